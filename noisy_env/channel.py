@@ -1,0 +1,23 @@
+"""What one response is worth when it is flipped with probability p."""
+
+import math
+
+
+def log_odds(p: float) -> float:
+    """ln((1-p)/p), the evidence in one response. This form keeps its digits near p = 1/2."""
+    return math.log1p((1 - 2 * p) / p)
+
+
+def divergence(p: float) -> float:
+    """D = KL(p || 1-p), the expected evidence in one response."""
+    return (1 - 2 * p) * log_odds(p)
+
+
+def decisive_lead(p: float, log_delta: float) -> int:
+    """The least net count of responses that brings the posterior error down to delta.
+
+    It takes ln(delta) because the tournaments' tolerances underflow a float.
+    """
+    lead = (math.log1p(-math.exp(log_delta)) - log_delta) / log_odds(p)
+    # An exact tie, such as p = delta, must not be rounded up by float noise.
+    return max(1, math.ceil(lead * (1 - 1e-14)))

@@ -1,0 +1,77 @@
+"""Argument checks. Each error names the argument, its value and what is allowed."""
+
+import difflib
+import math
+import numbers
+import operator
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+# Keeps 1/delta, delta/n and the default rewards inside the range of a float.
+SMALLEST_PROBABILITY = 1e-200
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """Return `value` as an int from `low` to `high`, both included."""
+    allowed = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+    message = f"{name} must be a whole number {allowed}, got {reprlib.repr(value)}"
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(message)
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(message) from None
+    if number < low or (high is not None and number > high):
+        raise ValueError(message)
+    return number
+
+
+def _real_number(name: str, value: Any, allowed: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {allowed}, got {reprlib.repr(value)}")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float in (0, 0.5)."""
+    allowed = "a number strictly between 0 and 0.5"
+    number = _real_number(name, value, allowed)
+    if not 0 < number < 0.5:
+        raise ValueError(f"{name} must be {allowed}, got {number}")
+    if number < SMALLEST_PROBABILITY:
+        raise ValueError(f"{name} must be at least {SMALLEST_PROBABILITY}, got {number}")
+    return number
+
+
+def non_negative(name: str, value: Any) -> float:
+    """Return `value` as a finite float of at least 0."""
+    allowed = "a finite number of at least 0"
+    number = _real_number(name, value, allowed)
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} must be {allowed}, got {number}")
+    return number
+
+
+def one_of(name: str, value: Any, known: Iterable[str]) -> str:
+    """Return `value` if it is among `known`; else raise, suggesting the nearest."""
+    choices = list(known)
+    if isinstance(value, str) and value in choices:
+        return value
+    folded = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(value).lower(), folded, n=1, cutoff=0.5)
+    hint = f" (did you mean {folded[nearest[0]]!r}?)" if nearest else ""
+    raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(choices)}")
+
+
+def reset_options(options: dict[str, Any] | None, known: Iterable[str]) -> dict[str, Any]:
+    """Return the options of a reset, refusing a mistyped key instead of ignoring it."""
+    if options is None:
+        return {}
+    if not isinstance(options, dict):
+        raise TypeError(f"options must be a dict or None, got {reprlib.repr(options)}")
+    for key in options:
+        one_of("reset option", key, known)
+    return options

@@ -1,0 +1,140 @@
+"""The single environment, for every problem."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env import checks, rendering
+from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
+from noisy_env.settings import HasSettings, Settings
+
+
+class NoisyEnv(HasSettings, gym.Env[Any, Any]):
+    """Ask questions about a hidden input x, get responses flipped with probability p, then answer.
+
+    ## Actions
+
+    `Discrete`: the Q queries, then the answers. `problem.query_action`, `problem.answer_action`
+    and `problem.decode` convert.
+
+    | | NoisyOR-v0 | NoisyMax-v0 |
+    |---|---|---|
+    | 0 ... Q-1 | read bit i | is x[i] < x[j]? Pairs in `np.triu_indices(n, 1)` order |
+    | Q ... | Q says 0, Q+1 says 1 | Q+i names item i; any largest item is right |
+
+    ## Observations
+
+    - `obs_type="tally"`: float32, shape (Q+2,). The latest response (+1, -1, or 0 before the
+      first), the share of the budget used, then ones minus zeros for each query.
+    - `obs_type="response"`: `Discrete(3)`. The latest response, or 2 before the first.
+
+    ## Rewards
+
+    `-query_cost` for a query, 0 for a right answer, `-error_penalty` for a wrong one.
+
+    ## Start
+
+    OR: all zeros or a single 1, with even chances. MAX: a uniform permutation.
+    `reset(options={"x": ...})` fixes the input for one episode.
+
+    ## End
+
+    An answer terminates the episode. So does a query past `max_queries`, as a wrong answer.
+    Nothing is truncated. `info` always has `queries`; the last step adds `is_success` and `x`.
+
+    ## Arguments
+
+    - `n=8`, `p=0.1`, `delta=0.01`: the items, the flip probability and the error aimed at.
+    - `obs_type="tally"`: see above.
+    - `max_queries`: the budget. By default no baseline meets it in practice.
+    - `query_cost`: by default D / (n ln(1/delta)), so the asymptotic query count costs 1.
+    - `error_penalty`: by default 1 / (delta ln(1/delta)), that count's slope at delta.
+    - `render_mode`: None, "ansi", "rgb_array" or "human".
+    """
+
+    metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, task: str, *, render_mode: str | None = None, **arguments: Any) -> None:
+        self.settings = Settings.create(task, **arguments)
+        self.observation_space = self.settings.observation_space()
+        self.action_space = gym.spaces.Discrete(self.problem.num_actions)
+        self.render_mode = render_mode
+        self._renderer = (
+            None
+            if render_mode is None
+            else rendering.Renderer(self.settings, render_mode, self.metadata["render_fps"])
+        )
+        self._num_queries = self.problem.num_queries
+        self._num_actions = self.problem.num_actions
+        self._tally: NDArray[np.float32] | None = None
+        self._queries = 0
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        fixed = checks.reset_options(options, ["x"]).get("x")
+        x = None if fixed is None else self.problem.check_input(fixed)
+        super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+        self._x = self.problem.draw_inputs(self.np_random, 1)[0] if x is None else x
+        self._queries = 0
+        self._running = True
+        self._response = NO_RESPONSE
+        if self.obs_type == "tally":
+            self._tally = np.zeros(TALLIES + self._num_queries, np.float32)
+        if self._renderer is not None:
+            self._renderer.start()
+        return self._observe(), {"queries": 0}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        settings = self.settings
+        problem = settings.problem
+        if type(action) is np.int64:
+            action = int(action)
+        if type(action) is not int or not 0 <= action < self._num_actions:
+            action = problem.check_action(action)
+        if action >= self._num_queries:
+            return self._finish(action - self._num_queries)
+        if self._queries >= settings.max_queries:
+            return self._finish(None)
+
+        truth = problem.true_response(*map(self._x.item, problem.items_of(action)))
+        self._response = response = 1 if truth != (self.np_random.random() < settings.p) else 0
+        self._queries = queries = self._queries + 1
+        tally = self._tally
+        if tally is not None:
+            sign = 1.0 if response else -1.0
+            tally[LATEST] = sign
+            tally[BUDGET_USED] = queries / settings.max_queries
+            tally[TALLIES + action] = tally.item(TALLIES + action) + sign
+        if self._renderer is not None:
+            self._renderer.record_query(action, response)
+        return self._observe(), -settings.query_cost, False, False, {"queries": queries}
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The allowed actions: all of them, or only the answers once the budget is spent."""
+        return self.settings.action_masks(self._queries)
+
+    def render(self) -> Any:
+        if self._renderer is None:
+            gym.logger.warn('render() needs a render_mode: gym.make(id, render_mode="ansi")')
+            return None
+        return self._renderer.render()
+
+    def _observe(self) -> Any:
+        return np.int64(self._response) if self._tally is None else self._tally.copy()
+
+    def _finish(self, answer: int | None) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """End the episode. No answer means a query past the budget."""
+        self._running = False
+        success = answer is not None and bool(
+            self.problem.is_correct(self._x[None], np.array([answer]))[0]
+        )
+        if self._renderer is not None:
+            self._renderer.record_end(answer, success, self._x)
+        info = {"queries": self._queries, "is_success": success, "x": self._x.copy()}
+        return self._observe(), 0.0 if success else -self.error_penalty, True, False, info

@@ -1,0 +1,44 @@
+"""The layout of the two observation types."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+OBS_TYPES = ("tally", "response")
+
+# Places in a tally observation.
+LATEST, BUDGET_USED, TALLIES = 0, 1, 2
+# The response observation before the first query.
+NO_RESPONSE = 2
+
+MAX_TALLY_LENGTH = 5_000_000
+MAX_TALLY_CELLS = 100_000_000
+
+
+def check_tally_size(num_queries: int, num_envs: int = 1) -> None:
+    limit = min(MAX_TALLY_LENGTH, MAX_TALLY_CELLS // num_envs)
+    if num_queries > limit:
+        each = f" for each of {num_envs:,} copies" if num_envs > 1 else ""
+        raise ValueError(
+            f"obs_type='tally' would hold {num_queries:,} counts{each} and the limit is "
+            f'{limit:,}; use obs_type="response"'
+        )
+
+
+def observation_space(obs_type: str, num_queries: int, max_queries: int) -> spaces.Space[Any]:
+    if obs_type == "response":
+        return spaces.Discrete(3)
+    high = np.full(TALLIES + num_queries, max_queries, np.float32)
+    high[:TALLIES] = 1
+    low = -high
+    low[BUDGET_USED] = 0
+    return spaces.Box(low, high, dtype=np.float32)
+
+
+def latest_response(obs: Any) -> int:
+    """The latest response in an observation of either type: 0, 1 or NO_RESPONSE."""
+    if isinstance(obs, np.ndarray) and obs.ndim:
+        sign = obs.item(LATEST)
+        return int(sign > 0) if sign else NO_RESPONSE
+    return int(obs)

@@ -1,0 +1,168 @@
+"""What a problem must say about itself. The envs, the scorer and the bounds use nothing else."""
+
+import reprlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env import checks
+
+MAX_ITEMS = 10_000_000
+
+
+class Query(NamedTuple):
+    """An action that asks about these items."""
+
+    items: tuple[int, ...]
+
+
+class Answer(NamedTuple):
+    """An action that ends the episode with this answer."""
+
+    value: int
+
+
+class Problem(ABC):
+    """The rules of one task on n items. Actions are the queries, then the answers."""
+
+    task: ClassVar[str]
+    env_id: ClassVar[str]
+    min_items: ClassVar[int]
+    items_per_query: ClassVar[int]
+    evidence_label: ClassVar[str]
+
+    def __init__(self, n: int) -> None:
+        self.n = checks.whole_number("n", n, self.min_items, MAX_ITEMS)
+
+    @property
+    @abstractmethod
+    def num_queries(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def num_answers(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def num_bit_tests(self) -> int:
+        """How many one-bit tests, on disjoint queries, any correct algorithm contains."""
+
+    @property
+    @abstractmethod
+    def families(self) -> tuple[str, ...]:
+        """Names of the classes of inputs that a shuffle makes alike, as the scorer tries them."""
+
+    @abstractmethod
+    def items_of(self, query: Any) -> tuple[Any, ...]:
+        """The items that a query asks about. Takes an int or an array, unchecked."""
+
+    @abstractmethod
+    def query_of(self, *items: Any) -> tuple[Any, Any]:
+        """The query on these items, and whether its response is the opposite of the one meant.
+
+        Takes ints or arrays, unchecked.
+        """
+
+    @abstractmethod
+    def true_response(self, *values: Any) -> Any:
+        """The noiseless response, from the hidden values of a query's items (or their arrays)."""
+
+    @abstractmethod
+    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+        """Judge answers, shape (m,), against inputs, shape (m, n)."""
+
+    @abstractmethod
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        """Draw the env's default inputs, shape (count, n)."""
+
+    @abstractmethod
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        """Draw shuffled inputs, shape (count, n), of the family at this place in `families`."""
+
+    @abstractmethod
+    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
+        """Return numeric inputs in their working dtype, or raise if a value is not allowed."""
+
+    @abstractmethod
+    def evidence(self, tallies: Mapping[int, int]) -> NDArray[np.int64]:
+        """One number per item to draw, from the net count of each query asked."""
+
+    @abstractmethod
+    def describe_query(self, query: int) -> str: ...
+
+    @abstractmethod
+    def describe_answer(self, answer: int) -> str: ...
+
+    @abstractmethod
+    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
+        """The items to point at when the truth is shown."""
+
+    def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
+        """Inputs with the same responses, on which `true_response` takes items in any order."""
+        return inputs
+
+    def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
+        """What each answer becomes when item i stands for `order[:, i]`, shape (m, answers)."""
+        return np.broadcast_to(np.arange(self.num_answers), (len(order), self.num_answers))
+
+    @property
+    def num_actions(self) -> int:
+        return self.num_queries + self.num_answers
+
+    def query_action(self, *items: int) -> int:
+        """The action that reads bit i, or compares the pair i < j."""
+        if len(items) != self.items_per_query:
+            raise TypeError(f"a query takes {self.items_per_query} item(s), got {items}")
+        checked = [checks.whole_number("item", item, 0, self.n - 1) for item in items]
+        if checked != sorted(set(checked)):
+            raise ValueError(f"a query's items must be in increasing order, got {items}")
+        return int(self.query_of(*checked)[0])
+
+    def answer_action(self, answer: int) -> int:
+        """The action that gives this answer."""
+        if isinstance(answer, bool | np.bool_):
+            answer = int(answer)
+        return self.num_queries + checks.whole_number("answer", answer, 0, self.num_answers - 1)
+
+    def decode(self, action: int) -> Query | Answer:
+        """The inverse of `query_action` and `answer_action`."""
+        action = self.check_action(action)
+        if action < self.num_queries:
+            return Query(self.items_of(action))
+        return Answer(action - self.num_queries)
+
+    def check_action(self, action: Any) -> int:
+        return checks.whole_number("action", action, 0, self.num_actions - 1)
+
+    def check_input(self, x: Any, rows: int | None = None) -> NDArray[Any]:
+        """Return a checked copy of one input or, given `rows`, of one input or that many."""
+        allowed = f"{self.n} numbers" + (f", or {rows} rows of them" if rows else "")
+        message = f"x must be {allowed}, got {reprlib.repr(x)}"
+        try:
+            values = np.array(x)
+        except ValueError:
+            raise ValueError(message) from None
+        if values.dtype.kind not in "biuf":
+            raise TypeError(message)
+        if values.shape not in ((self.n,), (rows, self.n)):
+            raise ValueError(f"{message} of shape {values.shape}")
+        return self.check_values(values)
+
+    def __str__(self) -> str:
+        return f"{self.env_id} with n={self.n}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and (other.task, other.n) == (self.task, self.n)
+
+    def __hash__(self) -> int:
+        return hash((self.task, self.n))
+
+
+def shuffles(row: NDArray[Any], rng: np.random.Generator, count: int) -> NDArray[Any]:
+    """`count` independent shuffles of a row."""
+    rows = np.empty((count, len(row)), row.dtype)
+    rows[:] = row
+    return rng.permuted(rows, axis=1, out=rows)

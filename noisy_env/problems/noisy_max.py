@@ -1,0 +1,106 @@
+"""Which of n items is largest?"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.problems.base import Problem, shuffles
+
+# Up to this n, arrays of queries are looked up in a table of all pairs, which is faster.
+_TABLE_UP_TO = 256
+
+
+class MaxProblem(Problem):
+    """Queries ask "x[i] < x[j]?" for i < j, in `np.triu_indices` order. An answer names an item."""
+
+    task = "max"
+    env_id = "NoisyMax-v0"
+    min_items = 2
+    items_per_query = 2
+    evidence_label = "minus each item's net losses"
+
+    @property
+    def num_queries(self) -> int:
+        return self.n * (self.n - 1) // 2
+
+    @property
+    def num_answers(self) -> int:
+        return self.n
+
+    @property
+    def num_bit_tests(self) -> int:
+        return self.n - 1
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return ("distinct",)
+
+    @cached_property
+    def _pairs(self) -> tuple[NDArray[np.intp], ...]:
+        return np.triu_indices(self.n, 1)
+
+    def items_of(self, query: Any) -> tuple[Any, ...]:
+        n = self.n
+        single = type(query) is int
+        if not single and n <= _TABLE_UP_TO:
+            return self._pairs[0].take(query), self._pairs[1].take(query)
+        # Counted from the last pair, the rows have lengths 1, 2, 3, ...
+        from_end = n * (n - 1) // 2 - 1 - query
+        square = 8 * from_end + 1
+        # Below 2**52, which MAX_ITEMS ensures, a float's root rounds down correctly.
+        root: Any = math.isqrt(square) if single else np.sqrt(square).astype(np.int64)
+        row = (root - 1) // 2
+        return n - 2 - row, n - 1 - from_end + row * (row + 1) // 2
+
+    def query_of(self, *items: Any) -> tuple[Any, Any]:
+        first, second = items
+        gap = abs(second - first)
+        low = (first + second - gap) // 2
+        return low * (2 * self.n - low - 1) // 2 + gap - 1, first > second
+
+    def true_response(self, *values: Any) -> Any:
+        return values[0] < values[1]
+
+    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+        return inputs[np.arange(len(inputs)), answers] == inputs.max(axis=1)
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        return shuffles(np.arange(self.n), rng, count)
+
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        return self.draw_inputs(rng, count)
+
+    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
+        if np.isnan(x).any():
+            raise ValueError("x must hold numbers that can be ordered, got nan")
+        return x
+
+    def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
+        ordered = np.sort(inputs)
+        if (ordered[:, 1:] != ordered[:, :-1]).all():
+            return inputs
+        # A tie responds 0, just as if the earlier item were the larger.
+        return np.argsort(np.argsort(inputs[:, ::-1], kind="stable"))[:, ::-1]
+
+    def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
+        return order
+
+    def evidence(self, tallies: Mapping[int, int]) -> NDArray[np.int64]:
+        evidence = np.zeros(self.n, np.int64)
+        for query, tally in tallies.items():
+            first, second = self.items_of(query)
+            evidence[first if tally > 0 else second] -= abs(tally)
+        return evidence
+
+    def describe_query(self, query: int) -> str:
+        return "is item {} < item {}?".format(*self.items_of(query))
+
+    def describe_answer(self, answer: int) -> str:
+        return f"item {answer} is largest"
+
+    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
+        return x == x.max()

@@ -1,0 +1,1 @@
+MODES=("ansi","rgb_array","human")

@@ -1,0 +1,140 @@
+"""The checked arguments of an env, shared by the single env, the vector env and the scorer."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from noisy_env import checks, observations
+from noisy_env.channel import decisive_lead, divergence
+from noisy_env.problems import Problem, make_problem
+
+MAX_BUDGET = 2**62
+
+
+def default_budget(n: int, p: float, delta: float) -> int:
+    """A budget that no baseline meets in practice.
+
+    The dearest baselines average under 7 walks an item at delta/n. The rest is room for long
+    walks, which matters most at small n and large delta.
+    """
+    lead = decisive_lead(p, math.log(delta / n) - 3)
+    return min(MAX_BUDGET, math.ceil(10 * (n + 4) * lead / (1 - 2 * p)))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An env's arguments with the defaults filled in. `NoisyEnv` describes them."""
+
+    problem: Problem
+    p: float
+    delta: float
+    obs_type: str
+    max_queries: int
+    query_cost: float
+    error_penalty: float
+
+    @classmethod
+    def create(
+        cls,
+        task: str,
+        n: int = 8,
+        p: float = 0.1,
+        delta: float = 0.01,
+        obs_type: str = "tally",
+        max_queries: int | None = None,
+        query_cost: float | None = None,
+        error_penalty: float | None = None,
+    ) -> "Settings":
+        problem = make_problem(task, n)
+        p = checks.probability("p", p)
+        delta = checks.probability("delta", delta)
+        if checks.one_of("obs_type", obs_type, observations.OBS_TYPES) == "tally":
+            observations.check_tally_size(problem.num_queries)
+        if max_queries is None:
+            max_queries = default_budget(problem.n, p, delta)
+        if query_cost is None:
+            query_cost = divergence(p) / (problem.n * -math.log(delta))
+        if error_penalty is None:
+            error_penalty = 1 / (delta * -math.log(delta))
+        return cls(
+            problem,
+            p,
+            delta,
+            obs_type,
+            checks.whole_number("max_queries", max_queries, 1, MAX_BUDGET),
+            checks.non_negative("query_cost", query_cost),
+            checks.non_negative("error_penalty", error_penalty),
+        )
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make another env like this one."""
+        arguments = dict(vars(self))
+        del arguments["problem"]
+        return {"task": self.problem.task, "n": self.problem.n, **arguments}
+
+    def observation_space(self) -> spaces.Space[Any]:
+        return observations.observation_space(
+            self.obs_type, self.problem.num_queries, self.max_queries
+        )
+
+    def action_masks(self, queries: Any) -> NDArray[np.bool_]:
+        """The allowed actions after this many queries: an int, or an array with one per env."""
+        cells = self.problem.num_actions * np.size(queries)
+        if cells > observations.MAX_TALLY_CELLS:
+            raise ValueError(
+                f"the action masks of {self.problem} would hold {cells:,} flags and the limit is "
+                f"{observations.MAX_TALLY_CELLS:,}; compare info['queries'] with max_queries"
+            )
+        masks = np.ones((*np.shape(queries), self.problem.num_actions), np.bool_)
+        masks[np.asarray(queries) >= self.max_queries, : self.problem.num_queries] = False
+        return masks
+
+
+class HasSettings:
+    """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
+
+    settings: Settings
+
+    @property
+    def problem(self) -> Problem:
+        return self.settings.problem
+
+    @property
+    def n(self) -> int:
+        return self.settings.problem.n
+
+    @property
+    def p(self) -> float:
+        return self.settings.p
+
+    @property
+    def delta(self) -> float:
+        return self.settings.delta
+
+    @property
+    def obs_type(self) -> str:
+        return self.settings.obs_type
+
+    @property
+    def max_queries(self) -> int:
+        return self.settings.max_queries
+
+    @property
+    def query_cost(self) -> float:
+        return self.settings.query_cost
+
+    @property
+    def error_penalty(self) -> float:
+        return self.settings.error_penalty
+
+
+def settings_of(env: Any) -> Settings:
+    """The settings of one of our envs, single or vector, under any Gymnasium wrappers."""
+    base = getattr(env, "unwrapped", None)
+    if not isinstance(base, HasSettings):
+        raise TypeError(f'env must be a noisy-env one, like gym.make("NoisyOR-v0"), got {env!r}')
+    return base.settings
