@@ -61,11 +61,10 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         self.observation_space = self.settings.observation_space()
         self.action_space = gym.spaces.Discrete(self.problem.num_actions)
         self.render_mode = render_mode
-        self._renderer = (
-            None
-            if render_mode is None
-            else rendering.Renderer(self.settings, render_mode, self.metadata["render_fps"])
-        )
+        self.metadata = dict(self.metadata)
+        self._renderer = None
+        if render_mode is not None:
+            self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
         self._num_queries = self.problem.num_queries
         self._num_actions = self.problem.num_actions
         self._tally: NDArray[np.float32] | None = None

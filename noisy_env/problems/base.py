@@ -32,7 +32,10 @@ class Problem(ABC):
     env_id: ClassVar[str]
     min_items: ClassVar[int]
     items_per_query: ClassVar[int]
+    # For rendering: what `evidence` counts, whether it can be positive, and what `true_items` are.
     evidence_label: ClassVar[str]
+    evidence_rises: ClassVar[bool]
+    truth_label: ClassVar[str]
 
     def __init__(self, n: int) -> None:
         self.n = checks.whole_number("n", n, self.min_items, MAX_ITEMS)

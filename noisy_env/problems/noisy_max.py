@@ -21,7 +21,9 @@ class MaxProblem(Problem):
     env_id = "NoisyMax-v0"
     min_items = 2
     items_per_query = 2
-    evidence_label = "minus each item's net losses"
+    evidence_label = "net comparisons lost, counted down from 0"
+    evidence_rises = False
+    truth_label = "largest:"
 
     @property
     def num_queries(self) -> int:

@@ -20,6 +20,8 @@ class OrProblem(Problem):
     min_items = 1
     items_per_query = 1
     evidence_label = "ones minus zeros read"
+    evidence_rises = True
+    truth_label = "bits set:"
 
     @property
     def num_queries(self) -> int:

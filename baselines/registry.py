@@ -1,0 +1,101 @@
+"""The baselines by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from baselines import guarantees, paper, sequential, simple
+from baselines.tolerance import Items, Tolerance
+from noisy_env import checks
+from noisy_env.plans import Plan
+from noisy_env.policies import PlanPolicy
+from noisy_env.problems import Problem
+from noisy_env.settings import default_budget, settings_of
+
+RANDOM = "random"
+STRICT_SUFFIX = "-strict"
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`plan(items, tolerance)`, with a generator as third argument if it is `randomised`.
+
+    `error(problem, tolerance)` is a proven upper bound on its worst-case error. `slack` is how many
+    times delta the paper's lemmas allow it, which `strict` divides out.
+    """
+
+    task: str
+    plan: Callable[..., Plan[Any]]
+    randomised: bool = False
+    error: Callable[[Problem, Tolerance], float] | None = None
+    slack: int = 1
+
+    def start(self, items: Items, tolerance: Tolerance, rng: Generator) -> Plan[Any]:
+        return self.plan(items, tolerance, rng) if self.randomised else self.plan(items, tolerance)
+
+
+ALGORITHMS = {
+    "sequential-or": Algorithm(
+        "or", sequential.sequential_or, randomised=True, error=guarantees.sequential_or_error
+    ),
+    "noisy-or": Algorithm("or", paper.noisy_or, slack=2),
+    "tournament-or": Algorithm("or", paper.tournament_or),
+    "union-or": Algorithm("or", simple.union_or, error=guarantees.union_error),
+    "majority-or": Algorithm("or", simple.majority_or, error=guarantees.majority_error),
+    "champion-max": Algorithm(
+        "max", sequential.champion_max, randomised=True, error=guarantees.champion_max_error
+    ),
+    "noisy-max": Algorithm("max", paper.noisy_max, randomised=True, slack=3),
+    "tournament-max": Algorithm("max", paper.tournament_max),
+    "union-max": Algorithm("max", simple.union_max, error=guarantees.union_error),
+    "majority-max": Algorithm("max", simple.majority_max, error=guarantees.majority_error),
+}
+
+
+def names(task: str | None = None, *, strict: bool = False) -> list[str]:
+    """The baselines for a task, or for all. `strict` adds the names that end in "-strict"."""
+    plain = [name for name, algorithm in ALGORITHMS.items() if task in (None, algorithm.task)]
+    variants = [name + STRICT_SUFFIX for name in plain if strict and ALGORITHMS[name].slack > 1]
+    return [*plain, *variants, RANDOM]
+
+
+def look_up(
+    name: str, task: str, p: float, delta: float, strict: bool = False
+) -> tuple[Algorithm, Tolerance]:
+    """The algorithm of this name and the tolerance to run it at."""
+    known = [known for known in names(task, strict=True) if known != RANDOM]
+    algorithm = ALGORITHMS[check_name(name, task, known).removesuffix(STRICT_SUFFIX)]
+    parts = algorithm.slack if strict or name.endswith(STRICT_SUFFIX) else 1
+    return algorithm, Tolerance.of(p, delta).split(parts)
+
+
+def check_name(name: str, task: str, known: list[str]) -> str:
+    """Return `name` if it is known, telling a policy for another task from a misspelt one."""
+    other = ALGORITHMS.get(str(name).removesuffix(STRICT_SUFFIX))
+    if other is not None and other.task != task:
+        raise ValueError(
+            f"policy {name!r} is for the {other.task.upper()} task, not {task.upper()}; "
+            f"choose from {', '.join(known)}"
+        )
+    return checks.one_of("policy", name, known)
+
+
+def make(name: str, env: Any, *, strict: bool = False) -> PlanPolicy:
+    """The baseline of this name, for the env's n, p and delta.
+
+    `strict` runs `noisy-or` at delta/2 and `noisy-max` at delta/3, which is what the paper's
+    lemmas need for an error of delta. It leaves the other baselines as they are.
+    """
+    settings = settings_of(env)
+    task, n = settings.problem.task, settings.problem.n
+    if check_name(name, task, names(task, strict=True)) == RANDOM:
+        return PlanPolicy(settings, partial(simple.uniform_actions, settings.problem))
+    algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
+    # The proofs assume that the budget never cuts an episode short.
+    roomy = settings.max_queries >= default_budget(n, settings.p, settings.delta)
+    error = algorithm.error(settings.problem, tolerance) if algorithm.error and roomy else None
+    return PlanPolicy(settings, partial(algorithm.start, np.arange(n), tolerance), error)

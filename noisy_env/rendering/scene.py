@@ -1,0 +1,68 @@
+"""What there is to show of an episode, apart from how it is drawn."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.channel import decisive_lead
+from noisy_env.settings import Settings
+
+MAX_ITEMS_SHOWN = 1000
+
+
+@dataclass
+class Scene:
+    """One episode so far. It is not given the hidden input until the episode ends."""
+
+    settings: Settings
+    tallies: dict[int, int] = field(default_factory=dict)
+    queries: int = 0
+    latest_items: tuple[int, ...] = ()
+    event: str = "no query yet"
+    success: bool | None = None
+    truth: NDArray[np.bool_] | None = None
+
+    def add_query(self, query: int, response: int) -> None:
+        problem = self.settings.problem
+        self.tallies[query] = self.tallies.get(query, 0) + (1 if response else -1)
+        self.queries += 1
+        self.latest_items = problem.items_of(query)
+        self.event = f"{problem.describe_query(query)} {'yes' if response else 'no'}"
+
+    def add_end(self, answer: int | None, success: bool, x: NDArray[Any]) -> None:
+        problem = self.settings.problem
+        said = "out of budget" if answer is None else f"answer: {problem.describe_answer(answer)}"
+        self.event = f"{said} ({'right' if success else 'wrong'})"
+        self.latest_items = ()
+        self.success = success
+        self.truth = problem.true_items(x)
+
+    @property
+    def title(self) -> str:
+        settings = self.settings
+        problem = settings.problem
+        return f"{problem.env_id}  n={problem.n}  p={settings.p:g}  delta={settings.delta:g}"
+
+    @property
+    def budget(self) -> str:
+        return f"queries: {self.queries:,} of {self.settings.max_queries:,}"
+
+    @property
+    def evidence(self) -> NDArray[np.int64]:
+        return self.settings.problem.evidence(self.tallies)
+
+    @property
+    def decisive(self) -> int:
+        """The lead that settles one query to within delta."""
+        return decisive_lead(self.settings.p, math.log(self.settings.delta))
+
+    @property
+    def truth_text(self) -> str:
+        if self.truth is None:
+            return ""
+        items = np.flatnonzero(self.truth).tolist()
+        listed = ", ".join(map(str, items[:6])) + (", ..." if len(items) > 6 else "")
+        return f"truth, {self.settings.problem.truth_label} {listed or 'none'}"
