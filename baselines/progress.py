@@ -35,7 +35,9 @@ class Progress:
         try:
             data = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
             if data["format"] != FORMAT:
-                raise ValueError(f"its format is {data['format']!r} and this release reads {FORMAT}")
+                raise ValueError(
+                    f"its format is {data['format']!r} and this release reads {FORMAT}"
+                )
             task = checks.one_of("task", data["task"], ["or", "max"])
             n = checks.whole_number("n", data["n"], 0)
             responses = [_check_response(call, task, n) for call in data["responses"]]

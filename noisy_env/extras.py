@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from gymnasium.error import DependencyNotInstalled
 
 _MODULES = {
-    "train": ("torch", "stable_baselines3", "safetensors", "tensorboard", "matplotlib"),
+    "train": ("torch", "sb3_contrib", "safetensors", "tensorboard", "matplotlib"),
     "plot": ("matplotlib",),
     "cluster": ("distributed",),
 }

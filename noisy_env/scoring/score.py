@@ -70,7 +70,7 @@ class Totals:
 
 
 def summarise(totals: dict[str, Totals], settings: Settings) -> Score:
-    tail = _tail(len(totals))
+    tail = interval_tail(len(totals))
     rows = tuple(
         _family_score(name, sums, tail, settings.max_queries) for name, sums in totals.items()
     )
@@ -97,10 +97,10 @@ def summarise(totals: dict[str, Totals], settings: Settings) -> Score:
 
 def episodes_to_certify(delta: float, families: Sequence[Any]) -> int:
     """The fewest episodes a family for the verdict "meets", if none of them ends in error."""
-    return math.ceil(math.log(_tail(len(families))) / math.log1p(-delta))
+    return math.ceil(math.log(interval_tail(len(families))) / math.log1p(-delta))
 
 
-def _tail(families: int) -> float:
+def interval_tail(families: int) -> float:
     """The chance allowed for each end of each interval to miss, by Bonferroni."""
     return (1 - CONFIDENCE) / (2 * families)
 

@@ -45,6 +45,7 @@ class _Ledger:
         self.yeses = [0] * episodes
         self._false_yes, self._false_no = rule.error_rates(p)
         self._rng = rng
+        self._used = 0
         self._refill(0)
 
     def outcomes(self, truths: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -15,7 +15,7 @@ _ERRORS_AT_DELTA = 100
 _DEFAULT_SECONDS = 120
 _FEWEST_DEFAULT_EPISODES = 3
 LIMIT_SECONDS = 3600
-LIMIT_QUERIES = 1e13
+LIMIT_QUERIES = 1e12
 
 _BATCH_EPISODES = 4096
 _BATCH_CELLS = 2_000_000
@@ -34,7 +34,7 @@ class TooMuchWorkError(ValueError):
 
 @dataclass(frozen=True)
 class Workload:
-    """The size of one evaluation. Its estimates are formulas, so that no result hangs on a clock."""
+    """The size of one evaluation. Its estimates are formulas: no result hangs on a clock."""
 
     settings: Settings
     method: Method
@@ -75,14 +75,17 @@ class Workload:
 
     def check(self) -> None:
         """Raise TooMuchWorkError if this could not finish in reasonable time."""
-        if self.seconds > LIMIT_SECONDS or self.queries > LIMIT_QUERIES:
-            settings = self.settings
-            raise TooMuchWorkError(
-                f"scoring {self.episodes:,} episodes a family of {settings.problem}, "
-                f"p={settings.p}, delta={settings.delta} would take about {self.queries:.1e} "
-                f"queries and {self.seconds / 3600:,.1f} hours, and the limits are "
-                f"{LIMIT_QUERIES:.0e} queries and {LIMIT_SECONDS // 3600} hour"
-            )
+        if self.seconds > LIMIT_SECONDS:
+            excess = f" and {self.seconds / 3600:,.1f} hours (the limit is 1 hour)"
+        elif self.queries > LIMIT_QUERIES:
+            excess = f" (the limit is {LIMIT_QUERIES:.0e})"
+        else:
+            return
+        settings = self.settings
+        raise TooMuchWorkError(
+            f"{self.episodes:,} episode(s) a family of {settings.problem}, p={settings.p}, "
+            f"delta={settings.delta} would take about {self.queries:.1e} queries{excess}"
+        )
 
     @property
     def _lead(self) -> int:

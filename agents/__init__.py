@@ -1,0 +1,24 @@
+"""Learned agents, on Stable-Baselines3. Using any of these names needs the `train` extra."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from noisy_env import extras
+
+if TYPE_CHECKING:
+    from agents.agent import Agent
+    from agents.loading import load
+    from agents.sb3_env import SB3VecEnv
+    from agents.training import train
+
+__all__ = ["Agent", "SB3VecEnv", "load", "train"]
+
+_MODULES = {"Agent": "agent", "SB3VecEnv": "sb3_env", "load": "loading", "train": "training"}
+
+
+def __getattr__(name: str) -> Any:
+    # Importing torch takes seconds, so it waits until something needs it.
+    if name not in _MODULES:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    extras.require("train")
+    return getattr(import_module(f"agents.{_MODULES[name]}"), name)

@@ -1,0 +1,79 @@
+"""The numbers and schedules of training. `done` is the share of the run that has passed."""
+
+import math
+from statistics import NormalDist
+
+from noisy_env import bounds
+from noisy_env.scoring.score import interval_tail
+from noisy_env.settings import Settings
+
+NUM_ENVS = 512
+ROLLOUT_STEPS = 32 * NUM_ENVS
+PPO_ARGUMENTS = {
+    "n_steps": ROLLOUT_STEPS // NUM_ENVS,
+    "batch_size": 2048,
+    "n_epochs": 2,
+    "gamma": 1.0,
+    "gae_lambda": 0.6,
+    "vf_coef": 1.0,
+}
+# Value targets look further ahead than advantages do. With gamma = 1 and long episodes, values
+# would otherwise trail the policy by dozens of updates.
+VALUE_LAMBDA = 0.95
+
+# A run is validated and checkpointed this many times.
+STAGES = 40
+# The agent is picked among the checkpoints from this point on, which get more validation.
+CANDIDATES_FROM = 0.6
+CURVE_EPISODES, CANDIDATE_EPISODES = 1024, 8192
+
+# The final score has this many episodes a family for each 1/delta.
+CERTIFYING_ERRORS = 1000
+
+MAX_QUERY_ACTIONS = 5000
+MAX_LOWER_BOUND = 20_000
+
+_WARM_UP = 0.1
+_RAMP = 0.4
+_FIRST_TARGET = 0.2
+_SAFETY_SIGMAS = 2.5
+
+
+def lower_bound(settings: Settings) -> float:
+    return bounds.lower_bound(settings.problem.task, settings.problem.n, settings.p, settings.delta)
+
+
+def default_steps(settings: Settings) -> int:
+    return max(2, round(2 * math.sqrt(lower_bound(settings)))) * 1_000_000
+
+
+def learning_rate(done: float) -> float:
+    return 6e-3 * max(1 - done, 0.02)
+
+
+def entropy_weight(done: float) -> float:
+    return 4e-3 * (1 - done)
+
+
+def may_learn_to_stop(done: float) -> bool:
+    """At first the agent stops at random. Left to choose, it would learn never to answer."""
+    return done >= _WARM_UP
+
+
+def final_target(settings: Settings) -> float:
+    """The error aimed at: far enough under delta for the final score to show "meets"."""
+    interval = -NormalDist().inv_cdf(interval_tail(len(settings.problem.families)))
+    return settings.delta * (1 - (interval + _SAFETY_SIGMAS) / math.sqrt(CERTIFYING_ERRORS))
+
+
+def target(settings: Settings, done: float) -> float:
+    """The error aimed at for now. It falls geometrically, so the penalties rise slowly."""
+    final = final_target(settings)
+    return final * max(1, _FIRST_TARGET / final) ** max(0, 1 - done / _RAMP)
+
+
+def certifying_episodes(settings: Settings, steps: int) -> int:
+    """Episodes a family for the final score; fewer where that would far outlast the training."""
+    queries = len(settings.problem.families) * max(1, lower_bound(settings))
+    affordable = max(1000, int(round(16 * steps / queries, -3)))
+    return min(math.ceil(CERTIFYING_ERRORS / settings.delta), affordable)

@@ -1,0 +1,82 @@
+"""Our vector env behind Stable-Baselines3's VecEnv interface."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from noisy_env import NoisyVectorEnv
+
+
+class SB3VecEnv(VecEnv):
+    """Wraps `gym.make_vec(id, num_envs)` for Stable-Baselines3, which rejects Gymnasium's own.
+
+    A finished copy restarts within the same step, and its info has `terminal_observation`,
+    `is_success` and `x`. Add `VecMonitor` to log episode rewards and lengths.
+    """
+
+    def __init__(self, envs: Any) -> None:
+        if not isinstance(envs, NoisyVectorEnv):
+            raise TypeError(
+                f'envs must be a native vector env such as gym.make_vec("NoisyOR-v0", 64), with no '
+                f"wrappers (use Stable-Baselines3's own on top), got {envs!r}"
+            )
+        self.envs = envs
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> NDArray[Any]:
+        obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds[0])
+        if any(self._options):
+            obs = self._apply_options()
+        self._reset_seeds()
+        self._reset_options()
+        self.reset_infos = [{"queries": 0} for _ in range(self.num_envs)]
+        return obs
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        obs, rewards, dones, _, info = self.envs.step(self._actions)
+        infos: list[dict[str, Any]] = [{"queries": count} for count in info["queries"].tolist()]
+        for row in dones.nonzero()[0].tolist():
+            infos[row] |= {
+                "terminal_observation": obs[row].copy(),
+                "TimeLimit.truncated": False,
+                "is_success": bool(info["is_success"][row]),
+                "x": info["x"][row].copy(),
+            }
+        if dones.any():
+            obs = self._restart(dones)
+        return obs, rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: the copies share fixed settings")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"the only method of a copy is action_masks, got {method_name!r}")
+        return list(self.envs.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _restart(self, mask: NDArray[np.bool_], seed: int | None = None) -> NDArray[Any]:
+        return self.envs.reset(seed=seed, options={"reset_mask": mask})[0]
+
+    def _apply_options(self) -> NDArray[Any]:
+        for row, options in enumerate(self._options):
+            if options:
+                mask = np.arange(self.num_envs) == row
+                obs, _ = self.envs.reset(options={**options, "reset_mask": mask})
+        return obs

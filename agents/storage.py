@@ -1,0 +1,81 @@
+"""An agent on disk: `agent.json` and `weights.safetensors`. Nothing is ever unpickled."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+from safetensors import SafetensorError
+from torch import Tensor
+
+FORMAT = 1
+DESCRIPTION = "agent.json"
+WEIGHTS = "weights.safetensors"
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """After a kill or a power cut, the file has either its old content or its new."""
+    partial = path.with_name(path.name + ".partial")
+    with partial.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def save_agent(folder: Path, description: dict[str, Any], weights: dict[str, Tensor]) -> None:
+    content = safetensors.torch.save(weights)
+    description = {"format": FORMAT, **description, "sha256": checksum(content)}
+    # The description goes last: once it is there, the agent is whole.
+    write_atomically(folder / WEIGHTS, content)
+    write_atomically(folder / DESCRIPTION, json.dumps(description, indent=2).encode() + b"\n")
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    with reading(folder / DESCRIPTION):
+        description = json.loads((folder / DESCRIPTION).read_bytes())
+        check_format(description["format"], FORMAT)
+    return description
+
+
+def read_weights(folder: Path, description: dict[str, Any]) -> dict[str, Tensor]:
+    with reading(folder / WEIGHTS):
+        content = (folder / WEIGHTS).read_bytes()
+        if checksum(content) != description["sha256"]:
+            raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
+        return safetensors.torch.load(content)
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class _NewerFormatError(Exception):
+    pass
+
+
+def check_format(found: Any, known: int) -> None:
+    """Call inside `reading`, which names the file."""
+    if type(found) is int and found > known:
+        raise _NewerFormatError(f"format {found}, and this release reads up to format {known}")
+    if found != known:
+        raise ValueError(f"its format is {found!r}")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a bad file causes into one ValueError that names it."""
+    try:
+        yield
+    except _NewerFormatError as error:
+        raise ValueError(f"{path} has {error}; upgrade noisy-env") from None
+    except FileNotFoundError:
+        raise ValueError(f"{path} is missing") from None
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks {error}") from error
+    except (ValueError, TypeError, RuntimeError, SafetensorError) as error:
+        raise ValueError(f"{path} is damaged: {' '.join(str(error).split())}") from error

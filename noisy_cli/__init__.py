@@ -1,0 +1,1 @@
+"""The `noisy-env` command. Nothing else imports this package."""

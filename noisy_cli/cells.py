@@ -1,0 +1,65 @@
+"""One policy on one env: the unit of work of `evaluate` and `sweep`, and the row it gives."""
+
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import noisy_env
+from noisy_cli.policies import PolicySource
+from noisy_cli.results import FORMAT, Row
+from noisy_env import checks
+from noisy_env.scoring import plan_evaluation
+from noisy_env.settings import Settings
+
+
+def plain_settings(task: str, n: int, p: float, delta: float) -> Settings:
+    """Checked settings that suit any n. Each policy then picks its own observation type."""
+    return Settings.create(task, n, p, delta, obs_type="response")
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    settings: Settings
+    source: PolicySource
+    episodes: int
+    seed: int
+
+    @classmethod
+    def plan(
+        cls, settings: Settings, source: PolicySource, episodes: int | None, seed: int, force: bool
+    ) -> "Cell":
+        """Check all that can be checked without running, and fill in the default episodes."""
+        with _users_prints_to_stderr():
+            workload = plan_evaluation(*source.build(settings), episodes)
+        if not force:
+            workload.check()
+        return cls(settings, source, workload.episodes, checks.whole_number("seed", seed, 0))
+
+    @property
+    def request(self) -> Row:
+        """The fields that say what a row is of."""
+        return {
+            "env": self.settings.problem.env_id,
+            "policy": self.source.name,
+            "n": self.settings.problem.n,
+            "p": self.settings.p,
+            "delta": self.settings.delta,
+            "episodes": self.episodes,
+            "seed": self.seed,
+        }
+
+    def score(self, progress: Callable[[int, int], None] | None = None) -> Row:
+        with _users_prints_to_stderr():
+            policy, env = self.source.build(self.settings)
+            score = noisy_env.evaluate(
+                policy, env, self.episodes, self.seed, force=True, progress=progress
+            )
+        proven = {"proven_error": getattr(policy, "proven_error", None)}
+        return {"format": FORMAT, **self.request, **proven, **dataclasses.asdict(score)}
+
+
+def _users_prints_to_stderr() -> Any:
+    """Keep whatever a user's policy prints out of the JSON on standard output."""
+    return contextlib.redirect_stdout(sys.stderr)

@@ -1,0 +1,41 @@
+import json as json_module
+
+from agents.catalogue import SHIPPED_NAME, shipped_folder
+from noisy_cli import names, parsing
+from noisy_cli.cells import Cell, plain_settings
+from noisy_cli.console import tell
+from noisy_cli.policies import PolicySource
+from noisy_cli.scoreboard import episode_notes, print_scoreboard, score_and_rank
+
+
+def evaluate(
+    env: parsing.Env,
+    n: parsing.N = 8,
+    p: parsing.P = 0.1,
+    delta: parsing.Delta = 0.01,
+    policy: parsing.Policies = (),
+    episodes: parsing.Episodes = None,
+    seed: parsing.Seed = 0,
+    json: parsing.Json = False,
+    obs_type: parsing.ObsType = None,
+    trust_zip: parsing.TrustZip = False,
+    force: parsing.Force = False,
+) -> None:
+    """Rank policies by worst-case error and queries, against the bound.
+
+    Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
+    """
+    settings = plain_settings(names.task_of(env), n, p, delta)
+    chosen = names.policy_names(policy, settings)
+    sources = [PolicySource(name, obs_type, trust_zip) for name in chosen]
+    rows = score_and_rank(
+        [Cell.plan(settings, source, episodes, seed, force) for source in sources]
+    )
+    if json:
+        print(json_module.dumps(rows, indent=2))
+        for note in episode_notes(rows):
+            tell(note)
+        return
+    print_scoreboard(rows)
+    if not policy and SHIPPED_NAME not in chosen and shipped_folder(settings):
+        tell("Install the train extra to see the shipped agent, ppo, in this table.")

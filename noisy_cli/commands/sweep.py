@@ -1,0 +1,110 @@
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+from joblib import cpu_count
+from tyro.conf import arg
+
+from noisy_cli import names, parsing
+from noisy_cli.cells import Cell, plain_settings
+from noisy_cli.console import one_line, printable, progress_bar, tell
+from noisy_cli.policies import PolicySource
+from noisy_cli.results import ResultsFile, key_of
+from noisy_cli.sweeping import describe_failure, run_cells
+from noisy_env import checks
+from noisy_env.scoring.workload import TooMuchWorkError
+from noisy_env.settings import Settings
+
+
+def sweep(
+    env: parsing.Env,
+    out: Path,
+    n: Annotated[tuple[int, ...], arg(metavar="INT ...")] = (8,),
+    p: Annotated[tuple[float, ...], arg(metavar="FLOAT ...")] = (0.1,),
+    delta: Annotated[tuple[float, ...], arg(metavar="FLOAT ...")] = (0.01,),
+    policy: parsing.Policies = (),
+    episodes: parsing.Episodes = None,
+    seed: parsing.Seed = 0,
+    jobs: Annotated[int | None, arg(help_behavior_hint="(default: one a core)")] = None,
+    scheduler: Annotated[str | None, arg(metavar="ADDRESS")] = None,
+    obs_type: parsing.ObsType = None,
+    trust_zip: parsing.TrustZip = False,
+    force: parsing.Force = False,
+) -> int:
+    """Score a grid of settings into a file; run again, it does the rest.
+
+    Example: noisy-env sweep max --n 8 16 100 --p 0.1 0.25 --out results.jsonl
+
+    Args:
+        out: The results file, with one JSON row a line.
+        n: Numbers of bits or items.
+        p: Chances that a response is flipped.
+        delta: Worst-case errors allowed.
+        jobs: Local processes.
+        scheduler: A Dask scheduler whose workers run the cells instead.
+    """
+    for name, values in (("n", n), ("p", p), ("delta", delta)):
+        if not values:
+            raise ValueError(f"--{name} needs at least one value")
+    jobs = cpu_count() if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
+    checks.whole_number("seed", seed, 0)
+    if episodes is not None:
+        checks.whole_number("episodes", episodes, 1)
+    task = names.task_of(env)
+    grid = [plain_settings(task, *point) for point in dict.fromkeys(product(n, p, delta))]
+    wanted = [
+        (settings, PolicySource(name, obs_type, trust_zip))
+        for settings in grid
+        for name in names.policy_names(policy, settings)
+    ]
+    file = ResultsFile.read_or_start(out)
+    cells = _plan(wanted, episodes, seed, force)
+    stored = set(map(key_of, file.rows))
+    missing = [cell for cell in cells if key_of(cell.request) not in stored]
+    file.prepare()
+    added = _fill(file, missing, jobs, scheduler) if missing else 0
+    kept = len(cells) - len(missing)
+    failed = len(wanted) - kept - added
+    print(f"{printable(str(out))}: {added} added, {kept} already there, {failed} failed")
+    return 1 if failed else 0
+
+
+def _plan(
+    wanted: list[tuple[Settings, PolicySource]], episodes: int | None, seed: int, force: bool
+) -> list[Cell]:
+    """The cells that can start. One that cannot is reported, unless none can."""
+    cells, failures = [], []
+    for settings, source in wanted:
+        try:
+            cells.append(Cell.plan(settings, source, episodes, seed, force))
+        except TooMuchWorkError:
+            raise
+        except Exception as error:
+            failures.append((settings, source, error))
+    if not cells:
+        raise failures[0][2]
+    for settings, source, failure in failures:
+        _report_failure(settings, source, describe_failure(failure))
+    return cells
+
+
+def _fill(file: ResultsFile, cells: list[Cell], jobs: int, scheduler: str | None) -> int:
+    # The largest go first, so that no worker is left alone with one at the end.
+    cells = sorted(cells, key=lambda cell: -cell.settings.problem.n * cell.episodes)
+    before = len(file.rows)
+    try:
+        with progress_bar() as bar:
+            finished = run_cells(cells, jobs, scheduler)
+            for cell, outcome in bar.track(finished, len(cells), description="cells"):
+                if isinstance(outcome, str):
+                    _report_failure(cell.settings, cell.source, outcome)
+                else:
+                    file.append(outcome)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("interrupted; the same command does the missing rows") from None
+    return len(file.rows) - before
+
+
+def _report_failure(settings: Settings, source: PolicySource, reason: str) -> None:
+    where = f"n={settings.problem.n}, p={settings.p}, delta={settings.delta}"
+    tell(f"noisy-env: {source.name} failed at {where}: {one_line(reason)}")

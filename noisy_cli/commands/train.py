@@ -1,0 +1,115 @@
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from tyro.conf import arg
+
+import agents
+import baselines
+from agents import recipe
+from noisy_cli import names, parsing
+from noisy_cli.cells import Cell, plain_settings
+from noisy_cli.console import console, progress_bar, tell
+from noisy_cli.policies import PolicySource
+from noisy_cli.results import Row
+from noisy_cli.scoreboard import print_scoreboard, score_and_rank
+from noisy_env import NoisyEnv, checks
+from noisy_env.settings import Settings
+
+if TYPE_CHECKING:
+    from agents.runs import Run
+
+# The baselines are there for scale, so the usual number of episodes is enough for them.
+_BASELINE_EPISODES = 10_000
+
+
+def train(
+    env: parsing.Env,
+    out: str,
+    n: parsing.N = 8,
+    p: parsing.P = 0.1,
+    delta: parsing.Delta = 0.01,
+    steps: Annotated[int | None, arg(help_behavior_hint="(default: grows with the bound)")] = None,
+    seed: Annotated[int | None, arg(help_behavior_hint="(default: 0)")] = None,
+    episodes: parsing.Episodes = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Train a PPO agent to an error of delta, then score it.
+
+    Example: noisy-env train NoisyMax-v0 --n 8 --p 0.1 --out runs/max8
+
+    Args:
+        out: A new or empty folder for the agent, its checkpoint and its logs.
+        steps: Env steps to train for.
+        seed: Decides all random choices.
+        resume: Go on with the run in the folder, with its steps and seed.
+        overwrite: Replace the run in the folder.
+    """
+    settings = plain_settings(names.task_of(env), n, p, delta)
+    if episodes is not None:
+        checks.whole_number("episodes", episodes, 1)
+    try:
+        with _live_progress(settings) as progress:
+            run = agents.train(
+                NoisyEnv(**settings.arguments()),
+                out,
+                steps=steps,
+                seed=seed,
+                resume=resume,
+                overwrite=overwrite,
+                progress=progress,
+            )
+        _report(run, settings, out, episodes or recipe.certifying_episodes(settings, run.steps))
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("interrupted; run it again with --resume to go on") from None
+
+
+@contextmanager
+def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]:
+    """A bar on a terminal; in a log, a line for each validation."""
+    with progress_bar() as bar:
+        task = bar.add_task("starting", total=None)
+
+        def show(run: "Run", steps_done: int) -> None:
+            bar.update(task, completed=steps_done, total=run.steps)
+            if run.history:
+                _, error, queries = run.history[-1]
+                ratio = queries / recipe.lower_bound(settings)
+                text = f"error {error:.2g}  queries {queries:.1f}  ratio {ratio:.2f}"
+                bar.update(task, description=text)
+                if run.steps_done == steps_done and not sys.stderr.isatty():
+                    tell(f"step {min(steps_done, run.steps):,} of {run.steps:,}: {text}")
+
+        yield show
+
+
+def _report(run: "Run", settings: Settings, out: str, episodes: int) -> None:
+    from agents.runs import LEARNING_CURVE
+    from noisy_cli.learning_curve import draw_learning_curve
+
+    # A folder named like a built-in policy must not be taken for it.
+    folder = f"./{out}" if out in names.built_in_policies(None) else out
+    cells = [Cell(settings, PolicySource(folder), episodes, run.seed)] + [
+        Cell(settings, PolicySource(name), min(episodes, _BASELINE_EPISODES), run.seed)
+        for name in baselines.names(run.task)
+    ]
+    rows = score_and_rank(cells)
+    baseline_rows = [row for row in rows if row["policy"] != folder]
+    draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)
+    print_scoreboard(rows)
+    console().print(_outcome(next(row for row in rows if row["policy"] == folder)))
+
+
+def _outcome(row: Row) -> str:
+    measured = (
+        f"delta={row['delta']}: its error is {row['error']:.3g} on {row['episodes']:,} fresh "
+        f"episodes a family, at {row['ratio']:.3f} times the lower bound."
+    )
+    return {
+        "meets": f"The agent meets {measured}",
+        "undecided": f"The agent is not shown to meet {measured}",
+        "fails": f"The agent misses {measured} Train with more --steps.",
+    }[row["verdict"]]

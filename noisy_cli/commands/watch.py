@@ -1,0 +1,89 @@
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from tyro.conf import arg
+
+import baselines
+from noisy_cli import names, parsing
+from noisy_cli.cells import plain_settings
+from noisy_cli.console import printable
+from noisy_cli.policies import PolicySource
+from noisy_env import NoisyEnv, checks
+from noisy_env.rendering.scene import MAX_ITEMS_SHOWN
+from noisy_env.scoring.evaluation import as_policy
+from noisy_env.scoring.workload import Workload
+
+_MOST_FRAMES = 400
+_LAST_FRAME_MS = 3000
+
+
+def watch(
+    env: parsing.Env,
+    n: parsing.N = 8,
+    p: parsing.P = 0.1,
+    delta: parsing.Delta = 0.01,
+    policy: Annotated[
+        str | None, arg(metavar="POLICY", help_behavior_hint="(default: our baseline)")
+    ] = None,
+    out: Path | None = None,
+    seed: parsing.Seed = 0,
+    fps: int = 4,
+    obs_type: parsing.ObsType = None,
+    trust_zip: parsing.TrustZip = False,
+    force: parsing.Force = False,
+) -> None:
+    """Play one episode in the terminal, or write it as a GIF.
+
+    Example: noisy-env watch NoisyMax-v0 --policy noisy-max --out episode.gif
+
+    Args:
+        policy: A baseline's name, ppo, an agent's folder, module:object, or a zip.
+        out: The GIF to write.
+        fps: Frames a second.
+    """
+    task = names.task_of(env)
+    settings = plain_settings(task, n, p, delta)
+    checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
+    checks.whole_number("fps", fps, 1, 1000)
+    if out is not None and out.suffix.lower() != ".gif":
+        raise ValueError(f"out must end in .gif, got {str(out)!r}")
+    if not force:
+        Workload(settings, "stepwise", families=1, episodes=1).check()
+    name = baselines.names(task)[0] if policy is None else names.policy_name(policy, task)
+    source = PolicySource(name, obs_type, trust_zip)
+    player, shown = source.build(settings, "human" if out is None else "rgb_array")
+    shown.metadata["render_fps"] = fps
+    player = as_policy(player, shown)
+    # In "human" mode this shows the episode. For a GIF it counts the frames.
+    length = sum(1 for _ in _play(player, shown, seed))
+    if out is not None:
+        _write_gif(player, shown, seed, math.ceil(length / _MOST_FRAMES), out)
+        print(f"wrote {printable(str(out))}")
+
+
+def _play(policy: Any, env: NoisyEnv, seed: int) -> Iterator[bool]:
+    """Yield after the reset and after each step whether the episode has ended."""
+    obs, _ = env.reset(seed=seed)
+    # With the env's own seed, the policy's shuffle would repeat the one that made the input.
+    policy.reset(seed=seed + 1)
+    ended = False
+    yield ended
+    while not ended:
+        obs, _, ended, _, _ = env.step(policy.act(obs))
+        yield ended
+
+
+def _write_gif(policy: Any, env: NoisyEnv, seed: int, stride: int, out: Path) -> None:
+    from PIL import Image
+
+    frames = [
+        Image.fromarray(env.render()).quantize(64, Image.Quantize.MAXCOVERAGE)
+        for step, ended in enumerate(_play(policy, env, seed))
+        if ended or step % stride == 0
+    ]
+    # Viewers slow down frames shorter than 20 ms.
+    durations = [max(20, 1000 // env.metadata["render_fps"])] * (len(frames) - 1) + [_LAST_FRAME_MS]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    frames[0].save(out, save_all=True, append_images=frames[1:], duration=durations, loop=0)

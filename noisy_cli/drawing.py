@@ -1,0 +1,91 @@
+"""What all our matplotlib figures share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from noisy_cli.console import printable
+
+FORMATS = (".png", ".svg", ".pdf")
+BOUND_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "label": "lower bound"}
+
+# A kind of policy has one colour in every figure.
+_COLOURS = {
+    "sequential": "tab:green",
+    "champion": "tab:green",
+    "noisy": "tab:blue",
+    "tournament": "tab:orange",
+    "union": "tab:purple",
+    "majority": "tab:brown",
+    "random": "tab:gray",
+    "ppo": "tab:red",
+}
+_SPARE_COLOURS = ("tab:cyan", "tab:pink", "tab:olive", "navy", "goldenrod", "teal", "indigo")
+_STYLE: Any = {
+    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+    "text.usetex": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "svg.fonttype": "none",
+}
+
+
+@contextmanager
+def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure that is saved when the block ends."""
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"out must end in {', '.join(FORMATS)}, got {str(path)!r}")
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=110, bbox_inches="tight")
+
+
+def colours_of(policies: Iterable[str]) -> dict[str, str]:
+    spare = cycle(_SPARE_COLOURS)
+    return {
+        name: _COLOURS.get(name.removesuffix("-or").removesuffix("-max")) or next(spare)
+        for name in dict.fromkeys(policies)
+    }
+
+
+def log_axis(axes: Axes, which: str) -> None:
+    """A log scale with plain numbers at its ticks. Call it after drawing."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = sorted(axis.get_view_interval())
+    if high / low < 4:
+        axis.set_major_locator(MaxNLocator(6))
+    elif high / low < 15:
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=7))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def legend_below(figure: Figure, columns: int) -> None:
+    """One entry for each label of any panel, also those starting with an underscore."""
+    entries = {}
+    for axes in figure.axes:
+        entries.update({line.get_label(): line for line in axes.get_lines()})
+    entries = {
+        label: line for label, line in entries.items() if not str(label).startswith("_child")
+    }
+    legend = figure.legend(
+        entries.values(), ["."] * len(entries), loc="outside lower center", ncols=columns
+    )
+    legend.set_frame_on(False)
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(printable(str(label)))

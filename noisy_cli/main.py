@@ -1,0 +1,85 @@
+"""Choose the subcommand, and turn what goes wrong into one line and an exit code."""
+
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+
+import noisy_env
+from noisy_cli.commands import bounds, evaluate, plot, sweep, train, watch
+from noisy_cli.console import one_line, tell
+from noisy_cli.parsing import parse_flags
+from noisy_env import checks
+from noisy_env.scoring.workload import TooMuchWorkError
+
+COMMANDS: dict[str, Callable[..., int | None]] = {
+    "evaluate": evaluate.evaluate,
+    "bounds": bounds.bounds,
+    "train": train.train,
+    "sweep": sweep.sweep,
+    "plot": plot.plot,
+    "watch": watch.watch,
+}
+USAGE_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except KeyboardInterrupt as interrupt:
+        tell(f"noisy-env: {interrupt.args[0] if interrupt.args else 'interrupted'}")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has left. Keep Python's last flush from complaining too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except (ValueError, TypeError, OSError, gym.error.Error) as error:
+        if os.environ.get("NOISY_ENV_DEBUG"):
+            raise
+        message = str(error)
+        if isinstance(error, TooMuchWorkError):
+            message = f"{error.reason}; pass --force to run it anyway"
+        tell(f"noisy-env: error: {one_line(message)}")
+        return USAGE_ERROR
+    return code
+
+
+def _run(argv: list[str]) -> int:
+    if not argv:
+        raise ValueError(f"a command is needed; choose from {', '.join(COMMANDS)}, or see --help")
+    first, *flags = argv
+    if first in ("-h", "--help", "help"):
+        print(_overview())
+        return 0
+    if first == "--version":
+        print(f"noisy-env {noisy_env.__version__}")
+        return 0
+    name = checks.one_of("command", first.lower(), COMMANDS)
+    arguments = parse_flags(name, COMMANDS[name], flags)
+    return 0 if arguments is None else COMMANDS[name](**arguments) or 0
+
+
+def _overview() -> str:
+    lines = [
+        f"  {name:<10}{(inspect.getdoc(command) or '').splitlines()[0]}"
+        for name, command in COMMANDS.items()
+    ]
+    return "\n".join(
+        [
+            "usage: noisy-env [--help] [--version] COMMAND ...\n",
+            "A benchmark for deciding under noise. Each command has its own --help.\n",
+            *lines,
+            "\nExample: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01",
+        ]
+    )
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    tell(f"noisy-env: warning: {one_line(str(message))}")
