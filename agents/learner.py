@@ -48,13 +48,12 @@ class Learner:
         )
         self.model.set_logger(Logger(None, []))
 
-    def advance(self, done: float) -> None:
+    def advance(self, schedule: recipe.Schedule) -> None:
         """Collect one rollout and learn from it."""
-        learn_to_stop = recipe.may_learn_to_stop(done)
-        self.network.stop_head.requires_grad_(learn_to_stop)
-        self.env.steer(recipe.target(self.settings, done), learn_to_stop)
-        self.model.lr_schedule = lambda _: recipe.learning_rate(done)
-        self.model.ent_coef = recipe.entropy_weight(done)
+        self.network.stop_head.requires_grad_(schedule.may_learn_to_stop)
+        self.env.steer(schedule.target, schedule.may_learn_to_stop)
+        self.model.lr_schedule = lambda _: schedule.learning_rate
+        self.model.ent_coef = schedule.entropy_weight
         # One rollout is less than the log interval, so the logger keeps its values.
         self.model.learn(recipe.ROLLOUT_STEPS, reset_num_timesteps=False, log_interval=2)
 

@@ -5,11 +5,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from agents import catalogue, checkpoints, storage
 from agents.agent import Agent
-from agents.networks import NETWORKS
+from agents.networks import network_with
 from noisy_env.settings import Settings, settings_of
 
 
@@ -28,15 +26,10 @@ def load(name: str | os.PathLike[str], env: Any) -> Agent:
     description = storage.read_description(folder)
     with storage.reading(folder / storage.DESCRIPTION):
         trained = Settings.create(*(description[key] for key in ("task", "n", "p", "delta")))
-        network_type = NETWORKS[trained.problem.task]
     _check_fit(folder, trained, settings)
-    # New layers draw their first weights from torch's global generator.
-    with torch.random.fork_rng(devices=[]):
-        network = network_type(trained)
     weights = storage.read_weights(folder, description)
     with storage.reading(folder / storage.WEIGHTS):
-        network.load_state_dict(weights)
-    return Agent(settings, network)
+        return Agent(settings, network_with(weights, trained))
 
 
 def _shipped_folder(settings: Settings) -> Path:

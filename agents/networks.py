@@ -1,7 +1,7 @@
 """Networks that share their weights across items and pairs, so no item is special to them.
 
 They see only the tallies, through fixed features. Evidence is measured in units of ln(1/delta),
-which lets one recipe serve every p and delta. Inside, the batch is the last axis: with so few
+so the same weights fit every n and p. Inside, the batch is the last axis: with so few
 features that is several times faster on a CPU.
 """
 
@@ -49,6 +49,7 @@ class SetNetwork(nn.Module, ABC):
     item_features: int
     shared_features: int
     item_outputs: int
+    first_stop_logit: Tensor
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
@@ -57,7 +58,7 @@ class SetNetwork(nn.Module, ABC):
         self.nats_needed = -math.log(settings.delta)
         # Untrained, it stops at random after about as many queries as a good policy asks.
         bound = bounds.asymptotic(self.n, settings.p, settings.delta)
-        self.first_stop_logit = -math.log(max(bound, self.n))
+        self.register_buffer("first_stop_logit", torch.tensor(-math.log(max(bound, self.n))))
         self.embed = nn.Sequential(
             _Linear(self.item_features + self.shared_features, _ITEM_WIDTH),
             nn.ReLU(),
@@ -77,11 +78,13 @@ class SetNetwork(nn.Module, ABC):
         pooled = torch.cat([hidden.sum(1) / self.n, (hidden * attention).sum(1), shared])
         queries, answers = self.logits(nats, self.item_head(hidden), pooled)
         stop = _LOGIT_GAIN * self.stop_head(pooled) + self.first_stop_logit
+        # An agent that is certain to stop could never find out that going on has become better.
+        stop = stop.clamp_max(0) + stop.relu().log1p()
         log_probs = [
             functional.logsigmoid(-stop) + (_LOGIT_GAIN * queries).log_softmax(0),
             functional.logsigmoid(stop) + (_LOGIT_GAIN * answers).log_softmax(0),
         ]
-        return torch.cat(log_probs).T, self.value_head(pooled).T
+        return torch.cat(log_probs).clamp_min(_NEGLIGIBLE_NATS).T, self.value_head(pooled).T
 
     def scaled(self, *nats: Tensor) -> Tensor:
         return (torch.stack(nats) / self.nats_needed).clamp(-_FEATURE_LIMIT, _FEATURE_LIMIT)
@@ -174,3 +177,11 @@ class MaxNetwork(SetNetwork):
 
 
 NETWORKS = {"or": OrNetwork, "max": MaxNetwork}
+
+
+def network_with(weights: dict[str, Tensor], settings: Settings) -> SetNetwork:
+    # New layers draw their first weights from torch's global generator.
+    with torch.random.fork_rng(devices=[]):
+        network = NETWORKS[settings.problem.task](settings)
+    network.load_state_dict(weights)
+    return network

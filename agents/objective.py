@@ -19,9 +19,11 @@ from noisy_env.settings import Settings
 # price: the full penalty, unforeseeable from the tallies, would drown every other signal.
 _BUDGET_IN_BOUNDS = 4
 _OVERRUN_PENALTY = 2.0
-# The controller's gains per rollout, and the range of its correction.
-_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.02, 0.5
-_CORRECTION_RANGE = (0.05, 4.0)
+# The controller's gains per rollout.
+_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.03, 0.5
+# The range of its correction. The floor is high because caution against OR's false alarms is
+# nearly free, and an agent that has unlearned it is slow to learn it again.
+_CORRECTION_RANGE = (0.4, 4.0)
 _INPUTS_AT_ONCE = 4096
 
 
@@ -46,6 +48,7 @@ class SteeredEnv(SB3VecEnv):
         self.penalties = np.zeros_like(self._risk.prior)
         self._risk_sums = np.zeros_like(self._risk.prior)
         self._answers = 0
+        self._target = settings.delta
 
     def step_wait(self) -> VecEnvStepReturn:
         obs, rewards, dones, infos = super().step_wait()
@@ -55,7 +58,7 @@ class SteeredEnv(SB3VecEnv):
         if rows.size:
             tallies = np.array([infos[row]["terminal_observation"][TALLIES:] for row in rows])
             risks = self._risk(tallies, answers[rows], np.array([infos[row]["x"] for row in rows]))
-            rewards[rows] = -risks @ self.penalties
+            rewards[rows] = -self._risk.loss(risks, self._target) @ self.penalties
             self._risk_sums += risks.sum(axis=0)
             self._answers += rows.size
         return obs, rewards, dones, infos
@@ -72,6 +75,7 @@ class SteeredEnv(SB3VecEnv):
             excess = np.clip(errors / target - 1, -1, 1)
         corrections = self.corrections * np.exp(_INTEGRAL_GAIN * excess)
         self.corrections = np.clip(corrections, *_CORRECTION_RANGE)
+        self._target = target
         slope = 1 / (target * -math.log(target))
         self.penalties = slope * self.corrections * np.exp(_PROPORTIONAL_GAIN * excess)
         self._risk_sums[:] = 0

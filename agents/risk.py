@@ -34,6 +34,10 @@ class Risk(ABC):
         order = rng.permutation(count)
         return np.concatenate(drawn)[order], np.repeat(np.arange(len(sizes)), sizes)[order]
 
+    def loss(self, risks: NDArray[np.float64], target: float) -> NDArray[np.float64]:
+        """What the penalties multiply. Its slope at the target is 1."""
+        return risks
+
     @abstractmethod
     def __call__(
         self, tallies: NDArray[Any], answers: NDArray[Any], inputs: NDArray[Any]
@@ -63,6 +67,14 @@ class OrRisk(Risk):
             log_sums[:, 1:] = np.logaddexp(log_sums[:, 1:], log_sums[:, :-1] + nats[:, None])
         posterior = softmax(log_sums[:, self._counts] + self._log_prior_per_input, axis=1)
         return posterior * ((self._counts > 0) != answers[:, None])
+
+    def loss(self, risks: NDArray[np.float64], target: float) -> NDArray[np.float64]:
+        """Quadratic up to twice the target, then linear.
+
+        Each further bit read costs the same and removes the same risk. Under a linear loss the
+        best policy would therefore jump from rereading no bit to rereading all, past the target.
+        """
+        return risks * np.minimum(risks / (2 * target), 1)
 
 
 class MaxRisk(Risk):

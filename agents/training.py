@@ -53,7 +53,8 @@ def train(
     folder = Path(out)
     run, checkpoint = open_run(folder, settings, steps, seed, resume, overwrite)
     with _private_generators(), one_thread(), ExitStack() as cleanup:
-        learner = Learner(settings, _stream(run, _TRAINING, run.steps_done))
+        rng = _stream(run, _TRAINING, run.steps_done)
+        learner = Learner(recipe.schedule(settings, 0).settings, rng)
         if checkpoint is None:
             checkpoint = Checkpoint(vars(run), learner.tensors())
             checkpoint.save(folder)
@@ -64,12 +65,16 @@ def train(
         kept = checkpoint.tensors.get("chosen", {})
         rollouts = math.ceil(run.steps / recipe.ROLLOUT_STEPS)
         for index in range(run.steps_done // recipe.ROLLOUT_STEPS, rollouts):
-            learner.advance(index / rollouts)
+            schedule = recipe.schedule(settings, index / rollouts)
+            if schedule.settings != learner.settings:
+                learned, learner = learner.tensors(), Learner(schedule.settings, rng)
+                learner.restore(learned)
+            learner.advance(schedule)
             steps_done = (index + 1) * recipe.ROLLOUT_STEPS
             if (index + 1) * recipe.STAGES // rollouts > index * recipe.STAGES // rollouts:
-                if _validate(learner, run, steps_done):
+                if _validate(learner.weights(), settings, run, steps_done):
                     kept = learner.weights()
-                _log(learner, run, board)
+                _log(learner, settings, run, board)
                 Checkpoint(vars(run), {**learner.tensors(), "chosen": kept}).save(folder)
             if progress is not None:
                 progress(run, steps_done)
@@ -91,16 +96,18 @@ def _check_trainable(task: str, n: int, p: float, delta: float) -> Settings:
     return Settings.create(task, n, p, delta)
 
 
-def _validate(learner: Learner, run: Run, steps_done: int) -> bool:
+def _validate(
+    weights: dict[str, torch.Tensor], settings: Settings, run: Run, steps_done: int
+) -> bool:
     """Add a validation to the run's history, and say whether it is the best candidate so far."""
     candidate = steps_done >= recipe.CANDIDATES_FROM * run.steps
     episodes = recipe.CANDIDATE_EPISODES if candidate else recipe.CURVE_EPISODES
     # A short run should not spend most of its time here.
     episodes = min(episodes, max(256, run.steps // 500))
     rng = _stream(run, _VALIDATION, steps_done)
-    latest = Validation(steps_done, *validate(learner.network, learner.settings, episodes, rng))
+    latest = Validation(steps_done, *validate(weights, settings, episodes, rng))
     run.history.append(latest)
-    target = recipe.final_target(learner.settings)
+    target = recipe.final_target(settings)
 
     def rank(entry: Validation) -> tuple[float, float]:
         return max(entry.error, target), entry.queries
@@ -110,14 +117,14 @@ def _validate(learner: Learner, run: Run, steps_done: int) -> bool:
     return run.chosen is latest
 
 
-def _log(learner: Learner, run: Run, board: TensorBoardOutputFormat) -> None:
+def _log(learner: Learner, settings: Settings, run: Run, board: TensorBoardOutputFormat) -> None:
     latest = run.history[-1]
-    families = learner.settings.problem.families
+    families = settings.problem.families
     values = {
         **learner.model.logger.name_to_value,
         "validation/error": latest.error,
         "validation/queries": latest.queries,
-        "validation/ratio": latest.queries / recipe.lower_bound(learner.settings),
+        "validation/ratio": latest.queries / recipe.lower_bound(settings),
         **{f"penalty/{name}": learner.env.penalties[i] for i, name in enumerate(families)},
     }
     board.write(values, dict.fromkeys(values, ()), latest.steps)

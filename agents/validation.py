@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from agents.agent import Agent
-from agents.networks import SetNetwork
+from agents.networks import network_with
 from agents.objective import training_settings
 from agents.risk import RISKS
 from noisy_env.observations import TALLIES
@@ -38,13 +39,13 @@ class _RecordingAgent(Agent):
 
 
 def validate(
-    network: SetNetwork, settings: Settings, episodes: int, rng: np.random.Generator
+    weights: dict[str, Tensor], settings: Settings, episodes: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The worst family's error and the costliest family's mean queries."""
     settings = training_settings(settings)
     risk = RISKS[settings.problem.task](settings)
     inputs, families = risk.draw_inputs(rng, episodes)
-    agent = _RecordingAgent(settings, network)
+    agent = _RecordingAgent(settings, network_with(weights, settings))
     _, queries = play_batched(agent, settings, inputs, rng)
     risks = risk(agent.tallies, np.maximum(agent.answers, 0), inputs)
     unanswered = agent.answers < 0

@@ -36,11 +36,9 @@ def print_scoreboard(rows: list[Row]) -> None:
     out.print(
         f"{first['env']}  n={first['n']}  p={first['p']}  delta={first['delta']}", style="bold"
     )
-    out.print(
-        f"lower bound {count_text(first['lower_bound'])} queries; worst of "
-        f"{len(first['families'])} input {'family' if len(first['families']) == 1 else 'families'}"
-        f", {episodes} episodes each"
-    )
+    families = len(first["families"])
+    each = f" in each of {families} input families" if families > 1 else ""
+    out.print(f"lower bound {count_text(first['lower_bound'])} queries; {episodes} episodes{each}")
     figures = [_figures(row) for row in rows]
     taken = sum(2 + max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True))
     room = max(_NARROWEST_NAME, out.width - taken)

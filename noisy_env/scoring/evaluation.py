@@ -110,7 +110,7 @@ def _method(policy: Policy, env: Any) -> Method:
     if _has_active_wrappers(env):
         return "stepwise"
     # A policy that overrides `act` may no longer follow its plan.
-    if getattr(policy.act, "__func__", None) is PlanPolicy.act:
+    if isinstance(policy, PlanPolicy) and getattr(policy.act, "__func__", None) is PlanPolicy.act:
         return "simulated"
     return "batched" if isinstance(policy, BatchPolicy) else "stepwise"
 

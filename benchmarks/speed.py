@@ -1,0 +1,217 @@
+"""`make bench`: each figure of docs/performance.md, measured beside its peer in the same run."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+import baselines
+import noisy_env
+from benchmarks import pages
+
+_ROUNDS = 7
+_ANSWER_SHARE = 0.02
+_IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0"}
+
+# Does some work and returns how many steps or queries that was.
+Work = Callable[[], float]
+
+
+class Figure(NamedTuple):
+    what: str
+    ours: float
+    peer_name: str
+    peer: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def row(self) -> list[str]:
+        ratio = self.ours / self.peer
+        goal = f"at least {self.at_least}" if self.at_least else f"at most {self.at_most}"
+        met = (self.at_least or 0) <= ratio <= (self.at_most or np.inf)
+        ours, peer = (f"{value:,.{2 if value < 100 else 0}f}" for value in (self.ours, self.peer))
+        return [
+            self.what,
+            f"{ours} {self.unit}",
+            f"{self.peer_name}: {peer}",
+            f"{ratio:.2f}",
+            goal + ("" if met else " (missed)"),
+        ]
+
+
+def millions_a_second(ours: Work, peer: Work, rounds: int = _ROUNDS) -> tuple[float, float]:
+    """Median rates from alternating rounds, so that a slow spell hits both alike."""
+
+    def rate(work: Work) -> float:
+        start = time.perf_counter()
+        return work() / (time.perf_counter() - start) / 1e6
+
+    rates = [(rate(ours), rate(peer)) for _ in range(rounds)]
+    return median(pair[0] for pair in rates), median(pair[1] for pair in rates)
+
+
+def random_actions(env: Any, shape: tuple[int, ...]) -> Any:
+    rng = np.random.default_rng(0)
+    problem = getattr(env.unwrapped, "problem", None)
+    if problem is None:
+        return rng.integers(2, size=shape)
+    answers = problem.num_queries + rng.integers(problem.num_answers, size=shape)
+    queries = rng.integers(problem.num_queries, size=shape)
+    return np.where(rng.random(shape) < _ANSWER_SHARE, answers, queries)
+
+
+def single_steps(env_id: str) -> Work:
+    env = gym.make(env_id)
+    actions = random_actions(env, (50_000,)).tolist()
+
+    def work() -> int:
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def vector_steps(env_id: str, **arguments: Any) -> Work:
+    envs = gym.make_vec(env_id, 4096, vectorization_mode="vector_entry_point", **arguments)
+    actions = random_actions(envs, (1000, 4096))
+
+    def work() -> int:
+        envs.reset(seed=0)
+        for row in actions:
+            envs.step(row)
+        return actions.size
+
+    return work
+
+
+def stepping() -> Iterator[Figure]:
+    for env_id in _IDS.values():
+        ours, peer = millions_a_second(single_steps(env_id), single_steps("CartPole-v1"))
+        yield Figure(f"{env_id} through `gym.make`", ours, "CartPole-v1", peer, "M steps/s", 2)
+    for env_id, n, goal in (("NoisyOR-v0", 16, 2), ("NoisyMax-v0", 8, 1)):
+        ours, peer = millions_a_second(vector_steps(env_id, n=n), vector_steps("CartPole-v1"))
+        what = f"{env_id}, n = {n}, 4,096 copies"
+        yield Figure(what, ours, "vector CartPole", peer, "M steps/s", goal)
+
+
+def scored_queries(policy: Any, env: Any, episodes: int) -> float:
+    score = noisy_env.evaluate(policy, env, episodes)
+    return sum(row.queries * row.episodes for row in score.families)
+
+
+def looped_queries(policy: Any, env: Any, episodes: int) -> float:
+    total = 0
+    for seed in range(episodes):
+        obs, info = env.reset(seed=seed)
+        policy.reset(seed=seed + episodes)
+        ended = False
+        while not ended:
+            obs, _, ended, _, info = env.step(policy.act(obs))
+        total += info["queries"]
+    return total
+
+
+def scoring() -> Iterator[Figure]:
+    for name in ("noisy-or", "noisy-max", "sequential-or", "champion-max"):
+        env = gym.make(_IDS[name.rpartition("-")[2]], n=100, p=0.25)
+        policy = baselines.make(name, env)
+        ours, peer = millions_a_second(
+            partial(scored_queries, policy, env, 4096), partial(looped_queries, policy, env, 50)
+        )
+        what = f"`evaluate` on `{name}`, n = 100, p = 0.25"
+        yield Figure(what, ours, "`gym.make` loop", peer, "M queries/s", 25)
+
+
+def peak_megabytes(command: str) -> float:
+    """The peak resident memory of a command line, in a process of its own."""
+    # A child's own peak starts from its parent's size, so a small parent goes in between.
+    code = (
+        "import resource, subprocess, sys\n"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True)\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", code, *_cli(command)]))
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def scale() -> Iterator[Figure]:
+    for name, n in (("noisy-or", 10**6), ("noisy-max", 10**5)):
+        task = name.rpartition("-")[2]
+        peak = peak_megabytes(f"evaluate {task} --n {n} --episodes 1")
+        yield Figure(
+            f"Memory, all baselines, {task.upper()}, n = {n:,}",
+            peak,
+            "limit",
+            1000,
+            "MB",
+            at_most=1,
+        )
+        for how, count, rounds in (("scored", scored_queries, 5), ("stepped", looped_queries, 1)):
+            envs = [gym.make(_IDS[task], n=size, obs_type="response") for size in (n, n // 10)]
+            large, small = (partial(count, baselines.make(name, env), env, 1) for env in envs)
+            fast, faster = millions_a_second(large, small, rounds)
+            what = f"Time per query {how}, `{name}`, n = {n:,}"
+            yield Figure(what, 1e3 / fast, f"n = {n // 10:,}", 1e3 / faster, "ns", at_most=1.5)
+    many, few = (
+        peak_megabytes(f"evaluate max --policy champion-max --episodes {episodes}")
+        for episodes in (10**6, 10**4)
+    )
+    yield Figure("Memory, 1,000,000 episodes", many, "10,000 episodes", few, "MB", at_most=1.1)
+
+
+def own_function() -> Iterator[Figure]:
+    def search(n: int) -> int:
+        return baselines.find_max(range(n), int.__lt__, p=0.1, delta=0.01, seed=0).queries
+
+    def bytes_per_query(n: int) -> float:
+        tracemalloc.start()
+        queries = search(n)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / queries
+
+    large, small = millions_a_second(partial(search, 10**5), partial(search, 10**4), 3)
+    what = "`find_max` on 100,000 items"
+    yield Figure(f"{what}, time per query", 1 / large, "10,000", 1 / small, "µs", at_most=1.5)
+    large, small = bytes_per_query(10**5), bytes_per_query(10**4)
+    yield Figure(f"{what}, memory per query", large, "10,000", small, "bytes", at_most=1.5)
+
+
+def sweeping() -> Iterator[Figure]:
+    def cells_a_minute(jobs: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            grid = "--n 12 24 100 --p 0.1 0.25 --episodes 20000"
+            command = _cli(f"sweep max {grid} --jobs {jobs} --out results.jsonl")
+            added = subprocess.check_output(command, cwd=folder).split()[1]
+            return 60 * int(added) / (time.perf_counter() - start)
+
+    yield Figure("Sweep, 2 jobs", cells_a_minute(2), "1 job", cells_a_minute(1), "cells/min", 1.6)
+
+
+def _cli(command: str) -> list[str]:
+    return [sys.executable, "-m", "noisy_cli", *command.split()]
+
+
+def main() -> None:
+    parts = (stepping, scoring, scale, own_function, sweeping)
+    rows = [figure.row() for part in parts for figure in part()]
+    table = pages.table(["What", "Measured", "Peer", "Ratio", "Goal"], rows)
+    pages.publish("docs/performance.md", "speed", f"{table}\n\nMeasured on {pages.machine()}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from PIL import Image
+
+from tests.support import assert_refused
+
+
+@pytest.mark.needs("matplotlib")
+def test_plot_has_every_kind_of_panel_and_shows_names_as_typed(cli):
+    cli(
+        "sweep or --n 2 4 --p 0.001 0.45 --delta 0.1 0.01 --policy noisy-or random "
+        "--episodes 30 --jobs 1 --out r.jsonl"
+    )
+    name = r"_runs/$\bad$ [x] <b>"
+    results = Path("r.jsonl")
+    results.write_text(results.read_text().replace('"random"', json.dumps(name)))
+    assert cli("plot r.jsonl --out new/figure.svg") == (0, "wrote new/figure.svg\n", "")
+    texts = {text.strip() for text in ElementTree.parse("new/figure.svg").getroot().itertext()}
+    assert texts >= {
+        name,
+        "n",
+        "p",
+        "delta",
+        "worst-case error",
+        "lower bound",
+        "error above delta",
+    }
+    assert_refused(cli("plot r.jsonl --out r.jsonl"), "out must end in .png")
+    Path("empty").touch()
+    assert_refused(cli("plot empty --out a.png"), "no results")
+
+
+def test_watch_shows_the_same_episode_as_text_and_as_a_gif(cli):
+    line = "watch max --n 3 --policy noisy-max --seed 4"
+    frames = cli(line)[1].strip().split("\n\n")
+    assert ["truth," in frame for frame in frames] == [False] * (len(frames) - 1) + [True]
+    assert cli(f"{line} --out e.gif")[0] == 0
+    with Image.open("e.gif") as gif:
+        assert gif.n_frames == len(frames)

@@ -1,0 +1,51 @@
+from importlib.util import find_spec
+
+import pytest
+from hypothesis import settings
+
+from noisy_env import extras
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+collect_ignore = [] if extras.installed("train") else ["learning"]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs(*modules): skip unless these can be imported")
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers("needs"):
+        for module in marker.args:
+            if find_spec(module) is None:
+                pytest.skip(f"needs {module}")
+
+
+@pytest.fixture(params=["NoisyOR-v0", "NoisyMax-v0"])
+def env_id(request):
+    return request.param
+
+
+@pytest.fixture(params=["tally", "response"])
+def obs_type(request):
+    return request.param
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in a scratch folder, and returns its exit code, stdout and stderr."""
+    import shlex
+    import sys
+
+    from noisy_cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line):
+        code = main(shlex.split(line))
+        return code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,93 @@
+import math
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.stats import fisher_exact, ks_2samp
+
+import baselines
+import noisy_env
+from noisy_env import NoisyEnv
+from noisy_env.scoring import simulation
+from noisy_env.scoring.stepping import play_stepwise
+from tests.support import assert_rate, play
+
+ALL = [(task, name) for task in ("or", "max") for name in baselines.names(task)]
+SOUND = [(task, name) for task, name in ALL if name != "random"]
+
+
+@pytest.mark.parametrize(("task", "name"), SOUND)
+@pytest.mark.parametrize(("p", "delta"), [(1e-6, 1e-4), (1e-6, 1e-30), (0.1, 1e-30), (0.4, 1e-4)])
+def test_small_and_odd_sizes_through_the_env(task, name, p, delta, obs_type):
+    for n in (1, 2, 3, 7)[task == "max" :]:
+        env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type=obs_type)
+        for seed in range(3):
+            assert play(baselines.make(name, env), env, seed)[1]["is_success"]
+
+
+@pytest.mark.parametrize(("task", "name"), SOUND)
+def test_heavy_noise_with_tiny_delta(task, name):
+    env = NoisyEnv(task, n=2, p=0.49, delta=1e-30, obs_type="response")
+    assert noisy_env.evaluate(baselines.make(name, env), env, 20, inputs=[[0, 1]]).error == 0
+
+
+@pytest.mark.parametrize(("task", "name"), SOUND)
+@pytest.mark.parametrize(("p", "delta"), [(0.45, 0.45), (0.45, 0.2), (0.3, 0.01), (1e-6, 0.4)])
+def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
+    rng = np.random.default_rng(0)
+    for n in (1, 2, 3, 9)[task == "max" :]:
+        env = NoisyEnv(task, n=n, p=p, delta=delta)
+        inputs = env.problem.draw_inputs(rng, 500)
+        _, queries = simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng)
+        assert queries.max() < 0.7 * env.max_queries
+
+
+@pytest.mark.parametrize(("task", "name"), ALL)
+@pytest.mark.parametrize("budget", [None, 25])
+def test_simulation_has_the_law_of_stepping(task, name, budget, monkeypatch):
+    monkeypatch.setattr(simulation, "_LOOKAHEAD", 2)
+    env = NoisyEnv(task, n=5, p=0.3, delta=0.25, obs_type="response", max_queries=budget)
+    policy, rng = baselines.make(name, env), np.random.default_rng(0)
+    # Ties and several ones are the cases that a shortcut would get wrong.
+    inputs = rng.integers(4, size=(1200, 5)) // (3 if task == "or" else 1)
+    right, queries = play_stepwise(policy, env, inputs, rng)
+    fast_right, fast_queries = simulation.play_simulated(policy, env.settings, inputs, rng)
+    table = [[wins.sum(), (~wins).sum()] for wins in (right, fast_right)]
+    assert fisher_exact(table)[1] > 1e-4
+    assert ks_2samp(queries, fast_queries, method="asymp").pvalue > 1e-4
+    spread = math.sqrt((queries.var() + fast_queries.var()) / 1200)
+    assert abs(queries.mean() - fast_queries.mean()) <= 4 * spread
+
+
+def test_random_actions_are_uniform(env_id):
+    env = gym.make(env_id, n=3)
+    policy = baselines.make("random", env)
+    actions = [action for seed in range(2000) for action in play(policy, env, seed)[0]]
+    for count in np.bincount(actions, minlength=env.action_space.n):
+        assert_rate(count, len(actions), 1 / env.action_space.n)
+
+
+def test_majority_uses_the_fewest_repeats_that_suffice():
+    # At p = 0.1, seven votes err 0.0027 and nine 0.00089; each of 8 bits is allowed 0.00125.
+    env = gym.make("NoisyOR-v0")
+    assert play(baselines.make("majority-or", env), env)[1]["queries"] == 8 * 9
+
+
+def test_predict_plays_each_copy_of_a_vector_env(obs_type):
+    envs = gym.make_vec("NoisyMax-v0", 5, n=4, delta=1e-6, obs_type=obs_type)
+    policy = pickle.loads(pickle.dumps(baselines.make("champion-max", envs)))
+    policy.reset(seed=0)
+    obs, results = envs.reset(seed=0)[0], []
+    while len(results) < 30:
+        obs, _, ended, _, info = envs.step(policy.predict(obs)[0])
+        results += list(info["is_success"][ended]) if ended.any() else []
+    assert all(results)
+
+
+def test_wrong_names_are_explained():
+    env = gym.make("NoisyOR-v0")
+    with pytest.raises(ValueError, match=r"did you mean 'noisy-or'.*sequential-or.*random"):
+        baselines.make("nosy-or", env)
+    with pytest.raises(ValueError, match="for the MAX task, not OR"):
+        baselines.make("noisy-max", env)
