@@ -29,13 +29,18 @@ class Agent(BasePolicy):
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
-        self.reset_batch(1, seed)
+        super().reset(seed)
+        self._shuffle(1)
 
     def act(self, obs: Any) -> int:
         return int(self.act_batch(np.asarray(obs)[None], np.zeros(1, np.intp))[0])
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
-        super().reset(seed)
+        if seed is not None:
+            self.rng = np.random.default_rng(seed)
+        self._shuffle(count)
+
+    def _shuffle(self, count: int) -> None:
         problem = self.settings.problem
         order = self.rng.permuted(np.tile(np.arange(problem.n), (count, 1)), axis=1)
         items = problem.items_of(np.arange(problem.num_queries))
@@ -51,6 +56,10 @@ class Agent(BasePolicy):
         episodes: NDArray[np.intp],
         masks: Callable[[], NDArray[np.bool_]] | None = None,
     ) -> NDArray[np.int64]:
+        if np.shape(obs)[1:] != (length := TALLIES + self.settings.problem.num_queries,):
+            raise ValueError(
+                f"obs must be a tally of length {length}, got shape {np.shape(obs)[1:]}"
+            )
         actions = self._actions[episodes]
         view = np.array(obs, np.float32)
         queries = actions[:, : self.settings.problem.num_queries]

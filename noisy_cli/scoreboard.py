@@ -67,7 +67,7 @@ def episode_notes(rows: list[Row]) -> list[str]:
     open_rows = [row for row in rows if row["verdict"] == "undecided" and not _is_proven(row)]
     if not open_rows:
         return []
-    delta, families = open_rows[0]["delta"], open_rows[0]["families"]
+    delta, families = open_rows[0]["delta"], len(open_rows[0]["families"])
     fewest = episodes_to_certify(delta, families)
     if any(row["episodes"] < fewest for row in open_rows):
         return [f'"meets" would take at least {count_text(fewest)} episodes a family (--episodes).']

@@ -12,6 +12,10 @@ from noisy_env.observations import NO_RESPONSE, latest_response
 from noisy_env.plans import Dialogue, Plan, one_at_a_time
 from noisy_env.settings import Settings
 
+# Users give the env and the policy the same seed. On the env's own stream, a policy's shuffle
+# would repeat the one that made the hidden input.
+_POLICY_STREAM = (2**31,)
+
 
 @runtime_checkable
 class Policy(Protocol):
@@ -47,7 +51,7 @@ class BasePolicy(ABC):
     def reset(self, seed: int | None = None) -> None:
         """Start an episode. With no seed, the generator carries on."""
         if seed is not None:
-            self.rng = np.random.default_rng(seed)
+            self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_POLICY_STREAM))
             self._players = []
 
     @abstractmethod

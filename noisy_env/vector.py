@@ -54,6 +54,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self._queries = np.zeros(self.num_envs, np.int64)
         self._latest = np.zeros(self.num_envs, np.int8)
         self._everyone = np.ones(self.num_envs, np.bool_)
+        self._query_rewards = np.full(self.num_envs, -self.query_cost)
         self._finished = rows[:0]
         self._started = False
 
@@ -83,11 +84,12 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         ending |= self._queries >= self.max_queries
         ending[restarting] = False
         self._finished = finished = ending.nonzero()[0]
+        self._queries += ~ending
         self._ask(np.minimum(actions, num_queries - 1), finished)
         if restarting.size:
             self._restart(restarting, None)
 
-        rewards = np.full(self.num_envs, -self.query_cost)
+        rewards = self._query_rewards.copy()
         rewards[restarting] = 0.0
         info = {"queries": self._queries.copy(), "_queries": self._everyone.copy()}
         if finished.size:
@@ -113,8 +115,6 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         signs += signs
         signs -= 1
         signs[finished] = 0
-        self._queries += 1
-        self._queries[finished] -= 1
         if self._tally is not None:
             cells = self._tally_starts + queries
             np.add.at(self._tally.reshape(-1), cells, signs.astype(np.float32))
@@ -137,7 +137,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             return _RESPONSE_OF_SIGN[self._latest]
         obs = self._tally.copy()
         obs[:, LATEST] = self._latest
-        obs[:, BUDGET_USED] = self._queries / self.max_queries
+        obs[:, BUDGET_USED] = self._queries.astype(np.float32) / np.float32(self.max_queries)
         return obs
 
     def _check_actions(self, actions: Any) -> NDArray[np.int64]:

@@ -35,7 +35,7 @@ def stepwise(policy):
 def play(policy, env, seed=0, x=None):
     """One episode: its actions and its last info."""
     obs, _ = env.reset(seed=seed, options={"x": x})
-    policy.reset(seed=seed + 10**6)
+    policy.reset(seed=seed)
     actions, ended = [], False
     while not ended:
         actions.append(policy.act(obs))

@@ -66,8 +66,7 @@ def watch(
 def _play(policy: Any, env: NoisyEnv, seed: int) -> Iterator[bool]:
     """Yield after the reset and after each step whether the episode has ended."""
     obs, _ = env.reset(seed=seed)
-    # With the env's own seed, the policy's shuffle would repeat the one that made the input.
-    policy.reset(seed=seed + 1)
+    policy.reset(seed=seed)
     ended = False
     yield ended
     while not ended:

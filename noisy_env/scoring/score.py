@@ -1,7 +1,6 @@
 """From counts of errors and queries to intervals and a verdict."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -95,9 +94,9 @@ def summarise(totals: dict[str, Totals], settings: Settings) -> Score:
     )
 
 
-def episodes_to_certify(delta: float, families: Sequence[Any]) -> int:
+def episodes_to_certify(delta: float, families: int) -> int:
     """The fewest episodes a family for the verdict "meets", if none of them ends in error."""
-    return math.ceil(math.log(interval_tail(len(families))) / math.log1p(-delta))
+    return math.ceil(math.log(interval_tail(families)) / math.log1p(-delta))
 
 
 def interval_tail(families: int) -> float:

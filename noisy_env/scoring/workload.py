@@ -6,13 +6,16 @@ from typing import Literal
 
 from noisy_env import bounds
 from noisy_env.channel import decisive_lead
+from noisy_env.scoring.score import episodes_to_certify
 from noisy_env.settings import Settings
 
 Method = Literal["simulated", "batched", "stepwise"]
 
 # With the default episodes, a policy whose error is delta shows this many errors a family.
 _ERRORS_AT_DELTA = 100
-_DEFAULT_SECONDS = 120
+_DEFAULT_SECONDS = 60
+# Where no verdict is in reach, more episodes than this would only sharpen the query count.
+_EPISODES_FOR_QUERIES = 10_000
 _FEWEST_DEFAULT_EPISODES = 3
 LIMIT_SECONDS = 3600
 LIMIT_QUERIES = 1e12
@@ -43,10 +46,12 @@ class Workload:
 
     @classmethod
     def default(cls, settings: Settings, method: Method, families: int) -> "Workload":
-        """Episodes in proportion to 1/delta, or as many as take about two minutes."""
+        """Episodes in proportion to 1/delta, or as many as take about a minute."""
         affordable = _DEFAULT_SECONDS / cls(settings, method, families, 1)._seconds_per_round
         round_number = max(_FEWEST_DEFAULT_EPISODES, int(float(f"{affordable:.1g}")))
         wanted = math.ceil(_ERRORS_AT_DELTA / settings.delta)
+        if round_number < episodes_to_certify(settings.delta, families):
+            wanted = _EPISODES_FOR_QUERIES
         return cls(settings, method, families, min(wanted, round_number))
 
     @property

@@ -60,7 +60,7 @@ def test_the_query_interval_covers_the_true_mean_95_times_in_100():
 
 def test_a_faultless_policy_meets_delta_from_the_stated_number_of_episodes():
     env = gym.make("NoisyOR-v0", n=2, p=1e-100)
-    needed = episodes_to_certify(0.01, env.unwrapped.problem.families)
+    needed = episodes_to_certify(0.01, families=3)
     policy = baselines.make("union-or", env)
     verdicts = [noisy_env.evaluate(policy, env, count).verdict for count in (needed - 1, needed)]
     assert verdicts == ["undecided", "meets"]

@@ -91,3 +91,11 @@ def test_wrong_names_are_explained():
         baselines.make("nosy-or", env)
     with pytest.raises(ValueError, match="for the MAX task, not OR"):
         baselines.make("noisy-max", env)
+
+
+def test_the_envs_seed_tells_a_policy_nothing():
+    env = gym.make("NoisyMax-v0").unwrapped
+    policy = baselines.make("champion-max", env)
+    env.reset(seed=0)
+    policy.reset(seed=0)
+    assert not set(policy.rng.random(100)) & set(env.np_random.random(100))
