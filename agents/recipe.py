@@ -99,5 +99,5 @@ def final_target(settings: Settings) -> float:
 def certifying_episodes(settings: Settings, steps: int) -> int:
     """Episodes a family for the final score; fewer where that would far outlast the training."""
     queries = len(settings.problem.families) * max(1, lower_bound(settings))
-    affordable = max(1000, int(round(16 * steps / queries, -3)))
+    affordable = max(1000, int(round(20 * steps / queries, -3)))
     return min(math.ceil(CERTIFYING_ERRORS / settings.delta), affordable)
