@@ -1,5 +1,6 @@
 """The calls that a search has paid for, and the errors that hand them back."""
 
+import hashlib
 import json
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,13 +15,15 @@ class Progress:
     """Pass this as `resume=` to carry on a search of the same items, in the same order.
 
     Each of `responses` is the positions of the items in one call, then what it returned:
-    `(i, j, less(items[i], items[j]))` or `(i, check(items[i]))`.
+    `(i, j, less(items[i], items[j]))` or `(i, check(items[i]))`. `fingerprint`
+    guards against resuming with other items; None turns that off.
     """
 
     task: str
     n: int
     seed: int
     responses: list[tuple[int, ...]] = field(default_factory=list, repr=False)
+    fingerprint: str | None = field(default=None, repr=False)
 
     @property
     def queries(self) -> int:
@@ -41,11 +44,20 @@ class Progress:
             task = checks.one_of("task", data["task"], ["or", "max"])
             n = checks.whole_number("n", data["n"], 0)
             responses = [_check_response(call, task, n) for call in data["responses"]]
-            return cls(task, n, int(data["seed"]), responses)
+            return cls(task, n, int(data["seed"]), responses, data["fingerprint"])
         except KeyError as error:
             raise ValueError(f"text is not a saved Progress: it lacks {error}") from error
         except (TypeError, ValueError) as error:
             raise ValueError(f"text is not a saved Progress: {error}") from error
+
+
+def fingerprint_of(items: list[Any]) -> str:
+    """A hash of the plain strings and numbers, in order. Other items have no lasting identity."""
+    digest = hashlib.sha256()
+    for item in items:
+        plain = type(item) in (str, bytes, float) or (type(item) is int and item.bit_length() < 999)
+        digest.update(ascii(item if plain else None).encode() + b"\n")
+    return digest.hexdigest()
 
 
 def _check_response(call: Any, task: str, n: int) -> tuple[int, ...]:

@@ -9,7 +9,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from baselines import registry
-from baselines.progress import Progress, QueryLimitReached, SearchInterrupted, SearchStopped
+from baselines.progress import (
+    Progress,
+    QueryLimitReached,
+    SearchInterrupted,
+    SearchStopped,
+    fingerprint_of,
+)
 from noisy_env import checks
 from noisy_env.plans import one_at_a_time
 from noisy_env.problems.base import MAX_ITEMS
@@ -126,17 +132,23 @@ class _Search:
             self._limit = checks.whole_number("max_queries", max_queries, 0)
         if seed is not None:
             seed = checks.whole_number("seed", seed, 0)
+        fingerprint = fingerprint_of(self.items)
         if resume is None:
             fresh = int(np.random.default_rng().integers(2**63))
             resume = Progress(task, n, fresh if seed is None else seed)
         elif not isinstance(resume, Progress):
-            raise TypeError(f"resume must be a stop's progress, got {reprlib.repr(resume)}")
+            raise TypeError(
+                "resume must be a stop's progress or Progress.from_json(text), "
+                f"got {reprlib.repr(resume)}"
+            )
         elif (resume.task, resume.n) != (task, n):
             raise ValueError(
                 f"resume is from {resume.task.upper()} over {resume.n} items, "
                 f"but this is {task.upper()} over {n}"
             )
-        self.progress = Progress(task, n, resume.seed, list(resume.responses))
+        elif resume.fingerprint not in (None, fingerprint):
+            raise ValueError("resume is from a search of other items, or of these in another order")
+        self.progress = Progress(task, n, resume.seed, list(resume.responses), fingerprint)
         self._calls = 0
         # For each question in increasing order of its items, a stack with the oldest on top.
         self._stored: dict[tuple[int, ...], list[bool]] = defaultdict(list)

@@ -133,7 +133,7 @@ def shipped() -> None:
 
 
 def readme() -> None:
-    command = "evaluate NoisyMax-v0 --episodes 100000"
+    command = "evaluate NoisyMax-v0 --episodes 50000"
     pages.publish("README.md", "scoreboard", f"```text\n$ noisy-env {command}\n{run(command)}```")
     run("watch NoisyMax-v0 --policy champion-max --out", IMAGES / "episode.gif")
 

@@ -7,9 +7,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Column
 
 
-def console(stderr: bool = False) -> Console:
+def console() -> Console:
     """A console that takes brackets and colons in users' text as text."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return Console(markup=False, emoji=False, highlight=False)
 
 
 def printable(text: str) -> str:
@@ -32,7 +32,7 @@ def progress_bar() -> Progress:
         BarColumn(bar_width=None),
         TaskProgressColumn(),
         TimeRemainingColumn(),
-        console=console(stderr=True),
+        console=Console(stderr=True, quiet=not sys.stderr.isatty()),
         transient=True,
         redirect_stdout=False,
         disable=not sys.stderr.isatty(),

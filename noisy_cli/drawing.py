@@ -68,9 +68,11 @@ def log_axis(axes: Axes, which: str) -> None:
     if high / low < 4:
         axis.set_major_locator(MaxNLocator(6))
     elif high / low < 15:
-        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7), numticks=9))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=7))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5), numticks=9) if high / low < 400 else LogLocator(numticks=7)
+        )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 

@@ -79,6 +79,8 @@ def _draw_ratios(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         _spread_both_ends(axes, [x for x, _ in places])
     elif panel.x != "p" or places[0][0] < 0.01:
         drawing.log_axis(axes, "x")
+    if panel.x == "n" and len(places) <= 6:
+        axes.set_xticks([x for x, _ in places], [f"{x:,}" for x, _ in places])
     if panel.x == "delta":
         axes.invert_xaxis()
 

@@ -1,6 +1,5 @@
 """Score several policies on one env, rank them, and print the table."""
 
-import math
 
 from rich import box
 from rich.table import Table
@@ -75,9 +74,12 @@ def episode_notes(rows: list[Row]) -> list[str]:
     for row in open_rows:
         # The interval narrows with the root of the episodes; four times what just suffices is safe.
         gap, width = abs(delta - row["error"]), row["error_high"] - row["error"]
-        needed = 4 * row["episodes"] * (width / gap) ** 2 if gap else math.inf
-        amount = f"about {count_text(int(float(f'{needed:.1g}')))}" if gap else "many more"
-        notes.append(f"{printable(row['policy'])}: a verdict would take {amount} episodes.")
+        # An error this near delta says little of the true gap, so the advice is capped.
+        factor = min(20, 4 * (width / gap) ** 2) if gap else 20
+        needed = count_text(int(float(f"{factor * row['episodes']:.1g}")))
+        notes.append(
+            f"{printable(row['policy'])} is too near delta to tell; try {needed} episodes."
+        )
     return notes
 
 
@@ -104,9 +106,9 @@ def _is_proven(row: Row) -> bool:
 
 
 def _proof_note(rows: list[Row]) -> list[str]:
-    if not any(row["verdict"] == "undecided" and _is_proven(row) for row in rows):
+    if all(row["proven_error"] is None for row in rows):
         return []
-    return ["A proven error of at most delta is sound even where sampling is undecided."]
+    return ["proven: the true error is at most this, whatever a finite sample shows."]
 
 
 def _extremes(values: list[int]) -> list[int]:

@@ -129,9 +129,10 @@ def _families(settings: Settings, inputs: Iterable[Any] | None) -> dict[str, _Dr
     problem = settings.problem
     if inputs is None:
         return {name: partial(problem.draw_family, i) for i, name in enumerate(problem.families)}
-    fixed = [problem.check_input(x) for x in inputs]
-    if not fixed:
-        raise ValueError(f"inputs must hold at least one input, got {inputs!r}")
+    given = list(inputs)
+    if not given or np.isscalar(given[0]):
+        raise ValueError(f"inputs must be a list of one or more inputs, got {reprlib.repr(inputs)}")
+    fixed = [problem.check_input(x) for x in given]
     return {f"inputs[{index}]": partial(_copies, x) for index, x in enumerate(fixed)}
 
 

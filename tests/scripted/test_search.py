@@ -152,8 +152,16 @@ def test_bad_arguments(arguments, message):
         find_max(**{"items": [1], "less": operator.lt, **SURE, **arguments})
 
 
+def test_resuming_with_the_items_reordered_is_refused():
+    with pytest.raises(baselines.QueryLimitReached) as stop:
+        find_max("abc", operator.lt, max_queries=5, **SURE)
+    with pytest.raises(ValueError, match="another order"):
+        find_max("cba", operator.lt, resume=stop.value.progress, **SURE)
+
+
 def test_progress_of_format_1_opens_and_damage_is_named():
-    text = '{"format": 1, "task": "max", "n": 3, "seed": "7", "responses": [[2, 0, false]]}'
+    text = '{"format": 1, "task": "max", "n": 3, "seed": "7", "responses": [[2, 0, false]], '
+    text += '"fingerprint": null}'
     assert Progress.from_json(text) == Progress("max", 3, 7, [(2, 0, False)])
     for bad in (text[:-1], text.replace("[2,", "[3,"), text.replace(": 1,", ": 2,"), "{}"):
         with pytest.raises(ValueError, match="not a saved Progress"):
