@@ -191,15 +191,14 @@ def own_function() -> Iterator[Figure]:
 
 
 def sweeping() -> Iterator[Figure]:
-    def cells_a_minute(jobs: int) -> float:
+    def sweep(jobs: int) -> int:
         with tempfile.TemporaryDirectory() as folder:
-            start = time.perf_counter()
             grid = "--n 12 24 100 --p 0.1 0.25 --episodes 20000"
             command = _cli(f"sweep max {grid} --jobs {jobs} --out results.jsonl")
-            added = subprocess.check_output(command, cwd=folder).split()[1]
-            return 60 * int(added) / (time.perf_counter() - start)
+            return int(subprocess.check_output(command, cwd=folder).split()[1])
 
-    yield Figure("Sweep, 2 jobs", cells_a_minute(2), "1 job", cells_a_minute(1), "cells/min", 1.6)
+    two, one = millions_a_second(partial(sweep, 2), partial(sweep, 1), rounds=3)
+    yield Figure("Sweep, 2 jobs", two * 6e7, "1 job", one * 6e7, "cells/min", 1.6)
 
 
 def _cli(command: str) -> list[str]:

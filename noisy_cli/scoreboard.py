@@ -1,6 +1,5 @@
 """Score several policies on one env, rank them, and print the table."""
 
-
 from rich import box
 from rich.table import Table
 from rich.text import Text

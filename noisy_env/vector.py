@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from noisy_env import checks, observations
+from noisy_env.draws import Draws, draws_for
 from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
 from noisy_env.settings import HasSettings, Settings
 
@@ -50,12 +51,19 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
         self._x = np.zeros((self.num_envs, self.n), np.int8)
+        self._num_queries, self._num_actions = self.problem.num_queries, self.problem.num_actions
+        self._budget = np.array(self.max_queries, np.float32)
         self._x_starts = rows * self.n
-        self._queries = np.zeros(self.num_envs, np.int64)
+        # Narrow counters are several times quicker to turn into the share of the budget.
+        self._queries = np.zeros(self.num_envs, np.int32 if self.max_queries < 2**31 else np.int64)
+        # No copy has asked more than this, so most steps need not look for a spent budget.
+        self._most_queries = 0
         self._latest = np.zeros(self.num_envs, np.int8)
         self._everyone = np.ones(self.num_envs, np.bool_)
         self._query_rewards = np.full(self.num_envs, -self.query_cost)
+        self._final_rewards = np.array([-self.error_penalty, 0.0])
         self._finished = rows[:0]
+        self._draws: Draws
         self._started = False
 
     def reset(
@@ -68,20 +76,26 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             inputs = self.problem.check_input(inputs, self.num_envs)
             inputs = np.broadcast_to(inputs, self._x.shape)[mask]
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+        if not self._started or self._draws.rng is not self.np_random:
+            self._draws = draws_for(self.settings, self.num_envs, self.np_random)
         self._restart(np.flatnonzero(mask), inputs)
         self._finished = self._finished[~mask[self._finished]]
         self._started = True
-        return self._observe(), {"queries": self._queries.copy(), "_queries": mask}
+        return self._observe(), {"queries": self._queries.astype(np.int64), "_queries": mask}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         actions = self._check_actions(actions)
-        num_queries = self.problem.num_queries
+        num_queries, budget = self._num_queries, self.settings.max_queries
         restarting = self._finished
 
         ending = actions >= num_queries
-        ending |= self._queries >= self.max_queries
+        may_overrun = self._most_queries >= budget
+        if may_overrun:
+            ending |= self._queries >= budget
+            self._most_queries = int(self._queries.max())
+        self._most_queries += 1
         ending[restarting] = False
         self._finished = finished = ending.nonzero()[0]
         self._queries += ~ending
@@ -91,16 +105,23 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
 
         rewards = self._query_rewards.copy()
         rewards[restarting] = 0.0
-        info = {"queries": self._queries.copy(), "_queries": self._everyone.copy()}
+        info = {"queries": self._queries.astype(np.int64), "_queries": self._everyone.copy()}
         if finished.size:
             inputs = self._x.take(finished, axis=0)
             answers = actions[finished] - num_queries
-            right = self.problem.is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
-            rewards[finished] = np.where(right, 0.0, -self.error_penalty)
-            for key, values in (("is_success", right), ("x", inputs)):
-                info[key] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
-                info[key][finished] = values
-                info[f"_{key}"] = ending.copy()
+            is_correct = self.settings.problem.is_correct
+            if may_overrun:
+                right = is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
+            else:
+                right = is_correct(inputs, answers)
+            rewards[finished] = self._final_rewards.take(right)
+            successes = np.zeros(self.num_envs, np.bool_)
+            successes[finished] = right
+            revealed = np.zeros(self._x.shape, self._x.dtype)
+            revealed[finished] = inputs
+            info.update(
+                is_success=successes, _is_success=ending.copy(), x=revealed, _x=ending.copy()
+            )
         return self._observe(), rewards, ending, np.zeros(self.num_envs, np.bool_), info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -109,9 +130,9 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
 
     def _ask(self, queries: NDArray[np.int64], finished: NDArray[np.intp]) -> None:
         """Put a query to every copy but the finished: undoing a few beats selecting the many."""
-        values = [self._x.take(self._x_starts + items) for items in self.problem.items_of(queries)]
-        flips = self.np_random.random(self.num_envs) < self.p
-        signs = (self.problem.true_response(*values) ^ flips).view(np.int8)
+        problem = self.settings.problem
+        values = [self._x.take(self._x_starts + items) for items in problem.items_of(queries)]
+        signs = (problem.true_response(*values) ^ self._draws.flips()).view(np.int8)
         signs += signs
         signs -= 1
         signs[finished] = 0
@@ -123,7 +144,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
 
     def _restart(self, rows: NDArray[np.intp], inputs: NDArray[Any] | None) -> None:
         if inputs is None:
-            inputs = self.problem.draw_inputs(self.np_random, len(rows))
+            inputs = self._draws.inputs(len(rows))
         if inputs.dtype != self._x.dtype:
             self._x = self._x.astype(np.result_type(self._x, inputs), copy=False)
         self._x[rows] = inputs
@@ -137,7 +158,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             return _RESPONSE_OF_SIGN[self._latest]
         obs = self._tally.copy()
         obs[:, LATEST] = self._latest
-        obs[:, BUDGET_USED] = self._queries.astype(np.float32) / np.float32(self.max_queries)
+        np.divide(self._queries.astype(np.float32), self._budget, out=obs[:, BUDGET_USED])
         return obs
 
     def _check_actions(self, actions: Any) -> NDArray[np.int64]:
@@ -149,7 +170,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         checked = given.astype(np.int64, copy=False)
         # Read as unsigned, a negative action is huge, so one pass tests both ends.
         worst = checked.view(np.uint64).argmax()
-        if not 0 <= checked[worst] < self.problem.num_actions:
+        if not 0 <= checked[worst] < self._num_actions:
             self.problem.check_action(given.item(worst))
         return checked
 

@@ -57,7 +57,7 @@ class OrProblem(Problem):
         return values[0] == 1
 
     def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
-        return inputs.any(axis=1) == answers
+        return np.bitwise_or.reduce(inputs, axis=1) == answers
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         # Half of the 2n places lie past the last bit and leave the row all zero.

@@ -61,12 +61,29 @@ def test_many_copies_agree_with_single_envs_across_restarts(env_id, obs_type):
     assert envs.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
 
 
-def test_copies_get_independent_noise():
-    envs = gym.make_vec("NoisyOR-v0", 20_000, n=1, p=0.2, obs_type="response")
+@pytest.mark.parametrize("copies", [1000, 20_001])
+@pytest.mark.parametrize("p", [0.001, 0.2, 0.25])
+def test_copies_and_steps_get_independent_noise(copies, p):
+    envs = gym.make_vec("NoisyOR-v0", copies, n=1, p=p, obs_type="response", max_queries=40)
     envs.reset(seed=0, options={"x": [0]})
-    first, second = (envs.step(np.zeros(20_000, int))[0] for _ in range(2))
-    assert_rate(first.sum(), 20_000, 0.2)
-    assert_rate((first & second).sum(), 20_000, 0.04)
+    flips = np.array([envs.step(np.zeros(copies, int))[0] for _ in range(40)])
+    assert_rate(flips.sum(), flips.size, p)
+    for first, second in ((flips[::2], flips[1::2]), (flips[:16], flips[16:32])):
+        assert_rate((first & second).sum(), first.size, p**2)
+
+
+def test_a_wide_env_draws_fresh_inputs_and_repeats_after_a_seed_or_a_pickle():
+    def inputs_seen(envs):
+        steps = [envs.step(np.full(3000, 8)) for _ in range(3)]
+        return np.array([steps[0][4]["x"], steps[2][4]["x"]]).any(axis=2)
+
+    envs = gym.make_vec("NoisyOR-v0", 3000)
+    envs.reset(seed=0)
+    twin, seen = pickle.loads(pickle.dumps(envs)), inputs_seen(envs)
+    assert_rate(seen.all(axis=0).sum(), 3000, 1 / 4)
+    envs.reset(seed=0)
+    np.testing.assert_array_equal(inputs_seen(envs), seen)
+    np.testing.assert_array_equal(inputs_seen(twin), seen)
 
 
 def test_a_partial_reset_takes_one_input_a_copy_and_spares_the_rest():
