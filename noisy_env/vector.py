@@ -55,7 +55,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self._budget = np.array(self.max_queries, np.float32)
         self._x_starts = rows * self.n
         # Narrow counters are several times quicker to turn into the share of the budget.
-        self._queries = np.zeros(self.num_envs, np.int32 if self.max_queries < 2**31 else np.int64)
+        counter = np.int32 if self.max_queries < 2**31 else np.int64
+        self._queries: NDArray[Any] = np.zeros(self.num_envs, counter)
         # No copy has asked more than this, so most steps need not look for a spent budget.
         self._most_queries = 0
         self._latest = np.zeros(self.num_envs, np.int8)
@@ -105,7 +106,10 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
 
         rewards = self._query_rewards.copy()
         rewards[restarting] = 0.0
-        info = {"queries": self._queries.astype(np.int64), "_queries": self._everyone.copy()}
+        info: dict[str, Any] = {
+            "queries": self._queries.astype(np.int64),
+            "_queries": self._everyone.copy(),
+        }
         if finished.size:
             inputs = self._x.take(finished, axis=0)
             answers = actions[finished] - num_queries
