@@ -7,6 +7,7 @@ features that is several times faster on a CPU.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import torch
 from torch import Tensor, nn
@@ -176,7 +177,7 @@ class MaxNetwork(SetNetwork):
         return pairs, answer
 
 
-NETWORKS = {"or": OrNetwork, "max": MaxNetwork}
+NETWORKS: dict[str, Callable[[Settings], SetNetwork]] = {"or": OrNetwork, "max": MaxNetwork}
 
 
 def network_with(weights: dict[str, Tensor], settings: Settings) -> SetNetwork:
