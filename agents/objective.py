@@ -29,7 +29,7 @@ _INPUTS_AT_ONCE = 4096
 
 def training_settings(settings: Settings) -> Settings:
     """The env that agents train in: the lower bound costs 1, and the budget is short."""
-    bound = recipe.lower_bound(settings)
+    bound = settings.lower_bound
     budget = int(_BUDGET_IN_BOUNDS * bound) + 50
     return dataclasses.replace(settings, max_queries=budget, query_cost=1 / max(1, bound))
 

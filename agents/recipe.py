@@ -4,7 +4,6 @@ import math
 from statistics import NormalDist
 from typing import NamedTuple
 
-from noisy_env import bounds
 from noisy_env.scoring.score import interval_tail
 from noisy_env.settings import Settings
 
@@ -45,10 +44,6 @@ _FIRST_TARGET = 0.2
 _SAFETY_SIGMAS = 2.5
 
 
-def lower_bound(settings: Settings) -> float:
-    return bounds.lower_bound(settings.problem.task, settings.problem.n, settings.p, settings.delta)
-
-
 class Schedule(NamedTuple):
     """What to train on at some point of a run, and how."""
 
@@ -60,7 +55,7 @@ class Schedule(NamedTuple):
 
 
 def default_steps(settings: Settings) -> int:
-    return min(14, max(2, round(2 * math.sqrt(lower_bound(settings))))) * 1_000_000
+    return min(14, max(2, round(2 * math.sqrt(settings.lower_bound)))) * 1_000_000
 
 
 def schedule(settings: Settings, done: float) -> Schedule:
@@ -98,6 +93,6 @@ def final_target(settings: Settings) -> float:
 
 def certifying_episodes(settings: Settings, steps: int) -> int:
     """Episodes a family for the final score; fewer where that would far outlast the training."""
-    queries = len(settings.problem.families) * max(1, lower_bound(settings))
+    queries = len(settings.problem.families) * max(1, settings.lower_bound)
     affordable = max(1000, int(round(20 * steps / queries, -3)))
     return min(math.ceil(CERTIFYING_ERRORS / settings.delta), affordable)

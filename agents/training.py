@@ -72,8 +72,9 @@ def train(
             learner.advance(schedule)
             steps_done = (index + 1) * recipe.ROLLOUT_STEPS
             if (index + 1) * recipe.STAGES // rollouts > index * recipe.STAGES // rollouts:
-                if _validate(learner.weights(), settings, run, steps_done):
-                    kept = learner.weights()
+                weights = learner.weights()
+                if _validate(weights, settings, run, steps_done):
+                    kept = weights
                 _log(learner, settings, run, board)
                 Checkpoint(vars(run), {**learner.tensors(), "chosen": kept}).save(folder)
             if progress is not None:
@@ -86,7 +87,7 @@ def train(
 def _check_trainable(task: str, n: int, p: float, delta: float) -> Settings:
     checks.one_of("task to train", task, NETWORKS)
     settings = Settings.create(task, n, p, delta, obs_type="response")
-    actions, bound = settings.problem.num_queries, recipe.lower_bound(settings)
+    actions, bound = settings.problem.num_queries, settings.lower_bound
     if actions > recipe.MAX_QUERY_ACTIONS or bound > recipe.MAX_LOWER_BOUND:
         raise ValueError(
             f"training takes up to {recipe.MAX_QUERY_ACTIONS:,} query actions and a lower bound "
@@ -124,7 +125,7 @@ def _log(learner: Learner, settings: Settings, run: Run, board: TensorBoardOutpu
         **learner.model.logger.name_to_value,
         "validation/error": latest.error,
         "validation/queries": latest.queries,
-        "validation/ratio": latest.queries / recipe.lower_bound(settings),
+        "validation/ratio": latest.queries / settings.lower_bound,
         **{f"penalty/{name}": learner.env.penalties[i] for i, name in enumerate(families)},
     }
     board.write(values, dict.fromkeys(values, ()), latest.steps)

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from noisy_env import checks, observations
+from noisy_env import bounds, checks, observations
 from noisy_env.channel import decisive_lead, divergence
 from noisy_env.problems import Problem, make_problem
 
@@ -69,6 +69,10 @@ class Settings:
             checks.non_negative("query_cost", query_cost),
             checks.non_negative("error_penalty", error_penalty),
         )
+
+    @property
+    def lower_bound(self) -> float:
+        return bounds.lower_bound(self.problem.task, self.problem.n, self.p, self.delta)
 
     def arguments(self) -> dict[str, Any]:
         """The keywords that make another env like this one."""

@@ -77,7 +77,7 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
             bar.update(task, completed=steps_done, total=run.steps)
             if run.history:
                 _, error, queries = run.history[-1]
-                ratio = queries / recipe.lower_bound(settings)
+                ratio = queries / settings.lower_bound
                 text = f"error {error:.2g}  queries {queries:.1f}  ratio {ratio:.2f}"
                 bar.update(task, description=text)
                 if run.steps_done == steps_done and not sys.stderr.isatty():

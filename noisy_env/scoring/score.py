@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env import bounds
 from noisy_env.settings import Settings
 
 CONFIDENCE = 0.95
@@ -82,8 +81,7 @@ def summarise(totals: dict[str, Totals], settings: Settings) -> Score:
         verdict = "meets"
     elif worst["error_low"] > settings.delta:
         verdict = "fails"
-    problem = settings.problem
-    bound = bounds.lower_bound(problem.task, problem.n, settings.p, settings.delta)
+    bound = settings.lower_bound
     return Score(
         **worst,
         lower_bound=bound,
