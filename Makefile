@@ -14,7 +14,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: setup
 	@$(BIN)/noisy-env evaluate NoisyOR-v0
 	@echo
-	@$(BIN)/noisy-env evaluate NoisyMax-v0 --episodes 50000
+	@$(BIN)/noisy-env evaluate NoisyMax-v0
 
 test: setup
 	$(BIN)/python -m pytest -n auto --maxprocesses 4

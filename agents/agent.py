@@ -43,12 +43,10 @@ class Agent(BasePolicy):
     def _shuffle(self, count: int) -> None:
         problem = self.settings.problem
         order = self.rng.permuted(np.tile(np.arange(problem.n), (count, 1)), axis=1)
-        items = problem.items_of(np.arange(problem.num_queries))
-        queries, inverted = problem.query_of(*(order[:, part] for part in items))
+        queries, self._signs = problem.relabel_queries(order)
         answers = problem.num_queries + problem.relabel_answers(order)
-        # What each action of the shuffled view is in the env, and how its tally reads there.
+        # What each action of the shuffled view is in the env.
         self._actions = np.concatenate([queries, answers], axis=1)
-        self._signs = np.broadcast_to(np.where(inverted, -1, 1).astype(np.int8), queries.shape)
 
     def act_batch(
         self,

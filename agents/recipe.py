@@ -27,7 +27,7 @@ STAGES = 40
 CANDIDATES_FROM = 0.6
 CURVE_EPISODES, CANDIDATE_EPISODES = 1024, 8192
 
-# The final score has this many episodes a family for each 1/delta.
+# The margin under delta is what counting this many errors would need.
 CERTIFYING_ERRORS = 1000
 
 MAX_QUERY_ACTIONS = 5000
@@ -89,10 +89,3 @@ def final_target(settings: Settings) -> float:
     """The error aimed at: far enough under delta for the final score to show "meets"."""
     interval = -NormalDist().inv_cdf(interval_tail(len(settings.problem.families)))
     return settings.delta * (1 - (interval + _SAFETY_SIGMAS) / math.sqrt(CERTIFYING_ERRORS))
-
-
-def certifying_episodes(settings: Settings, steps: int) -> int:
-    """Episodes a family for the final score; fewer where that would far outlast the training."""
-    queries = len(settings.problem.families) * max(1, settings.lower_bound)
-    affordable = max(1000, int(round(20 * steps / queries, -3)))
-    return min(math.ceil(CERTIFYING_ERRORS / settings.delta), affordable)

@@ -4,7 +4,6 @@ At delta = 0.01 only one episode in a hundred ends in error. These estimates hav
 as that rare event, and every episode contributes. They feed the reward, never the agent.
 """
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -13,6 +12,8 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from noisy_env.channel import log_odds
+from noisy_env.problems import likelihoods
+from noisy_env.scoring.transcripts import findings_of_tallies
 from noisy_env.settings import Settings
 
 
@@ -22,6 +23,7 @@ class Risk(ABC):
     prior: NDArray[np.float64]
 
     def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.problem: Any = settings.problem
         self.nats_per_response = log_odds(settings.p)
 
@@ -54,18 +56,13 @@ class OrRisk(Risk):
         # No ones and a single one are the hard cases; the rest only need to be seen.
         prior = np.where(self._counts < 2, 1.0, 0.2 / max(1, len(self._counts) - 2))
         self.prior = prior / prior.sum()
-        inputs_per_family = [math.comb(self.problem.n, count) for count in self._counts]
-        self._log_prior_per_input = np.log(self.prior) - [math.log(m) for m in inputs_per_family]
 
     def __call__(
         self, tallies: NDArray[Any], answers: NDArray[Any], inputs: NDArray[Any]
     ) -> NDArray[np.float64]:
-        # Column k sums, over the inputs with k ones, their likelihood against all zeros.
-        log_sums = np.full((len(tallies), self.problem.n + 1), -np.inf)
-        log_sums[:, 0] = 0
-        for nats in tallies.T.astype(np.float64) * self.nats_per_response:
-            log_sums[:, 1:] = np.logaddexp(log_sums[:, 1:], log_sums[:, :-1] + nats[:, None])
-        posterior = softmax(log_sums[:, self._counts] + self._log_prior_per_input, axis=1)
+        nats = tallies.T.astype(np.float64) * self.nats_per_response
+        logs = likelihoods.of_counts(nats, self.problem.n)[self._counts].T
+        posterior = softmax(logs + np.log(self.prior), axis=1)
         return posterior * ((self._counts > 0) != answers[:, None])
 
     def loss(self, risks: NDArray[np.float64], target: float) -> NDArray[np.float64]:
@@ -80,7 +77,7 @@ class OrRisk(Risk):
 class MaxRisk(Risk):
     """For each item not named, its chance of being largest given the true order of the others.
 
-    The full posterior is a sum over n! orders. This has the same mean and costs n squared.
+    The full posterior is a sum over n! orders. This has the same mean and is quick.
     """
 
     prior = np.ones(1)
@@ -88,17 +85,9 @@ class MaxRisk(Risk):
     def __call__(
         self, tallies: NDArray[Any], answers: NDArray[Any], inputs: NDArray[Any]
     ) -> NDArray[np.float64]:
-        count, n = inputs.shape
-        first, second = self.problem.items_of(np.arange(self.problem.num_queries))
-        below = np.zeros((count, n, n))
-        below[:, first, second] = tallies * self.nats_per_response
-        below -= below.transpose(0, 2, 1)
-        largest_first = np.argsort(-inputs)[:, None, :]
-        # [e, i, k]: the log-likelihood of item i lying just under the k-th largest, against on top.
-        sunk = np.take_along_axis(below, largest_first, axis=2).cumsum(axis=2)
-        sunk[largest_first == np.arange(n)[:, None]] = -np.inf
-        on_top = 1 / (1 + np.exp(np.minimum(sunk, 600)).sum(axis=2))
-        on_top[np.arange(count), answers] = 0
+        findings = findings_of_tallies(self.settings, tallies)
+        on_top = likelihoods.on_top_given_the_rest(findings, inputs)
+        on_top[np.arange(len(inputs)), answers] = 0
         return on_top.sum(axis=1, keepdims=True)
 
 

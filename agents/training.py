@@ -2,9 +2,8 @@
 
 import math
 import os
-import random
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from agents.runs import TENSORBOARD, Run, Validation, open_run
 from agents.threads import one_thread
 from agents.validation import validate
 from noisy_env import checks
+from noisy_env.generators import global_generators
 from noisy_env.settings import Settings, settings_of
 
 # The scorer's streams have keys of length one, so no score ever reuses these.
@@ -52,7 +52,7 @@ def train(
     settings = _check_trainable(given.problem.task, given.problem.n, given.p, given.delta)
     folder = Path(out)
     run, checkpoint = open_run(folder, settings, steps, seed, resume, overwrite)
-    with _private_generators(), one_thread(), ExitStack() as cleanup:
+    with global_generators(), one_thread(), ExitStack() as cleanup:
         rng = _stream(run, _TRAINING, run.steps_done)
         learner = Learner(recipe.schedule(settings, 0).settings, rng)
         if checkpoint is None:
@@ -126,22 +126,10 @@ def _log(learner: Learner, settings: Settings, run: Run, board: TensorBoardOutpu
         "validation/error": latest.error,
         "validation/queries": latest.queries,
         "validation/ratio": latest.queries / settings.lower_bound,
-        **{f"penalty/{name}": learner.env.penalties[i] for i, name in enumerate(families)},
+        **{f"penalty/{families[i]}": value for i, value in enumerate(learner.env.penalties)},
     }
     board.write(values, dict.fromkeys(values, ()), latest.steps)
 
 
 def _stream(run: Run, purpose: int, steps_done: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(purpose, steps_done)))
-
-
-@contextmanager
-def _private_generators() -> Iterator[None]:
-    """Stable-Baselines3 draws from the global generators. Put them back afterwards."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)  # noqa: NPY002

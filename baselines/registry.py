@@ -10,11 +10,11 @@ from numpy.random import Generator
 
 from baselines import guarantees, paper, sequential, simple
 from baselines.tolerance import Items, Tolerance
-from noisy_env import checks
+from noisy_env import checks, proofs
 from noisy_env.plans import Plan
 from noisy_env.policies import PlanPolicy
 from noisy_env.problems import Problem
-from noisy_env.settings import default_budget, settings_of
+from noisy_env.settings import settings_of
 
 RANDOM = "random"
 STRICT_SUFFIX = "-strict"
@@ -95,7 +95,7 @@ def make(name: str, env: Any, *, strict: bool = False) -> PlanPolicy:
     if check_name(name, task, names(task, strict=True)) == RANDOM:
         return PlanPolicy(settings, partial(simple.uniform_actions, settings.problem))
     algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
-    # The proofs assume that the budget never cuts an episode short.
-    roomy = settings.max_queries >= default_budget(n, settings.p, settings.delta)
-    error = algorithm.error(settings.problem, tolerance) if algorithm.error and roomy else None
-    return PlanPolicy(settings, partial(algorithm.start, np.arange(n), tolerance), error)
+    policy = PlanPolicy(settings, partial(algorithm.start, np.arange(n), tolerance))
+    if algorithm.error is not None:
+        proofs.attach(policy, algorithm.error(settings.problem, tolerance), "plan")
+    return policy

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from joblib import Parallel, delayed
 
 import baselines
@@ -30,6 +31,8 @@ _SLICES = (
     ("delta", "10000", "0.1", "0.1 0.01 1e-4 1e-8 1e-16 1e-30", 200),
     ("p", "1000", "1e-6 1e-4 0.01 0.1 0.25 0.4 0.49", "0.01", 200),
 )
+_ERROR_SIZES, _ERROR_DELTAS = (8, 100, 1000), (0.1, 0.01, 1e-4, 1e-8, 1e-16, 1e-30)
+_LEAST_SHARE_DRAWN = 1e-3
 _PATH = ((10, 1e-2), (100, 1e-4), (1000, 1e-8), (10_000, 1e-16), (100_000, 1e-30))
 
 
@@ -95,6 +98,49 @@ def _of(name: str, rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["policy"] == name]
 
 
+def errors() -> None:
+    """The paper's other promise: an error of delta, or of 2 and 3 delta by its lemmas."""
+    promised = {"noisy-or": 2, "tournament-or": 1, "noisy-max": 3, "tournament-max": 1}
+    cells = [(name, n) for name in promised for n in _ERROR_SIZES]
+    rows = Parallel(n_jobs=-1)(
+        delayed(score)(name.rpartition("-")[2], name, n, 0.1, delta, 10_000)
+        for name, n in cells
+        for delta in _ERROR_DELTAS
+    )
+    table = []
+    with drawing.figure_at(IMAGES / "errors.png", 12, 3.8) as figure:
+        panels = dict(zip(promised, figure.subplots(1, 4, sharey=True), strict=True))
+        for name, n in cells:
+            line = [row for row in _of(name, rows) if row["n"] == n]
+            worst = [max(row["families"][:2], key=lambda f: f["estimate"]) for row in line]
+            shares, margins = (
+                np.array([family[key] for family in worst]) / _ERROR_DELTAS
+                for key in ("estimate", "estimate_se")
+            )
+            margins *= 1.96
+            colour = f"C{_ERROR_SIZES.index(n)}"
+            # What lies under the axis is drawn on its edge.
+            drawn = np.maximum(shares, _LEAST_SHARE_DRAWN)
+            panels[name].plot(_ERROR_DELTAS, drawn, "o-", color=colour, ms=4, label=f"n = {n:,}")
+            panels[name].vlines(_ERROR_DELTAS, drawn - margins, drawn + margins, colour)
+            texts = [
+                f"{share:.2g}" + ("" if row["estimate_reliable"] else "?")
+                for share, row in zip(shares, worst, strict=True)
+            ]
+            table.append([f"`{name}`", f"{promised[name]}δ".removeprefix("1"), f"{n:,}", *texts])
+        for name, axes in panels.items():
+            axes.axhline(1, color="black", linestyle=":", label="delta")
+            axes.axhline(promised[name], color="black", label="what the lemmas promise")
+            axes.set(title=name, xlabel="delta", xscale="log", yscale="log")
+            axes.set(xlim=(0.5, 2e-31), ylim=(0.8 * _LEAST_SHARE_DRAWN, 5))
+            drawing.log_axis(axes, "y")
+            axes.set_xticks([1e-1, 1e-8, 1e-16, 1e-30], ["0.1", "1e-8", "1e-16", "1e-30"])
+        panels["noisy-or"].set_ylabel("error / delta")
+        drawing.legend_below(figure, columns=5)
+    headings = ["Policy", "Promised", "n", *(f"δ = {delta:g}" for delta in _ERROR_DELTAS)]
+    pages.publish("docs/results.md", "errors", pages.table(headings, table))
+
+
 def near_bound() -> None:
     def ratios(task: str, n: int, p: float) -> list[str]:
         printed = score(task, f"noisy-{task}", n, p, 0.01, 2000)
@@ -133,13 +179,13 @@ def shipped() -> None:
 
 
 def readme() -> None:
-    command = "evaluate NoisyMax-v0 --episodes 50000"
+    command = "evaluate NoisyMax-v0"
     pages.publish("README.md", "scoreboard", f"```text\n$ noisy-env {command}\n{run(command)}```")
     run("watch NoisyMax-v0 --policy champion-max --out", IMAGES / "episode.gif")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (slices, claim, near_bound, shipped, readme)}
+    parts = {part.__name__: part for part in (slices, claim, errors, near_bound, shipped, readme)}
     for name in [checks.one_of("part", name, parts) for name in sys.argv[1:] or parts]:
         parts[name]()
 

@@ -15,7 +15,7 @@ import numpy as np
 
 import baselines
 import noisy_env
-from benchmarks import pages
+from benchmarks import first_release, pages
 
 _ROUNDS = 7
 _ANSWER_SHARE = 0.02
@@ -135,6 +135,34 @@ def scoring() -> Iterator[Figure]:
         yield Figure(what, ours, "`gym.make` loop", peer, "M queries/s", 25)
 
 
+def estimating() -> Iterator[Figure]:
+    """What the estimates and the certificate add to counting alone."""
+    stepped = "SimpleNamespace(act=made.act, reset=made.reset)"
+    cases = [
+        ("or", "noisy-or", "n=8", 10_000, "made"),
+        ("or", "union-or", "n=1000", 2000, "made"),
+        ("max", "champion-max", "n=8", 10_000, "made"),
+        ("max", "noisy-max", "n=1000, delta=1e-30", 5000, "made"),
+        ("or", "sequential-or", "n=6, delta=1e-30", 1000, stepped),
+        ("max", "champion-max", "n=30, delta=1e-9", 2000, stepped),
+        ("or", "ppo", "n=8", 10_000, "made"),
+        ("max", "ppo", "n=8", 10_000, "made"),
+    ]
+    with first_release.checkout() as then:
+        for task, name, size, episodes, policy in cases:
+            setup = (
+                "import agents, baselines, noisy_env\nfrom types import SimpleNamespace\n"
+                f"env = noisy_env.NoisyEnv({task!r}, {size})\n"
+                f"made = {'agents.load' if name == 'ppo' else 'baselines.make'}({name!r}, env)\n"
+                f"policy = {policy}\nnoisy_env.evaluate(policy, env, 1)"
+            )
+            timed = f"noisy_env.evaluate(policy, env, {episodes})"
+            now, before = first_release.seconds_now_and_then(then, setup, timed)
+            how = " stepped" if policy == stepped else ""
+            what = f"{episodes:,} episodes of `{name}`{how}, {task.upper()}, {size}"
+            yield Figure(what, now, "counting alone", before, "s", at_most=2)
+
+
 def peak_megabytes(command: str) -> float:
     """The peak resident memory of a command line, in a process of its own."""
     # A child's own peak starts from its parent's size, so a small parent goes in between.
@@ -206,7 +234,7 @@ def _cli(command: str) -> list[str]:
 
 
 def main() -> None:
-    parts = (stepping, scoring, scale, own_function, sweeping)
+    parts = (stepping, scoring, estimating, scale, own_function, sweeping)
     rows = [figure.row() for part in parts for figure in part()]
     table = pages.table(["What", "Measured", "Peer", "Ratio", "Goal"], rows)
     pages.publish("docs/performance.md", "speed", f"{table}\n\nMeasured on {pages.machine()}.")

@@ -11,12 +11,14 @@ from noisy_cli.policies import PolicySource
 from noisy_cli.results import FORMAT, Row
 from noisy_env import checks
 from noisy_env.scoring import plan_evaluation
-from noisy_env.settings import Settings
+from noisy_env.settings import Settings, default_budget
 
 
-def plain_settings(task: str, n: int, p: float, delta: float) -> Settings:
+def plain_settings(
+    task: str, n: int, p: float, delta: float, max_queries: int | None = None
+) -> Settings:
     """Checked settings that suit any n. Each policy then picks its own observation type."""
-    return Settings.create(task, n, p, delta, obs_type="response")
+    return Settings.create(task, n, p, delta, obs_type="response", max_queries=max_queries)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Cell:
     ) -> "Cell":
         """Check all that can be checked without running, and fill in the default episodes."""
         with _users_prints_to_stderr():
-            workload = plan_evaluation(*source.build(settings), episodes)
+            policy, env = source.build(settings)
+            workload = plan_evaluation(policy, env, episodes, deterministic=not source.stochastic)
         if not force:
             workload.check()
         return cls(settings, source, workload.episodes, checks.whole_number("seed", seed, 0))
@@ -40,6 +43,10 @@ class Cell:
     @property
     def request(self) -> Row:
         """The fields that say what a row is of."""
+        settings = self.settings
+        unusual: Row = {"stochastic": True} if self.source.stochastic else {}
+        if settings.max_queries != default_budget(settings.problem.n, settings.p, settings.delta):
+            unusual["max_queries"] = settings.max_queries
         return {
             "env": self.settings.problem.env_id,
             "policy": self.source.name,
@@ -48,16 +55,28 @@ class Cell:
             "delta": self.settings.delta,
             "episodes": self.episodes,
             "seed": self.seed,
+            **unusual,
         }
 
     def score(self, progress: Callable[[int, int], None] | None = None) -> Row:
         with _users_prints_to_stderr():
             policy, env = self.source.build(self.settings)
             score = noisy_env.evaluate(
-                policy, env, self.episodes, self.seed, force=True, progress=progress
+                policy,
+                env,
+                self.episodes,
+                self.seed,
+                force=True,
+                progress=progress or _say_nothing,
+                deterministic=not self.source.stochastic,
             )
-        proven = {"proven_error": getattr(policy, "proven_error", None)}
-        return {"format": FORMAT, **self.request, **proven, **dataclasses.asdict(score)}
+        fields = dataclasses.asdict(score)
+        fields["families"] = fields.pop("families")  # the long field last
+        return {"format": FORMAT, **self.request, **fields}
+
+
+def _say_nothing(done: int, total: int) -> None:
+    """A worker must not draw a bar of its own over the sweep's."""
 
 
 def _users_prints_to_stderr() -> Any:

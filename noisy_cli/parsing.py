@@ -6,6 +6,7 @@ import inspect
 import io
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import tyro
@@ -25,6 +26,23 @@ Seed = Annotated[int, arg(help="Decides all random choices.")]
 Json = Annotated[bool, arg(help="Print only JSON.")]
 Force = Annotated[bool, arg(help="Run even what is estimated to take hours.")]
 TrustZip = Annotated[bool, arg(help="Open Stable-Baselines3 zips, which can run any code.")]
+Stochastic = Annotated[bool, arg(help="Sample a model's actions, and do not take its best.")]
+VecNormalize = Annotated[
+    Path | None,
+    arg(
+        metavar="FILE",
+        help="The VecNormalize statistics of a zip.",
+        help_behavior_hint="(default: looked for beside it)",
+    ),
+]
+MaxQueries = Annotated[
+    int | None,
+    arg(
+        metavar="INT",
+        help="The budget of an episode.",
+        help_behavior_hint="(default: one that no baseline meets)",
+    ),
+]
 Episodes = Annotated[
     int | None,
     arg(

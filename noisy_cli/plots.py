@@ -12,6 +12,7 @@ from noisy_cli import drawing
 from noisy_cli.names import task_of
 from noisy_cli.results import Row
 from noisy_env import bounds
+from noisy_env.checks import SMALLEST_PROBABILITY
 
 X_AXES = ("n", "p", "delta", "error")
 _PARAMETERS = X_AXES[:3]
@@ -100,29 +101,37 @@ def _spread_both_ends(axes: Axes, values: list[float]) -> None:
 
 
 def _draw_trade_off(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
-    places = []
+    places: list[float] = []
     for policy, rows in _by_policy(panel.rows).items():
-        error, high = _column(rows, "error"), _column(rows, "error_high")
+        low, error, high = np.array([_error_with_interval(row) for row in rows]).T
         queries, colour = _column(rows, "queries"), colours[policy]
         # No error seen has no place on a log axis, so its upper limit stands in.
         seen = error > 0
-        x = np.where(seen, error, high)
+        x: Any = np.where(seen, error, high)
         axes.plot(x[seen], queries[seen], "o", color=colour, label=policy, ms=4)
         axes.plot(x, queries, color=colour, linewidth=0.8)
-        axes.hlines(queries[seen], _column(rows, "error_low")[seen], high[seen], colour)
+        axes.hlines(queries[seen], low[seen], high[seen], colour)
         axes.vlines(x, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
         if not seen.all():
             axes.plot(x[~seen], queries[~seen], "<", color=colour)
             axes.plot([], [], "<", color="gray", label="no error seen: upper limit")
         failing = np.array([row["verdict"] == "fails" for row in rows])
         _mark_failing(axes, x[failing], queries[failing])
-        places.extend(x)
+        places.extend(map(float, x))
     first = panel.rows[0]
-    errors = np.geomspace(min(*places, 0.2) / 2, 0.4, 30)
+    errors = np.geomspace(max(min(*places, 0.2) / 2, SMALLEST_PROBABILITY), 0.4, 30)
     curve = [bounds.lower_bound(task_of(first["env"]), first["n"], first["p"], e) for e in errors]
     axes.plot(errors, curve, **drawing.BOUND_STYLE)
     axes.set(xlabel="worst-case error", ylabel="worst-case mean queries", ylim=(0, None))
     drawing.log_axis(axes, "x")
+
+
+def _error_with_interval(row: Row) -> tuple[float, float, float]:
+    """The estimate where it is reliable, and else the count."""
+    if not row.get("estimate_reliable"):
+        return row["error_low"], row["error"], row["error_high"]
+    margin = 1.96 * row["estimate_se"]
+    return row["estimate"] - margin, row["estimate"], min(1, row["estimate"] + margin)
 
 
 def _mark_failing(axes: Axes, x: Any, y: Any) -> None:

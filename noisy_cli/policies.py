@@ -27,6 +27,8 @@ class PolicySource:
     name: str
     obs_type: str | None = None
     trust_zip: bool = False
+    vec_normalize: Path | None = None
+    stochastic: bool = False
     folder: Path = field(default_factory=Path.cwd)
 
     def build(self, settings: Settings, render_mode: str | None = None) -> tuple[Any, NoisyEnv]:
@@ -60,7 +62,7 @@ class PolicySource:
         extras.require("train")
         from agents.sb3_zip import load_trusted_zip
 
-        return load_trusted_zip(path)
+        return load_trusted_zip(path, self.vec_normalize and self.folder / self.vec_normalize)
 
     def _import(self) -> Any:
         module, _, name = self.name.rpartition(":")

@@ -16,6 +16,16 @@ FORMAT = 1
 Row = dict[str, Any]
 
 REQUEST_FIELDS = ("env", "policy", "n", "p", "delta", "episodes", "seed")
+# A row has these only where they are not the default.
+_UNUSUAL_REQUEST_FIELDS = ("max_queries", "stochastic")
+# These are null where they are not known, and the oldest rows lack most of them.
+_OPTIONAL_NUMBER_FIELDS = (
+    "estimate",
+    "estimate_se",
+    "certified_error",
+    "proven_error",
+    "max_queries",
+)
 _TEXT_FIELDS = ("env", "policy", "verdict")
 _NUMBER_FIELDS = (
     *REQUEST_FIELDS[2:],
@@ -29,7 +39,7 @@ _MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
 
 
 def key_of(row: Row) -> tuple[Any, ...]:
-    return tuple(row[field] for field in REQUEST_FIELDS)
+    return *(row[field] for field in REQUEST_FIELDS), *map(row.get, _UNUSUAL_REQUEST_FIELDS)
 
 
 @dataclass
@@ -121,8 +131,15 @@ def _parse_row(line: str) -> Row:
         value = row[field]
         if field in _TEXT_FIELDS and not isinstance(value, str):
             raise ValueError(f"{field} must be text, got {value!r}")
-        if field in _NUMBER_FIELDS and not (type(value) in (int, float) and 0 <= value < math.inf):
-            raise ValueError(f"{field} must be a number of at least 0, got {value!r}")
+    known = [field for field in _OPTIONAL_NUMBER_FIELDS if row.get(field) is not None]
+    for field in (*_NUMBER_FIELDS, *known):
+        if not (type(row[field]) in (int, float) and 0 <= row[field] < math.inf):
+            raise ValueError(f"{field} must be a number of at least 0, got {row[field]!r}")
+    for field in ("estimate_reliable", "stochastic"):
+        if row.get(field) is not None:
+            checks.flag(field, row[field])
+    if row.get("estimate_reliable") and not {"estimate", "estimate_se"} <= set(known):
+        raise ValueError("a reliable estimate needs estimate and estimate_se")
     problems = {problem.env_id: problem for problem in PROBLEMS.values()}
     if row["n"] == int(row["n"]):
         row["n"] = int(row["n"])

@@ -6,11 +6,21 @@ from rich.text import Text
 
 from noisy_cli.cells import Cell
 from noisy_cli.console import console, printable, progress_bar
+from noisy_cli.names import task_of
 from noisy_cli.results import Row
+from noisy_env.problems import make_problem
 from noisy_env.scoring import episodes_to_certify
+from noisy_env.scoring.verdicts import MEANINGS
+from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
 
-_VERDICT_STYLES = {"meets": "green", "undecided": "yellow", "fails": "red"}
-_HEADINGS = ("error", "95% interval", "proven", "verdict", "queries", "ratio")
+_STANDING_STYLES = {
+    "proven": "bold green",
+    "meets": "green",
+    "likely meets": "cyan",
+    "undecided": "yellow",
+    "fails": "red",
+}
+_HEADINGS = ("error", "+/-", "at most", "verdict", "queries", "ratio")
 _NARROWEST_NAME = 14
 
 
@@ -52,34 +62,40 @@ def print_scoreboard(rows: list[Row]) -> None:
         if Text(name).cell_len > room:
             long_names.append(name)
             name = f"({len(long_names)}) ...{name[8 - room :]}"
-        table.add_row(name, *(Text(text, _VERDICT_STYLES.get(text, "")) for text in texts))
+        table.add_row(name, *(Text(text, _STANDING_STYLES.get(text, "")) for text in texts))
     out.print(table)
     for number, name in enumerate(long_names, 1):
         out.print(f"({number}) {name}", soft_wrap=True)
-    for note in [*_proof_note(rows), *episode_notes(rows)]:
+    for note in [*_legend(rows), *episode_notes(rows)]:
         out.print(note)
 
 
 def episode_notes(rows: list[Row]) -> list[str]:
-    """How many episodes the undecided policies with no proof would take."""
-    open_rows = [row for row in rows if row["verdict"] == "undecided" and not _is_proven(row)]
-    if not open_rows:
-        return []
-    delta, families = open_rows[0]["delta"], len(open_rows[0]["families"])
-    fewest = episodes_to_certify(delta, families)
-    if any(row["episodes"] < fewest for row in open_rows):
-        return [f'"meets" would take at least {count_text(fewest)} episodes a family (--episodes).']
-    notes = []
-    for row in open_rows:
-        # The interval narrows with the root of the episodes; four times what just suffices is safe.
-        gap, width = abs(delta - row["error"]), row["error_high"] - row["error"]
-        # An error this near delta says little of the true gap, so the advice is capped.
-        factor = min(20, 4 * (width / gap) ** 2) if gap else 20
-        needed = count_text(int(float(f"{factor * row['episodes']:.1g}")))
-        notes.append(
-            f"{printable(row['policy'])} is too near delta to tell; try {needed} episodes."
-        )
-    return notes
+    """What it would take to decide the undecided policies."""
+    return [
+        f"{printable(row['policy'])} {_why_undecided(row)}."
+        for row in rows
+        if row["standing"] == "undecided"
+    ]
+
+
+def _why_undecided(row: Row) -> str:
+    delta, episodes = row["delta"], row["episodes"]
+    if _upper_bound(row) <= delta:
+        return "is under the lower bound, so its error cannot be believed"
+    if row["estimate"] is not None and not row["estimate_reliable"]:
+        wanted = max(10 * FEWEST_FOR_PLANTING, 10 * episodes)
+        return f"has no reliable estimate; try {count_text(wanted)} episodes"
+    error, width = row["error"], row["error_high"] - row["error"]
+    if row["estimate"] is not None:
+        error, width = row["estimate"], 3 * row["estimate_se"]
+    elif episodes < (fewest := episodes_to_certify(delta, len(row["families"]))):
+        return f'would take {count_text(fewest)} episodes a family for "meets" (--episodes)'
+    # The interval narrows with the root of the episodes; four times what just suffices is safe.
+    # An error this near delta says little of the true gap, so the advice is capped.
+    factor = min(20, max(2, 4 * (width / (delta - error)) ** 2)) if error != delta else 20
+    needed = count_text(int(float(f"{factor * episodes:.1g}")))
+    return f"is too near delta to tell; try {needed} episodes"
 
 
 def count_text(count: float) -> str:
@@ -89,25 +105,38 @@ def count_text(count: float) -> str:
 
 
 def _figures(row: Row) -> tuple[str, ...]:
-    proven = row["proven_error"]
+    error, spread = f"{row['error']:.2g}", "count"
+    if row["estimate_reliable"]:
+        share = row["estimate_se"] / row["estimate"]
+        error, spread = (
+            f"{row['estimate']:.3g}",
+            f"{share:.1%}" if share < 0.0995 else f"{share:.0%}",
+        )
     return (
-        f"{row['error']:.2g}",
-        f"{row['error_low']:.2g} to {row['error_high']:.2g}",
-        "-" if proven is None else f"{proven:.2g}",
-        row["verdict"],
+        error,
+        spread,
+        f"{_upper_bound(row):.3g}",
+        row["standing"],
         count_text(row["queries"]),
         f"{row['ratio']:.2f}",
     )
 
 
-def _is_proven(row: Row) -> bool:
-    return row["proven_error"] is not None and row["proven_error"] <= row["delta"]
+def _upper_bound(row: Row) -> float:
+    """The bound that the verdict rests on."""
+    if row["standing"] == "proven":
+        return row["proven_error"]
+    return row["error_high"] if row["certified_error"] is None else row["certified_error"]
 
 
-def _proof_note(rows: list[Row]) -> list[str]:
-    if all(row["proven_error"] is None for row in rows):
-        return []
-    return ["proven: the true error is at most this, whatever a finite sample shows."]
+def _legend(rows: list[Row]) -> list[str]:
+    shown = {row["standing"] for row in rows}
+    lines = [f"{word}: {meaning}." for word, meaning in MEANINGS.items() if word in shown]
+    if not all(row["estimate_reliable"] for row in rows):
+        lines.append("count: the share of wrong answers, for want of a reliable estimate.")
+    lines.append("Items are shuffled first: each row is of noisy_env.shuffled(policy, env).")
+    coverage = make_problem(task_of(rows[0]["env"]), rows[0]["n"]).coverage
+    return [*lines, coverage] if coverage else lines
 
 
 def _extremes(values: list[int]) -> list[int]:

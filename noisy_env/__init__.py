@@ -4,6 +4,7 @@ from noisy_env import bounds, problems
 from noisy_env.env import NoisyEnv
 from noisy_env.policies import Policy
 from noisy_env.scoring import FamilyScore, Score, evaluate
+from noisy_env.shuffling import shuffled
 from noisy_env.vector import NoisyVectorEnv
 
 __version__ = "0.1.0"
@@ -16,4 +17,5 @@ __all__ = [
     "bounds",
     "evaluate",
     "problems",
+    "shuffled",
 ]

@@ -55,6 +55,13 @@ def non_negative(name: str, value: Any) -> float:
     return number
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool. By truth value, "no" would count as yes."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {reprlib.repr(value)}")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, known: Iterable[str]) -> str:
     """Return `value` if it is among `known`; else raise, suggesting the nearest."""
     choices = list(known)

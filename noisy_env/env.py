@@ -67,6 +67,8 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
         self._num_queries = self.problem.num_queries
         self._num_actions = self.problem.num_actions
+        # The scorer bends this for single responses, to make rare errors show.
+        self._flip_chance = self.p
         self._tally: NDArray[np.float32] | None = None
         self._queries = 0
         self._running = False
@@ -102,7 +104,9 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             return self._finish(None)
 
         truth = problem.true_response(*map(self._x.item, problem.items_of(action)))
-        self._response = response = 1 if truth != (self.np_random.random() < settings.p) else 0
+        self._response = response = (
+            1 if truth != (self.np_random.random() < self._flip_chance) else 0
+        )
         self._queries = queries = self._queries + 1
         tally = self._tally
         if tally is not None:

@@ -36,6 +36,13 @@ def observation_space(obs_type: str, num_queries: int, max_queries: int) -> spac
     return spaces.Box(low, high, dtype=np.float32)
 
 
+def outline(space: spaces.Space[Any]) -> str:
+    """A space without its limits, which follow the budget."""
+    if isinstance(space, spaces.Dict):
+        return f"Dict({', '.join(f'{key}: {outline(part)}' for key, part in space.items())})"
+    return f"Box{space.shape}" if isinstance(space, spaces.Box) else str(space)
+
+
 def latest_response(obs: Any) -> int:
     """The latest response in an observation of either type: 0, 1 or NO_RESPONSE."""
     if isinstance(obs, np.ndarray) and obs.ndim:

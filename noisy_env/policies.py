@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.observations import NO_RESPONSE, latest_response
+from noisy_env.observations import NO_RESPONSE, TALLIES, latest_response
 from noisy_env.plans import Dialogue, Plan, one_at_a_time
 from noisy_env.settings import Settings
 
@@ -29,7 +29,7 @@ class Policy(Protocol):
 
 @runtime_checkable
 class BatchPolicy(Protocol):
-    """Plays many episodes side by side, which the scorer prefers."""
+    """Plays many episodes side by side, each independent of the others."""
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         """Called before `count` episodes start together."""
@@ -87,7 +87,8 @@ class BasePolicy(ABC):
 class PlanPolicy(BasePolicy):
     """Plays the plans that `plan(rng)` makes, on either observation type.
 
-    `proven_error` is an upper bound on the worst-case error, where one is known.
+    `proven_error` is an upper bound on the worst-case error, where one is known. A score shows it
+    only for our own baselines, unchanged.
     """
 
     def __init__(
@@ -111,6 +112,7 @@ class PlanPolicy(BasePolicy):
         response = latest_response(obs)
         try:
             if self._dialogue is None or response == NO_RESPONSE:
+                self._check_first(obs)
                 self._dialogue = one_at_a_time(self.plan(self.rng))
                 items = next(self._dialogue)
             else:
@@ -120,3 +122,13 @@ class PlanPolicy(BasePolicy):
             return problem.answer_action(stop.value)
         query, self._inverted = problem.query_of(*items)
         return query
+
+    def _check_first(self, obs: Any) -> None:
+        """A one-hot response or a stack of frames would be misread, and silently."""
+        if isinstance(obs, np.ndarray) and obs.ndim:
+            length = TALLIES + self.settings.problem.num_queries
+            if obs.shape != (length,) or obs.dtype.kind != "f":
+                raise ValueError(
+                    f"obs must be a response or a tally of {length} floats, got {obs.dtype} of "
+                    f"shape {obs.shape}; use the env without wrappers that reshape it"
+                )

@@ -1,6 +1,7 @@
 """Rules for repeating one query until it is settled, with their exact laws."""
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ class Walk(NamedTuple):
         """The chances of a false yes and of a false no."""
         return float(walk_error(p, self.down, self.up)), float(walk_error(p, self.up, self.down))
 
+    def nats(self, p: float) -> tuple[float, float]:
+        """The log-likelihood of a true question against a false one, after a no and after a yes."""
+        return -self.down * log_odds(p), self.up * log_odds(p)
+
     def draw_queries(
         self, p: float, noes: NDArray[np.int64], yeses: NDArray[np.int64], rng: np.random.Generator
     ) -> NDArray[np.int64]:
@@ -63,6 +68,11 @@ class Vote(NamedTuple):
         majority = (self.repeats + 1) // 2
         error = float(betainc(majority, majority, p))
         return error, error
+
+    def nats(self, p: float) -> tuple[float, float]:
+        error = max(self.error_rates(p)[0], sys.float_info.min)
+        odds = math.log1p(-error) - math.log(error)
+        return -odds, odds
 
     def draw_queries(
         self, p: float, noes: NDArray[np.int64], yeses: NDArray[np.int64], rng: np.random.Generator

@@ -65,6 +65,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self._final_rewards = np.array([-self.error_penalty, 0.0])
         self._finished = rows[:0]
         self._draws: Draws
+        # The scorer sets these for single steps, to make rare errors show.
+        self._flip_chances: NDArray[np.float64] | None = None
         self._started = False
 
     def reset(
@@ -136,7 +138,11 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         """Put a query to every copy but the finished: undoing a few beats selecting the many."""
         problem = self.settings.problem
         values = [self._x.take(self._x_starts + items) for items in problem.items_of(queries)]
-        signs = (problem.true_response(*values) ^ self._draws.flips()).view(np.int8)
+        if self._flip_chances is None:
+            flips = self._draws.flips()
+        else:
+            flips = self.np_random.random(self.num_envs) < self._flip_chances
+        signs = (problem.true_response(*values) ^ flips).view(np.int8)
         signs += signs
         signs -= 1
         signs[finished] = 0

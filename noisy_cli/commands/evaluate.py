@@ -20,14 +20,19 @@ def evaluate(
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
+    max_queries: parsing.MaxQueries = None,
+    stochastic: parsing.Stochastic = False,
+    vec_normalize: parsing.VecNormalize = None,
 ) -> None:
     """Rank policies by worst-case error and queries, against the bound.
 
     Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
     """
-    settings = plain_settings(names.task_of(env), n, p, delta)
+    settings = plain_settings(names.task_of(env), n, p, delta, max_queries)
     chosen = names.policy_names(policy, settings)
-    sources = [PolicySource(name, obs_type, trust_zip) for name in chosen]
+    sources = [
+        PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic) for name in chosen
+    ]
     rows = score_and_rank(
         [Cell.plan(settings, source, episodes, seed, force) for source in sources]
     )

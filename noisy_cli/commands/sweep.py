@@ -30,6 +30,9 @@ def sweep(
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
+    max_queries: parsing.MaxQueries = None,
+    stochastic: parsing.Stochastic = False,
+    vec_normalize: parsing.VecNormalize = None,
 ) -> int:
     """Score a grid of settings into a file; run again, it does the rest.
 
@@ -51,9 +54,11 @@ def sweep(
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
     task = names.task_of(env)
-    grid = [plain_settings(task, *point) for point in dict.fromkeys(product(n, p, delta))]
+    grid = [
+        plain_settings(task, *point, max_queries) for point in dict.fromkeys(product(n, p, delta))
+    ]
     wanted = [
-        (settings, PolicySource(name, obs_type, trust_zip))
+        (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
         for settings in grid
         for name in names.policy_names(policy, settings)
     ]

@@ -8,7 +8,6 @@ from tyro.conf import arg
 
 import agents
 import baselines
-from agents import recipe
 from noisy_cli import names, parsing
 from noisy_cli.cells import Cell, plain_settings
 from noisy_cli.console import console, progress_bar, tell
@@ -21,8 +20,11 @@ from noisy_env.settings import Settings
 if TYPE_CHECKING:
     from agents.runs import Run
 
-# The baselines are there for scale, so the usual number of episodes is enough for them.
-_BASELINE_EPISODES = 10_000
+# The baselines are there for scale, and need few episodes for that.
+_BASELINE_EPISODES = 2000
+# The agent gets the scorer's default if that is at most this. Past it, "meets" is out of reach in
+# a minute, and an estimate needs far fewer.
+_MOST_EPISODES, _EPISODES_FOR_AN_ESTIMATE = 20_000, 10_000
 
 
 def train(
@@ -62,7 +64,7 @@ def train(
                 overwrite=overwrite,
                 progress=progress,
             )
-        _report(run, settings, out, episodes or recipe.certifying_episodes(settings, run.steps))
+        _report(run, settings, out, episodes)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; run it again with --resume to go on") from None
 
@@ -86,12 +88,16 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
         yield show
 
 
-def _report(run: "Run", settings: Settings, out: str, episodes: int) -> None:
+def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> None:
     from agents.runs import LEARNING_CURVE
     from noisy_cli.learning_curve import draw_learning_curve
 
     # A folder named like a built-in policy must not be taken for it.
     folder = f"./{out}" if out in names.built_in_policies(None) else out
+    if episodes is None:
+        episodes = Cell.plan(settings, PolicySource(folder), None, run.seed, force=True).episodes
+        if episodes > _MOST_EPISODES:
+            episodes = _EPISODES_FOR_AN_ESTIMATE
     cells = [Cell(settings, PolicySource(folder), episodes, run.seed)] + [
         Cell(settings, PolicySource(name), min(episodes, _BASELINE_EPISODES), run.seed)
         for name in baselines.names(run.task)
@@ -104,12 +110,15 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int) -> None:
 
 
 def _outcome(row: Row) -> str:
+    error = row["estimate"] if row["estimate_reliable"] else row["error"]
     measured = (
-        f"delta={row['delta']}: its error is {row['error']:.3g} on {row['episodes']:,} fresh "
+        f"delta={row['delta']}: its error is {error:.3g} on {row['episodes']:,} fresh "
         f"episodes a family, at {row['ratio']:.3f} times the lower bound."
     )
     return {
+        "proven": f"The agent is proven to meet {measured}",
         "meets": f"The agent meets {measured}",
+        "likely meets": f"The agent likely meets {measured}",
         "undecided": f"The agent is not shown to meet {measured}",
         "fails": f"The agent misses {measured} Train with more --steps.",
-    }[row["verdict"]]
+    }[row["standing"]]

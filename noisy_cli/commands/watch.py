@@ -3,6 +3,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from tyro.conf import arg
 
 import baselines
@@ -12,7 +13,7 @@ from noisy_cli.console import printable
 from noisy_cli.policies import PolicySource
 from noisy_env import NoisyEnv, checks
 from noisy_env.rendering.scene import MAX_ITEMS_SHOWN
-from noisy_env.scoring.evaluation import as_policy
+from noisy_env.scoring.adapters import as_policy
 from noisy_env.scoring.workload import Workload
 
 _MOST_FRAMES = 400
@@ -33,6 +34,8 @@ def watch(
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
+    max_queries: parsing.MaxQueries = None,
+    vec_normalize: parsing.VecNormalize = None,
 ) -> None:
     """Play one episode in the terminal, or write it as a GIF.
 
@@ -44,7 +47,7 @@ def watch(
         fps: Frames a second.
     """
     task = names.task_of(env)
-    settings = plain_settings(task, n, p, delta)
+    settings = plain_settings(task, n, p, delta, max_queries)
     checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
     checks.whole_number("fps", fps, 1, 1000)
     if out is not None and out.suffix.lower() != ".gif":
@@ -52,7 +55,7 @@ def watch(
     if not force:
         Workload(settings, "stepwise", families=1, episodes=1).check()
     name = baselines.names(task)[0] if policy is None else names.policy_name(policy, task)
-    source = PolicySource(name, obs_type, trust_zip)
+    source = PolicySource(name, obs_type, trust_zip, vec_normalize)
     player, shown = source.build(settings, "human" if out is None else "rgb_array")
     shown.metadata["render_fps"] = fps
     player = as_policy(player, shown)
@@ -66,7 +69,8 @@ def watch(
 def _play(policy: Any, env: NoisyEnv, seed: int) -> Iterator[bool]:
     """Yield after the reset and after each step whether the episode has ended."""
     obs, _ = env.reset(seed=seed)
-    policy.reset(seed=seed)
+    # With the env's own seed, a policy's shuffle could be the very one that made the input.
+    policy.reset(seed=int(np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1)[0]))
     ended = False
     yield ended
     while not ended:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env import checks
+from noisy_env.problems.likelihoods import Findings, Posterior
 
 MAX_ITEMS = 10_000_000
 
@@ -103,9 +104,40 @@ class Problem(ABC):
     def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
         """The items to point at when the truth is shown."""
 
+    @property
+    def num_hard_families(self) -> int:
+        """How many of the first `families` a sound policy errs on most. They get more effort."""
+        return len(self.families)
+
+    @property
+    def coverage(self) -> str:
+        """A sentence on the inputs that `families` covers only thinly, if there are any."""
+        return ""
+
+    def posterior(
+        self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
+    ) -> Posterior | None:
+        """How likely each answer is to be wrong, on inputs from `draw_family`. -1 is no answer.
+
+        It sharpens the scorer's estimates, which work without it. It is not used for a subclass
+        that changes the rules or the families.
+        """
+        return None
+
+    def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+        """The items whose responses, if wrong, lead a sound policy astray. Shape (m, n)."""
+        return np.ones(inputs.shape, np.bool_)
+
     def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
         """Inputs with the same responses, on which `true_response` takes items in any order."""
         return inputs
+
+    def relabel_queries(self, order: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.int8]]:
+        """What each query becomes when item i stands for `order[:, i]`, shape (m, queries), and
+        the sign with which its tally reads."""
+        items = self.items_of(np.arange(self.num_queries))
+        queries, inverted = self.query_of(*(order[:, part] for part in items))
+        return queries, np.broadcast_to(np.where(inverted, -1, 1).astype(np.int8), queries.shape)
 
     def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
         """What each answer becomes when item i stands for `order[:, i]`, shape (m, answers)."""

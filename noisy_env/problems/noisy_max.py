@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env.problems import likelihoods
 from noisy_env.problems.base import Problem, shuffles
+from noisy_env.problems.likelihoods import Findings, Posterior
 
 # Up to this n, arrays of queries are looked up in a table of all pairs, which is faster.
 _TABLE_UP_TO = 256
+# Up to this n, the sum over all orders costs less than playing the episode.
+_EXACT_POSTERIOR_UP_TO = 8
 
 
 class MaxProblem(Problem):
@@ -80,6 +84,26 @@ class MaxProblem(Problem):
         if np.isnan(x).any():
             raise ValueError("x must hold numbers that can be ordered, got nan")
         return x
+
+    def posterior(
+        self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
+    ) -> Posterior:
+        """The cases are which item is largest."""
+        not_named = answers[:, None] != np.arange(self.n)
+        chances = np.full(inputs.shape, np.nan)
+        if self.n <= _EXACT_POSTERIOR_UP_TO:
+            chances = likelihoods.on_top(findings, self.n)
+        bounded = chances.sum(axis=1, where=not_named)
+        if (unknown := np.isnan(bounded)).any():
+            rough = likelihoods.on_top_given_the_rest(findings, inputs)
+            chances[unknown] = rough[unknown]
+            bounded[unknown] = likelihoods.bounded_risk(rough, inputs, answers)[unknown]
+        wrong = chances * not_named
+        actual = wrong[np.arange(len(inputs)), inputs.argmax(axis=1)]
+        return Posterior(wrong[:, None], actual, bounded[:, None])
+
+    def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+        return inputs == inputs.max(axis=1, keepdims=True)
 
     def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
         ordered = np.sort(inputs)

@@ -1,17 +1,25 @@
-"""From counts of errors and queries to intervals and a verdict."""
+"""From counts, estimates and bounds to a score."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
 from noisy_env.settings import Settings
 
 CONFIDENCE = 0.95
-
-Verdict = Literal["meets", "undecided", "fails"]
+MOST_ITEMS_ESTIMATED = 1000
+# The chance that the weighted episodes fail a sound policy, on top of the counted interval's.
+_WEIGHTED_TAIL = 0.001
+# A policy that spends all of delta would "fail" in one run of 40. To overturn a proof takes more.
+_OVERTURNING_TAIL = 1e-6
+# A ratio is clearly under 1 if its interval ends below this, on at least so many episodes.
+_CLEARLY_UNDER, _EPISODES_FOR_A_RATIO = 0.95, 30
 
 
 @dataclass(frozen=True)
@@ -27,13 +35,19 @@ class FamilyScore:
     queries: float
     queries_low: float
     queries_high: float
+    estimate: float | None = None
+    estimate_se: float | None = None
+    estimate_reliable: bool | None = None
+    certified_error: float | None = None
 
 
 @dataclass(frozen=True)
 class Score:
     """The worst family's error and the costliest family's mean queries, with 95% intervals.
 
-    `episodes` is per family, and `ratio` is `queries / lower_bound`.
+    `episodes` is per family, and `ratio` is `queries / lower_bound`. `error` is counted, and
+    `estimate` reaches errors far too rare to count. `certified_error` is a 95% upper bound and
+    `proven_error` one by proof. `standing` is the verdict in more detail.
     """
 
     error: float
@@ -47,6 +61,24 @@ class Score:
     verdict: Verdict
     episodes: int
     families: tuple[FamilyScore, ...]
+    estimate: float | None = None
+    estimate_se: float | None = None
+    estimate_reliable: bool | None = None
+    certified_error: float | None = None
+    proven_error: float | None = None
+    standing: Standing = "undecided"
+
+
+class Figures(NamedTuple):
+    """What the law of the noise adds to the counts. Each array has an entry for each family."""
+
+    estimates: NDArray[np.float64]
+    standard_errors: NDArray[np.float64]
+    reliable: NDArray[np.bool_]
+    mattering: NDArray[np.bool_]
+    certified: NDArray[np.float64]
+    # Lower bounds that each miss with at most the given chance.
+    lower_bounds: Callable[[float], NDArray[np.float64]]
 
 
 @dataclass
@@ -67,39 +99,100 @@ class Totals:
         self.episodes = total
 
 
-def summarise(totals: dict[str, Totals], settings: Settings) -> Score:
-    tail = interval_tail(len(totals))
-    rows = tuple(
-        _family_score(name, sums, tail, settings.max_queries) for name, sums in totals.items()
-    )
-    worst = {
+def summarise(
+    totals: dict[str, Totals], settings: Settings, figures: Figures | None, proven: float | None
+) -> Score:
+    """`figures` is None where the law of the noise is not known."""
+    rows = [
+        _family_score(name, sums, interval_tail(len(totals)), settings.max_queries)
+        for name, sums in totals.items()
+    ]
+    fields: dict[str, Any] = {
         field: max(getattr(row, field) for row in rows)
         for field in ("error", "error_low", "error_high", "queries", "queries_low", "queries_high")
     }
-    verdict: Verdict = "undecided"
-    if worst["error_high"] <= settings.delta:
-        verdict = "meets"
-    elif worst["error_low"] > settings.delta:
-        verdict = "fails"
+    if figures is not None:
+        estimated = settings.problem.n <= MOST_ITEMS_ESTIMATED
+        rows = [replace(row, **_weighted(figures, i, estimated)) for i, row in enumerate(rows)]
+        fields |= _weighted(figures, int(figures.estimates.argmax()), estimated)
+        fields["certified_error"] = float(figures.certified.max())
+        if estimated:
+            fields["estimate_reliable"] = bool(figures.reliable[figures.mattering].all())
+    standing = standing_of(
+        settings.delta,
+        proven,
+        high=fields.get("certified_error", fields["error_high"]),
+        low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
+        estimate=(fields["estimate"], fields["estimate_se"])
+        if fields.get("estimate_reliable")
+        else None,
+    )
     bound = settings.lower_bound
     return Score(
-        **worst,
+        **fields,
         lower_bound=bound,
-        ratio=worst["queries"] / bound,
-        verdict=verdict,
+        ratio=fields["queries"] / bound,
+        verdict=verdict_of(standing),
         episodes=rows[0].episodes,
-        families=rows,
+        families=tuple(rows),
+        proven_error=proven,
+        standing=standing,
     )
 
 
+def checked_against_the_bound(score: Score, delta: float) -> Score:
+    """Warn of a worst-case score that the lower bound rules out, and withhold its "meets"."""
+    looks_sound = score.standing in ("meets", "likely meets") or score.error_high <= delta
+    clearly_under = score.queries_high < _CLEARLY_UNDER * score.lower_bound
+    if not (looks_sound and clearly_under and score.episodes >= _EPISODES_FOR_A_RATIO):
+        return score
+    warnings.warn(
+        f"the policy seldom errs at a ratio of {score.ratio:.2f}, which the lower bound rules "
+        "out: it may see the hidden input, or the noise may be less than p",
+        stacklevel=3,
+    )
+    # Under a wrapper the noise may really be less, and then the bound does not apply.
+    if score.certified_error is None or score.verdict == "fails":
+        return score
+    return replace(score, verdict="undecided", standing="undecided")
+
+
+def _lower_bound(rows: list[FamilyScore], figures: Figures | None, is_proven: bool) -> float:
+    counted = weighted = _OVERTURNING_TAIL / len(rows) / 2
+    if not is_proven:
+        counted, weighted = interval_tail(len(rows)), _WEIGHTED_TAIL / len(rows)
+    low = max(_error_low(row.errors, row.episodes, counted) for row in rows)
+    return low if figures is None else max(low, float(figures.lower_bounds(weighted).max()))
+
+
+def _weighted(figures: Figures, family: int, estimated: bool) -> dict[str, Any]:
+    fields = {
+        "estimate": float(figures.estimates[family]),
+        "estimate_se": float(figures.standard_errors[family]),
+        "estimate_reliable": bool(figures.reliable[family]),
+    }
+    return {"certified_error": float(figures.certified[family]), **(fields if estimated else {})}
+
+
 def episodes_to_certify(delta: float, families: int) -> int:
-    """The fewest episodes a family for the verdict "meets", if none of them ends in error."""
+    """The fewest episodes a family for `error_high` to reach delta. "meets" takes about as many."""
     return math.ceil(math.log(interval_tail(families)) / math.log1p(-delta))
 
 
 def interval_tail(families: int) -> float:
     """The chance allowed for each end of each interval to miss, by Bonferroni."""
     return (1 - CONFIDENCE) / (2 * families)
+
+
+def certificate_tail(families: int) -> float:
+    """The chance allowed for each family's `certified_error` to miss."""
+    return (1 - CONFIDENCE) / families
+
+
+def _error_low(errors: int, episodes: int, tail: float) -> float:
+    from scipy.special import betaincinv
+
+    return float(betaincinv(errors, episodes - errors + 1, tail)) if errors else 0.0
 
 
 def _family_score(name: str, totals: Totals, tail: float, budget: int) -> FamilyScore:
@@ -116,7 +209,7 @@ def _family_score(name: str, totals: Totals, tail: float, budget: int) -> Family
         episodes=episodes,
         errors=errors,
         error=errors / episodes,
-        error_low=float(betaincinv(errors, right + 1, tail)) if errors else 0.0,
+        error_low=_error_low(errors, episodes, tail),
         error_high=float(betaincinv(errors + 1, right, 1 - tail)) if right else 1.0,
         queries=mean,
         queries_low=max(0.0, mean - margin),

@@ -4,6 +4,7 @@ The errors and queries have exactly the law of stepping. A plan sees only outcom
 the outcomes the lengths are independent of all else.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 
 from noisy_env.plans import First, Plan
 from noisy_env.policies import PlanPolicy
+from noisy_env.problems.likelihoods import Findings
 from noisy_env.rules import Rule
-from noisy_env.scoring.stepping import Outcomes
+from noisy_env.scoring.planting import TRUE, Plot
+from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts
 from noisy_env.settings import Settings
 
 # A search for the first yes looks this far ahead, so that an early yes wastes little.
@@ -21,10 +24,17 @@ _DRAWS_AT_ONCE = 16_384
 
 
 def play_simulated(
-    policy: PlanPolicy, settings: Settings, inputs: NDArray[Any], rng: np.random.Generator
+    policy: PlanPolicy,
+    settings: Settings,
+    inputs: NDArray[Any],
+    rng: np.random.Generator,
+    transcripts: Transcripts | None = None,
+    plot: Plot | None = None,
+    tick: Callable[[int], None] | None = None,
 ) -> Outcomes:
     problem = settings.problem
-    simulator = _Simulator(settings, len(inputs), rng)
+    minutes = None if transcripts is None else _Minutes(problem.items_per_query)
+    simulator = _Simulator(settings, len(inputs), rng, minutes, plot)
     (policy_rng,) = rng.spawn(1)
     answers = [
         simulator.run(policy.plan(policy_rng), x, episode)
@@ -32,9 +42,15 @@ def play_simulated(
     ]
     for answer in set(answers):
         problem.answer_action(answer)
+    given = np.array(answers, np.int64)
     queries = simulator.draw_queries()
-    correct = problem.is_correct(inputs, np.array(answers, np.int64))
-    return correct & (queries <= settings.max_queries), np.minimum(queries, settings.max_queries)
+    in_time = queries <= settings.max_queries
+    if transcripts is not None and minutes is not None:
+        transcripts.answers = np.where(in_time, given, NO_ANSWER)
+        transcripts.findings = minutes.findings(len(inputs))
+    if tick is not None:
+        tick(len(inputs))
+    return problem.is_correct(inputs, given) & in_time, np.minimum(queries, settings.max_queries)
 
 
 class _Ledger:
@@ -44,6 +60,7 @@ class _Ledger:
         self.asked = [0] * episodes
         self.yeses = [0] * episodes
         self._false_yes, self._false_no = rule.error_rates(p)
+        self.nats = rule.nats(p)
         self._rng = rng
         self._used = 0
         self._refill(0)
@@ -63,12 +80,54 @@ class _Ledger:
         self._used = 0
 
 
+class _Minutes:
+    """Every settled question in order, copied into flat arrays that grow."""
+
+    def __init__(self, items_per_query: int) -> None:
+        self._items = [np.zeros(1024, np.intp) for _ in range(items_per_query)]
+        self._yes = np.zeros(1024, np.bool_)
+        self._size = 0
+        # For each batch in turn: its episode, its length, and the nats of a no and of a yes.
+        self._batches: list[float] = []
+
+    def add(self, episode: int, ledger: _Ledger, items: Any, asked: int, result: Any) -> None:
+        start = self._size
+        self._size = end = start + asked
+        if end > len(self._yes):
+            *self._items, self._yes = (np.pad(old, (0, end)) for old in (*self._items, self._yes))
+        for column, part in zip(self._items, items):  # noqa: B905
+            column[start:end] = (
+                part[:asked] if getattr(part, "ndim", type(part) is not int) else part
+            )
+        if type(result) is int:
+            self._yes[end - 1] = True
+        elif result is not None:
+            self._yes[start:end] = result
+        self._batches += episode, asked, *ledger.nats
+
+    def findings(self, count: int) -> Findings:
+        episodes, lengths, no, yes = np.array(self._batches).reshape(-1, 4).T
+        lengths = lengths.astype(np.intp)
+        nats = np.where(self._yes[: self._size], yes.repeat(lengths), no.repeat(lengths))
+        items = tuple(column[: self._size] for column in self._items)
+        return Findings(count, episodes.astype(np.intp).repeat(lengths), items, nats)
+
+
 class _Simulator:
-    def __init__(self, settings: Settings, episodes: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        episodes: int,
+        rng: np.random.Generator,
+        minutes: _Minutes | None,
+        plot: Plot | None,
+    ) -> None:
         self._true_response = settings.problem.true_response
+        self._query_of = settings.problem.query_of
         self._p = settings.p
         self._episodes = episodes
         self._rng = rng
+        self._minutes, self._plot = minutes, plot
         self._ledgers: dict[Rule, _Ledger] = {}
 
     def run(self, plan: Plan[Any], x: NDArray[Any], episode: int) -> Any:
@@ -83,14 +142,20 @@ class _Simulator:
             ledger = self._ledgers.get(rule)
             if ledger is None:
                 ledger = self._ledgers[rule] = _Ledger(rule, self._p, self._episodes, self._rng)
-            if type(batch) is First:
-                result = self._first_yes(ledger, x, items)
-                ledger.asked[episode] += len(items[-1]) if result is None else result + 1
+            first = type(batch) is First
+            if self._plot is not None:
+                result = self._bent(self._plot, episode, ledger, x, items, first)
+            else:
+                result = (self._first_yes if first else self._settle)(ledger, x, items)
+            if first:
+                asked = len(items[-1]) if result is None else result + 1
                 ledger.yeses[episode] += result is not None
             else:
-                result = self._settle(ledger, x, items)
-                ledger.asked[episode] += len(result)
+                asked = len(result)
                 ledger.yeses[episode] += int(np.count_nonzero(result))
+            ledger.asked[episode] += asked
+            if self._minutes is not None:
+                self._minutes.add(episode, ledger, items, asked, result)
 
     def draw_queries(self) -> NDArray[np.int64]:
         queries = np.zeros(self._episodes, np.int64)
@@ -112,3 +177,42 @@ class _Simulator:
             if position >= 0:
                 return start + position
         return None
+
+    def _bent(
+        self,
+        plot: Plot,
+        episode: int,
+        ledger: _Ledger,
+        x: NDArray[Any],
+        items: Any,
+        first: bool,
+    ) -> Any:
+        """Settle a batch as the plant says. A bent question ends as if its truth were opposite."""
+        plant, pivotal = plot.plants[episode], plot.pivotal[episode]
+        truths = self._true_response(*map(x.__getitem__, items))
+        outcomes = ledger.outcomes(truths)
+        involved = pivotal[items[-1]]
+        for part in items[:-1]:
+            involved = involved | pivotal[part]
+        places = involved.nonzero()[0]
+        if first:
+            places = places[: places.searchsorted(_first_true(outcomes & ~involved, len(truths)))]
+        if len(places):
+            asked = (np.asarray(part)[places] if np.ndim(part) else part for part in items)
+            queries, truths = self._query_of(*asked)[0].tolist(), truths[places]
+            opposites = ledger.outcomes(~truths).tolist()
+            for place, query, truth, opposite in zip(
+                places.tolist(), queries, truths.tolist(), opposites, strict=True
+            ):
+                if plant.noise_for(query, False) != TRUE:
+                    outcomes[place] = opposite
+                nats = ledger.nats[yes := outcomes.item(place)]
+                plant.nats.append(-nats if truth else nats)
+                if first and yes:
+                    break
+        return _first_true(outcomes, None) if first else outcomes
+
+
+def _first_true(flags: NDArray[np.bool_], otherwise: Any) -> Any:
+    position = flags.tobytes().find(1)
+    return position if position >= 0 else otherwise

@@ -6,7 +6,10 @@ from typing import Literal
 
 from noisy_env import bounds
 from noisy_env.channel import decisive_lead
-from noisy_env.scoring.score import episodes_to_certify
+from noisy_env.overrides import speaks_for
+from noisy_env.problems import Problem
+from noisy_env.scoring.batching import can_tally
+from noisy_env.scoring.score import MOST_ITEMS_ESTIMATED, episodes_to_certify
 from noisy_env.settings import Settings
 
 Method = Literal["simulated", "batched", "stepwise"]
@@ -22,6 +25,15 @@ LIMIT_QUERIES = 1e12
 
 _BATCH_EPISODES = 4096
 _BATCH_CELLS = 2_000_000
+
+# With fewer episodes a family than this, no errors are planted.
+FEWEST_FOR_PLANTING = 100
+# Planted episodes may take this share of the effort of the ordinary ones.
+_ALLOWANCE = {"simulated": 0.25, "batched": 0.4, "stepwise": 0.7}
+# A trial's share of the episodes: by whether they are simulated, then whether the family matters.
+_TRIAL_SHARES = ((0.01, 0.04), (0.005, 0.01))
+# A subclass that changes one of these has another posterior.
+_POSTERIOR_RESTS_ON = ("true_response", "is_correct", "draw_family", "families", "counts_of_ones")
 
 
 class TooMuchWorkError(ValueError):
@@ -60,7 +72,59 @@ class Workload:
         width = problem.n
         if self.method == "batched" and self.settings.obs_type == "tally":
             width = problem.num_actions
+        elif self.method == "stepwise" and problem.n <= MOST_ITEMS_ESTIMATED:
+            width = max(width, min(problem.num_queries, self.settings.max_queries))
         return max(1, min(_BATCH_EPISODES, _BATCH_CELLS // width))
+
+    @property
+    def planted_batch_size(self) -> int:
+        """A planted episode keeps a number for each pivotal response."""
+        responses = (
+            self.settings.problem.n if self.method == "simulated" else self._queries_per_episode
+        )
+        return max(1, min(self.batch_size, int(_BATCH_CELLS // responses)))
+
+    @property
+    def has_posterior(self) -> bool:
+        problem = self.settings.problem
+        return (
+            problem.n <= MOST_ITEMS_ESTIMATED
+            and type(problem).posterior is not Problem.posterior
+            and speaks_for(problem, "posterior", _POSTERIOR_RESTS_ON)
+            and (self.method != "batched" or can_tally(self.settings, self.batch_size))
+        )
+
+    @property
+    def weighed(self) -> int:
+        """The episodes a family that get a posterior. Simulating one can cost less than that."""
+        if self.method != "simulated":
+            return self.episodes
+        problem = self.settings.problem
+        share = min(0.3, (30 if problem.items_per_query == 1 else 5) / problem.n)
+        return min(self.episodes, max(FEWEST_FOR_PLANTING, int(share * self.episodes)))
+
+    @property
+    def scouts(self) -> int:
+        """The episodes a family that set the cap on terms, or 0 if nothing is to be planted."""
+        if self.episodes < FEWEST_FOR_PLANTING or self.settings.problem.n > MOST_ITEMS_ESTIMATED:
+            return 0
+        return max(20, self.weighed // 20)
+
+    def trial_size(self, matters: bool) -> int:
+        """The planted episodes in one trial on a family."""
+        share = _TRIAL_SHARES[self.method == "simulated"][bool(matters)]
+        return min(max(40 if matters else 8, int(share * self.episodes)), 400)
+
+    @property
+    def allowance(self) -> float:
+        return _ALLOWANCE[self.method]
+
+    def effort(self, episodes: int, queries: float, bent: float | None = None) -> float:
+        """About how many microseconds episodes take. `bent` counts their pivotal responses."""
+        if self.method == "simulated":
+            ordinary = episodes * (10 + 0.03 * self.settings.problem.n)
+            return ordinary if bent is None else 3 * ordinary + bent
+        return 20 * episodes + 3 * queries + (0 if bent is None else 0.3 * queries + bent)
 
     @property
     def queries(self) -> float:

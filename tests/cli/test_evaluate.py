@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -41,13 +42,48 @@ def test_json_rows_are_ranked_and_match_the_library(cli):
     assert rows[0].items() >= (expected | {"ratio": score.ratio, "error": score.error}).items()
 
 
-def test_the_table_shows_the_proof_and_the_episodes_needed_in_80_columns(cli):
+def table_rows(out):
+    body = out.partition("─\n")[2].splitlines()
+    cells = [re.split(r" {2,}", line.strip()) for line in body]
+    return {row[0]: row[1:] for row in cells if len(row) == 7}
+
+
+def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
     _, out, err = cli("evaluate or --n 100 --p 0.4 --delta 1e-12 --episodes 3")
     assert err == ""
     assert max(map(len, out.splitlines())) <= 80
-    row = next(line for line in out.splitlines() if line.startswith("sequential-or"))
-    assert row.split()[5:7] == ["1e-12", "undecided"]
-    assert "5.99e+12 episodes" in out
+    assert table_rows(out)["sequential-or"][:4] == ["0", "count", "1e-12", "proven"]
+    text = " ".join(out.split())
+    assert "noisy-or has no reliable estimate; try 1,000 episodes" in text
+    assert "noisy_env.shuffled(policy, env)" in text
+    assert "16, 32, 64 and 100 ones are a family each. The other counts share one" in text
+
+
+@pytest.mark.parametrize("delta", [0.01, 1e-20])
+def test_the_table_shows_the_figures_of_the_json_and_explains_each_verdict(cli, delta):
+    line = f"evaluate max --n 5 --delta {delta} --episodes 3000"
+    out, rows = cli(line)[1], json.loads(cli(f"{line} --json")[1])
+    shown = table_rows(out)
+    assert list(shown) == [row["policy"] for row in rows]
+    for row in rows:
+        error, spread, most, standing, queries, ratio = shown[row["policy"]]
+        bound = row["proven_error"] or row["certified_error"]
+        assert float(most) == pytest.approx(bound, rel=0.005, abs=0)
+        assert float(queries.replace(",", "")) == pytest.approx(row["queries"], abs=0.051)
+        assert float(ratio) == pytest.approx(row["ratio"], abs=0.0051)
+        assert f"\n{standing}: " in out
+        if row["estimate_reliable"]:
+            assert float(error) == pytest.approx(row["estimate"], rel=0.005, abs=0)
+            share = 100 * row["estimate_se"] / row["estimate"]
+            assert float(spread.rstrip("%")) == pytest.approx(share, abs=0.5)
+    expected = ["proven", "meets" if delta == 0.01 else "likely meets", "fails"]
+    assert [shown[name][3] for name in ("champion-max", "tournament-max", "random")] == expected
+
+
+def test_no_row_of_a_default_scoreboard_is_undecided(cli, env_id):
+    standings = [row["standing"] for row in json.loads(cli(f"evaluate {env_id} --json")[1])]
+    assert set(standings[:-1]) <= {"proven", "meets"}
+    assert standings[-1] == "fails"
 
 
 @pytest.mark.parametrize(

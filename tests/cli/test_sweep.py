@@ -127,3 +127,10 @@ def test_damage_is_named_with_its_line(sweep, old, new, cause):
 def test_a_file_of_format_1_opens():
     (row,) = ResultsFile.read(Path(__file__).parent / "format_1.jsonl").rows
     assert (row["policy"], row["n"], row["families"][0]["episodes"]) == ("noisy-max", 4, 100)
+
+
+def test_a_row_with_no_estimate_counts_as_done_and_another_budget_does_not(cli):
+    OUT.write_bytes((Path(__file__).parent / "format_1.jsonl").read_bytes())
+    line = f"sweep max --n 4 --policy noisy-max --episodes 100 --jobs 1 --out {OUT}"
+    assert "0 added, 1 already there" in cli(line)[1]
+    assert "1 added, 0 already there" in cli(f"{line} --max-queries 20")[1]

@@ -58,12 +58,13 @@ def test_the_query_interval_covers_the_true_mean_95_times_in_100():
     assert_rate(sum(s.queries_low <= truth.queries <= s.queries_high for s in scores), 300, 0.95)
 
 
-def test_a_faultless_policy_meets_delta_from_the_stated_number_of_episodes():
+def test_a_faultless_policy_meets_delta_from_about_the_stated_number_of_episodes():
     env = gym.make("NoisyOR-v0", n=2, p=1e-100)
     needed = episodes_to_certify(0.01, families=3)
-    policy = baselines.make("union-or", env)
-    verdicts = [noisy_env.evaluate(policy, env, count).verdict for count in (needed - 1, needed)]
-    assert verdicts == ["undecided", "meets"]
+    policy = stepwise(baselines.make("union-or", env))
+    for scored, counts in ((gym.Wrapper(env), (needed - 1, needed)), (env, (400, 500))):
+        verdicts = [noisy_env.evaluate(policy, scored, count).verdict for count in counts]
+        assert verdicts == ["undecided", "meets"]
 
 
 def test_running_totals_match_numpy():

@@ -1,0 +1,40 @@
+"""Time a piece of code here and in the first release, which is taken from git's history."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+from benchmarks.pages import ROOT
+
+COMMIT = "fd1736e"
+
+
+@contextmanager
+def checkout() -> Iterator[Path]:
+    archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def seconds_now_and_then(
+    then: Path, setup: str, timed: str, rounds: int = 3
+) -> tuple[float, float]:
+    """Median times of `timed`, each in a process of its own, from alternating rounds."""
+    code = f"{setup}\nimport time\nstart = time.perf_counter()\n{timed}\n"
+    code += "print(time.perf_counter() - start)"
+
+    def seconds(tree: Path) -> float:
+        env = os.environ | {"PYTHONPATH": str(tree)}
+        out = subprocess.check_output([sys.executable, "-c", code], cwd=tree, env=env)
+        return float(out.split()[-1])
+
+    pairs = [(seconds(ROOT), seconds(then)) for _ in range(rounds)]
+    return median(pair[0] for pair in pairs), median(pair[1] for pair in pairs)

@@ -1,0 +1,24 @@
+"""Stable-Baselines3 draws from the global random generators. Lend them, and put them back."""
+
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+
+@contextmanager
+def global_generators(seed: int | None = None) -> Iterator[None]:
+    """Python's, NumPy's and, if it is loaded, torch's. `seed` must be under 2**32."""
+    with ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            restore.enter_context(torch.random.fork_rng())
+        if seed is not None:
+            random.seed(seed)
+            np.random.seed(seed)  # noqa: NPY002
+            if torch:
+                torch.manual_seed(seed)
+        yield

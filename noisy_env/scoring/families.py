@@ -1,0 +1,78 @@
+"""The families of inputs that a score is the worst of, and the order in which they are played."""
+
+import reprlib
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.problems import Problem
+
+
+class Families:
+    """A problem's own shuffled families, or else one for each fixed input."""
+
+    def __init__(self, problem: Problem, inputs: Iterable[Any] | None) -> None:
+        self._problem = problem
+        self._fixed = None
+        self.names, self.hard = problem.families, problem.num_hard_families
+        if inputs is not None:
+            given = list(inputs)
+            if not given or np.isscalar(given[0]):
+                raise ValueError(
+                    f"inputs must be a list of one or more inputs, got {reprlib.repr(inputs)}"
+                )
+            self._fixed = np.array([problem.check_input(x) for x in given])
+            self.names = tuple(f"inputs[{index}]" for index in range(len(given)))
+            self.hard = len(given)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def shuffled(self) -> bool:
+        return self._fixed is None
+
+    def draw(self, labels: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
+        """An input of each of these families."""
+        if self._fixed is not None:
+            return self._fixed[labels]
+        sizes = enumerate(np.bincount(labels).tolist())
+        drawn = np.concatenate(
+            [self._problem.draw_family(f, rng, size) for f, size in sizes if size]
+        )
+        inputs = np.empty_like(drawn)
+        inputs[np.argsort(labels, kind="stable")] = drawn
+        return inputs
+
+
+class Batch(NamedTuple):
+    """The family of each episode. The first `fair` were drawn uniformly from all families."""
+
+    labels: NDArray[np.intp]
+    fair: int
+
+
+def interleave(
+    families: int, episodes: int, batch_size: int, rng: np.random.Generator
+) -> Iterator[Batch]:
+    """Draw each episode's family afresh among those that are not full, so none can be foreseen."""
+    left = np.full(families, episodes)
+    while left.any():
+        parts, fair, room = [], 0, min(batch_size, left.sum())
+        while room:
+            labels = _until_one_is_full(left, room, rng)
+            fair += len(labels) * bool(left.all())
+            left -= np.bincount(labels, minlength=families)
+            room -= len(labels)
+            parts.append(labels)
+        yield Batch(np.concatenate(parts), fair)
+
+
+def _until_one_is_full(left: NDArray[Any], most: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    labels = rng.choice(np.flatnonzero(left), most)
+    sizes = np.bincount(labels, minlength=len(left))
+    full = np.flatnonzero((sizes >= left) & (left > 0))
+    last_needed = np.argsort(labels, kind="stable")[(sizes.cumsum() - sizes + left - 1)[full]]
+    return labels[: last_needed.min(initial=most) + 1]

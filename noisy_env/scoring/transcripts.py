@@ -1,0 +1,38 @@
+"""What the scorer notes down while a batch of episodes is played."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.channel import log_odds
+from noisy_env.problems.likelihoods import Findings
+from noisy_env.settings import Settings
+
+# Whether each episode ended with a right answer, and its number of queries.
+Outcomes = tuple[NDArray[np.bool_], NDArray[np.int64]]
+
+NO_ANSWER = -1
+
+
+class Transcripts:
+    """Each way of playing fills in the answers and the findings."""
+
+    def __init__(self, count: int) -> None:
+        self.answers = np.full(count, NO_ANSWER)
+        self.findings: Findings
+
+
+def findings_of_leads(
+    settings: Settings, count: int, episodes: Any, queries: Any, leads: Any
+) -> Findings:
+    """From ones minus zeros, for pairs of an episode and a query."""
+    items = settings.problem.items_of(np.asarray(queries, np.intp))
+    nats = np.asarray(leads, float) * log_odds(settings.p)
+    return Findings(count, np.asarray(episodes, np.intp), items, nats)
+
+
+def findings_of_tallies(settings: Settings, tallies: NDArray[Any]) -> Findings:
+    """From ones minus zeros, shape (episodes, queries)."""
+    episodes, queries = tallies.nonzero()
+    return findings_of_leads(settings, len(tallies), episodes, queries, tallies[episodes, queries])
