@@ -1,4 +1,4 @@
-"""Learned agents, on Stable-Baselines3. Using any of these names needs the `train` extra."""
+"""Learned agents, on Stable-Baselines3. All but `load` need the `train` extra."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -20,5 +20,6 @@ def __getattr__(name: str) -> Any:
     # Importing torch takes seconds, so it waits until something needs it.
     if name not in _MODULES:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    extras.require("train")
+    if name != "load":
+        extras.require("train")
     return getattr(import_module(f"agents.{_MODULES[name]}"), name)

@@ -3,14 +3,18 @@
 import json
 from pathlib import Path
 
+from noisy_env import checks
 from noisy_env.settings import Settings
 
 SHIPPED_NAME = "ppo"
+GENERAL_NAME = "ppo-any"
+# The general agents play at any n, and stand in default tables up to these.
+_GENERAL_LISTED_UP_TO = {"or": 1000, "max": 100}
 _FOLDER = Path(__file__).parent / "shipped"
 
 
 def shipped() -> dict[tuple[str, int, float, float], Path]:
-    """The folder of each shipped agent, by its task, n, p and delta."""
+    """The folder of each shipped "ppo", by its task, n, p and delta."""
     folders = {}
     for path in _FOLDER.glob("*/agent.json"):
         agent = json.loads(path.read_bytes())
@@ -19,4 +23,14 @@ def shipped() -> dict[tuple[str, int, float, float], Path]:
 
 
 def shipped_folder(settings: Settings) -> Path | None:
+    if settings.referee:
+        return None
     return shipped().get((settings.problem.task, settings.problem.n, settings.p, settings.delta))
+
+
+def general_folder(task: str) -> Path:
+    return _FOLDER / "any" / checks.one_of("task for ppo-any", task, _GENERAL_LISTED_UP_TO)
+
+
+def lists_general(settings: Settings) -> bool:
+    return settings.problem.n <= _GENERAL_LISTED_UP_TO.get(settings.problem.task, 0)

@@ -11,9 +11,9 @@ from safetensors import safe_open
 from torch import Tensor
 
 from agents import storage
+from agents.storage import CHECKPOINT
 
 FORMAT = 1
-CHECKPOINT = "checkpoint.safetensors"
 
 
 @dataclass

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents import recipe, storage
-from agents.checkpoints import CHECKPOINT, Checkpoint
+from agents.checkpoints import Checkpoint
+from agents.storage import CHECKPOINT
 from noisy_env import checks
 from noisy_env.problems import make_problem
 from noisy_env.settings import Settings
@@ -35,12 +36,18 @@ class Run:
     seed: int
     history: list[Validation] = field(default_factory=list)
     chosen: Validation | None = None
+    # The commands that made the agent which this run went on from.
+    started_from: list[str] | None = None
+    referee: bool = False
+    general: bool = False
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Run":
         run = cls(*(state[key] for key in ("task", "n", "p", "delta", "steps", "seed")))
         run.history = [Validation(*entry) for entry in state["history"]]
         run.chosen = state["chosen"] and Validation(*state["chosen"])
+        run.started_from = state.get("started_from")
+        run.referee, run.general = state.get("referee", False), state.get("general", False)
         return run
 
     @property
@@ -50,9 +57,15 @@ class Run:
     @property
     def command(self) -> str:
         """The command that repeats this run, less `--out`."""
+        flags = {
+            "--start AGENT": self.started_from,
+            "--referee": self.referee,
+            "--general": self.general,
+        }
+        more = "".join(f"{flag} " for flag, is_set in flags.items() if is_set)
         return (
             f"noisy-env train {make_problem(self.task, self.n).env_id} --n {self.n} --p {self.p} "
-            f"--delta {self.delta} --steps {self.steps} --seed {self.seed}"
+            f"--delta {self.delta} --steps {self.steps} {more}--seed {self.seed}"
         )
 
 
@@ -63,13 +76,20 @@ def open_run(
     seed: int | None,
     resume: bool,
     overwrite: bool,
+    started_from: list[str] | None = None,
+    general: bool = False,
 ) -> tuple[Run, Checkpoint | None]:
     """A new run in a folder made ready for it, or the stored run with its checkpoint."""
-    asked: dict[str, Any] = {key: settings.arguments()[key] for key in ("task", "n", "p", "delta")}
+    asked: dict[str, Any] = {
+        key: settings.arguments()[key] for key in ("task", "n", "p", "delta", "referee")
+    }
+    asked["general"] = general
     if steps is not None:
         asked["steps"] = checks.whole_number("steps", steps, 1)
     if seed is not None:
         asked["seed"] = checks.whole_number("seed", seed, 0)
+    if started_from is not None:
+        asked["started_from"] = started_from
     if resume and overwrite:
         raise ValueError("resume and overwrite exclude each other; choose one")
     if folder.exists() and not folder.is_dir():
@@ -77,7 +97,7 @@ def open_run(
     if resume:
         return _stored_run(folder, asked)
     _make_room(folder, overwrite)
-    return Run(**{"steps": recipe.default_steps(settings), "seed": 0, **asked}), None
+    return Run(**{"steps": recipe.default_steps(settings, general), "seed": 0, **asked}), None
 
 
 def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[Run, Checkpoint]:

@@ -48,6 +48,8 @@ class SB3VecEnv(VecEnv):
                 "is_success": bool(info["is_success"][row]),
                 "x": info["x"][row].copy(),
             }
+            if "answer" in info:
+                infos[row]["answer"] = int(info["answer"][row])
         if dones.any():
             obs = self._restart(dones)
         return obs, rewards.astype(np.float32), dones, infos

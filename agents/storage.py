@@ -8,13 +8,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import safetensors.torch
+import numpy as np
+import safetensors.numpy
+from numpy.typing import NDArray
 from safetensors import SafetensorError
-from torch import Tensor
 
-FORMAT = 1
+# An agent that answers for itself, and one that asks under a referee.
+ANSWERING_FORMAT, ASKING_FORMAT = 1, 2
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
+CHECKPOINT = "checkpoint.safetensors"
+
+Weights = dict[str, NDArray[np.float32]]
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -27,9 +32,10 @@ def write_atomically(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-def save_agent(folder: Path, description: dict[str, Any], weights: dict[str, Tensor]) -> None:
-    content = safetensors.torch.save(weights)
-    description = {"format": FORMAT, **description, "sha256": checksum(content)}
+def save_agent(folder: Path, description: dict[str, Any], weights: Weights) -> None:
+    """`description` starts with its format."""
+    content = safetensors.numpy.save(weights)
+    description = {**description, "sha256": checksum(content)}
     # The description goes last: once it is there, the agent is whole.
     write_atomically(folder / WEIGHTS, content)
     write_atomically(folder / DESCRIPTION, json.dumps(description, indent=2).encode() + b"\n")
@@ -38,16 +44,16 @@ def save_agent(folder: Path, description: dict[str, Any], weights: dict[str, Ten
 def read_description(folder: Path) -> dict[str, Any]:
     with reading(folder / DESCRIPTION):
         description = json.loads((folder / DESCRIPTION).read_bytes())
-        check_format(description["format"], FORMAT)
+        check_format(description["format"], ASKING_FORMAT)
     return description
 
 
-def read_weights(folder: Path, description: dict[str, Any]) -> dict[str, Tensor]:
+def read_weights(folder: Path, description: dict[str, Any]) -> Weights:
     with reading(folder / WEIGHTS):
         content = (folder / WEIGHTS).read_bytes()
         if checksum(content) != description["sha256"]:
             raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
-        return safetensors.torch.load(content)
+        return safetensors.numpy.load(content)
 
 
 def checksum(content: bytes) -> str:
@@ -58,11 +64,11 @@ class _NewerFormatError(Exception):
     pass
 
 
-def check_format(found: Any, known: int) -> None:
+def check_format(found: Any, newest: int) -> None:
     """Call inside `reading`, which names the file."""
-    if type(found) is int and found > known:
-        raise _NewerFormatError(f"format {found}, and this release reads up to format {known}")
-    if found != known:
+    if type(found) is int and found > newest:
+        raise _NewerFormatError(f"format {found}, and this release reads up to format {newest}")
+    if found not in range(1, newest + 1):
         raise ValueError(f"its format is {found!r}")
 
 

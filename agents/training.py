@@ -14,17 +14,17 @@ from stable_baselines3.common.logger import TensorBoardOutputFormat
 import noisy_env
 from agents import recipe, storage
 from agents.checkpoints import Checkpoint
-from agents.learner import Learner
+from agents.courses import AnsweringCourse, AskingCourse, Course, Weights
+from agents.loading import stored_agent
 from agents.networks import NETWORKS
 from agents.runs import TENSORBOARD, Run, Validation, open_run
 from agents.threads import one_thread
-from agents.validation import validate
 from noisy_env import checks
 from noisy_env.generators import global_generators
 from noisy_env.settings import Settings, settings_of
 
 # The scorer's streams have keys of length one, so no score ever reuses these.
-_TRAINING, _VALIDATION = 0, 1
+_TRAINING, _VALIDATION, _FINISHING = 0, 1, 2
 
 
 def train(
@@ -35,98 +35,108 @@ def train(
     seed: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    start: str | os.PathLike[str] | None = None,
+    general: bool = False,
     progress: Callable[[Run, int], None] | None = None,
 ) -> Run:
     """Train PPO for the env's task, n, p and delta, and save the agent for `load(out, env)`.
 
     Args:
         env: One of our envs. Its rewards and budget are not used: delta sets the objective.
+            If it has a referee, the agent learns only to ask.
         out: A new or empty folder.
         steps: Env steps, rounded up to whole rollouts. The default grows with the lower bound.
         seed: 0 by default.
         resume: Go on from the checkpoint in `out`, with its steps and seed.
         overwrite: Replace the run in `out`.
+        start: An agent for the same task and n to train on from, as `load` names it.
+        general: Under a referee, train over many n, p and delta, and not the env's.
         progress: Called after each rollout with the run and the steps done.
     """
-    given = settings_of(env)
-    settings = _check_trainable(given.problem.task, given.problem.n, given.p, given.delta)
+    settings = _check_trainable(settings_of(env), start, checks.flag("general", general))
     folder = Path(out)
-    run, checkpoint = open_run(folder, settings, steps, seed, resume, overwrite)
+    commands, first_weights = (None, None) if start is None else stored_agent(start, settings)
+    run, checkpoint = open_run(folder, settings, steps, seed, resume, overwrite, commands, general)
     with global_generators(), one_thread(), ExitStack() as cleanup:
-        rng = _stream(run, _TRAINING, run.steps_done)
-        learner = Learner(recipe.schedule(settings, 0).settings, rng)
+        kind = AskingCourse if settings.referee else AnsweringCourse
+        course: Course = kind(settings, run, _stream(run, _TRAINING, run.steps_done))
         if checkpoint is None:
-            checkpoint = Checkpoint(vars(run), learner.tensors())
+            if first_weights is not None:
+                tensors = {name: torch.tensor(array) for name, array in first_weights.items()}
+                course.learner.network.load_state_dict(tensors)
+            checkpoint = Checkpoint(vars(run), course.learner.tensors())
             checkpoint.save(folder)
-        learner.restore(checkpoint.tensors)
+        course.learner.restore(checkpoint.tensors)
         board = TensorBoardOutputFormat(str(folder / TENSORBOARD))
         cleanup.callback(board.close)
 
         kept = checkpoint.tensors.get("chosen", {})
         rollouts = math.ceil(run.steps / recipe.ROLLOUT_STEPS)
         for index in range(run.steps_done // recipe.ROLLOUT_STEPS, rollouts):
-            schedule = recipe.schedule(settings, index / rollouts)
-            if schedule.settings != learner.settings:
-                learned, learner = learner.tensors(), Learner(schedule.settings, rng)
-                learner.restore(learned)
-            learner.advance(schedule)
+            course.advance(index / rollouts)
             steps_done = (index + 1) * recipe.ROLLOUT_STEPS
             if (index + 1) * recipe.STAGES // rollouts > index * recipe.STAGES // rollouts:
-                weights = learner.weights()
-                if _validate(weights, settings, run, steps_done):
+                weights = course.learner.weights()
+                if _validate(course, weights, steps_done):
                     kept = weights
-                _log(learner, settings, run, board)
-                Checkpoint(vars(run), {**learner.tensors(), "chosen": kept}).save(folder)
+                _log(course, board)
+                Checkpoint(vars(run), {**course.learner.tensors(), "chosen": kept}).save(folder)
             if progress is not None:
                 progress(run, steps_done)
+        episodes = _affordable(recipe.CANDIDATE_EPISODES, run)
+        final, more = course.finish(kept, episodes, _stream(run, _FINISHING, 0))
     origin = {"command": run.command, "method": "PPO on reward", "version": noisy_env.__version__}
-    storage.save_agent(folder, origin | vars(run), kept)
+    storage.save_agent(folder, {"format": course.format} | origin | vars(run) | more, final)
     return run
 
 
-def _check_trainable(task: str, n: int, p: float, delta: float) -> Settings:
-    checks.one_of("task to train", task, NETWORKS)
-    settings = Settings.create(task, n, p, delta, obs_type="response")
-    actions, bound = settings.problem.num_queries, settings.lower_bound
-    if actions > recipe.MAX_QUERY_ACTIONS or bound > recipe.MAX_LOWER_BOUND:
+def _check_trainable(given: Settings, start: Any, general: bool) -> Settings:
+    """The settings to train for: those given, with the default observations, rewards and budget."""
+    problem, p, delta, bound = given.problem, given.p, given.delta, given.lower_bound
+    checks.one_of("task to train", problem.task, NETWORKS)
+    if general and not given.referee:
+        raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
+    if start is not None and given.referee:
         raise ValueError(
-            f"training takes up to {recipe.MAX_QUERY_ACTIONS:,} query actions and a lower bound "
-            f"of {recipe.MAX_LOWER_BOUND:,} queries, but {settings.problem}, p={p}, delta={delta} "
-            f"has {actions:,} and {bound:,.0f}"
+            f"start is for an agent that answers for itself, got {str(start)!r} with a referee"
         )
-    return Settings.create(task, n, p, delta)
+    size, most, unit = problem.num_queries, recipe.MAX_QUERY_ACTIONS, "query actions"
+    if given.referee:
+        size, most, unit = problem.n, recipe.MAX_ITEMS_FOR_AN_ASKER, "items"
+    if size > most or bound > recipe.MAX_LOWER_BOUND:
+        raise ValueError(
+            f"training takes up to {most:,} {unit} and a lower bound of "
+            f"{recipe.MAX_LOWER_BOUND:,} queries, but {problem}, p={p}, delta={delta} "
+            f"has {size:,} and {bound:,.0f}"
+        )
+    return Settings.create(problem.task, problem.n, p, delta, referee=given.referee)
 
 
-def _validate(
-    weights: dict[str, torch.Tensor], settings: Settings, run: Run, steps_done: int
-) -> bool:
+def _validate(course: Course, weights: Weights, steps_done: int) -> bool:
     """Add a validation to the run's history, and say whether it is the best candidate so far."""
+    run = course.run
     candidate = steps_done >= recipe.CANDIDATES_FROM * run.steps
-    episodes = recipe.CANDIDATE_EPISODES if candidate else recipe.CURVE_EPISODES
-    # A short run should not spend most of its time here.
-    episodes = min(episodes, max(256, run.steps // 500))
+    episodes = _affordable(recipe.CANDIDATE_EPISODES if candidate else recipe.CURVE_EPISODES, run)
     rng = _stream(run, _VALIDATION, steps_done)
-    latest = Validation(steps_done, *validate(weights, settings, episodes, rng))
+    latest = Validation(steps_done, *course.validate(weights, episodes, rng))
     run.history.append(latest)
-    target = recipe.final_target(settings)
-
-    def rank(entry: Validation) -> tuple[float, float]:
-        return max(entry.error, target), entry.queries
-
-    if candidate and (run.chosen is None or rank(latest) < rank(run.chosen)):
+    if candidate and (run.chosen is None or course.rank(latest) < course.rank(run.chosen)):
         run.chosen = latest
     return run.chosen is latest
 
 
-def _log(learner: Learner, settings: Settings, run: Run, board: TensorBoardOutputFormat) -> None:
-    latest = run.history[-1]
-    families = settings.problem.families
+def _affordable(episodes: int, run: Run) -> int:
+    """A short run should not spend most of its time on validation."""
+    return min(episodes, max(256, run.steps // 500))
+
+
+def _log(course: Course, board: TensorBoardOutputFormat) -> None:
+    latest = course.run.history[-1]
     values = {
-        **learner.model.logger.name_to_value,
+        **course.logs(),
         "validation/error": latest.error,
         "validation/queries": latest.queries,
-        "validation/ratio": latest.queries / settings.lower_bound,
-        **{f"penalty/{families[i]}": value for i, value in enumerate(learner.env.penalties)},
+        "validation/ratio": latest.queries / course.settings.lower_bound,
     }
     board.write(values, dict.fromkeys(values, ()), latest.steps)
 

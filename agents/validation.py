@@ -3,6 +3,7 @@
 import numpy as np
 from torch import Tensor
 
+from agents import recipe
 from agents.agent import Agent
 from agents.networks import network_with
 from agents.objective import training_settings
@@ -25,3 +26,23 @@ def validate(
     env = NoisyEnv(**settings.arguments())
     score = evaluate(agent, env, each, seed, force=True, progress=lambda done, total: None)
     return score.error if score.estimate is None else score.estimate, score.queries
+
+
+def calibrate(
+    weights: dict[str, Tensor], settings: Settings, episodes: int, rng: np.random.Generator
+) -> tuple[dict[str, Tensor], float, float] | None:
+    """Shift the logit of stopping until the error is just under the target, if a shift does that.
+
+    Steering oscillates, so no checkpoint lands on the target. Gives the weights and their figures.
+    """
+    low, high = -recipe.CALIBRATION_RANGE, recipe.CALIBRATION_RANGE
+    best = None
+    for _ in range(recipe.CALIBRATION_ROUNDS):
+        shift = (low + high) / 2
+        shifted = weights | {"first_stop_logit": weights["first_stop_logit"] + shift}
+        error, queries = validate(shifted, settings, episodes, rng)
+        if error <= recipe.final_target(settings):
+            low, best = shift, (shifted, error, queries)
+        else:
+            high = shift
+    return best

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from baselines import guarantees, paper, sequential, simple
+from baselines import betting, guarantees, paper, sequential, simple
 from baselines.tolerance import Items, Tolerance
 from noisy_env import checks, proofs
 from noisy_env.plans import Plan
-from noisy_env.policies import PlanPolicy
+from noisy_env.policies import BasePolicy, PlanPolicy
 from noisy_env.problems import Problem
+from noisy_env.referee.policies import refereed
 from noisy_env.settings import settings_of
 
 RANDOM = "random"
 STRICT_SUFFIX = "-strict"
+_BETTING_PREFIX = "betting-"
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Algorithm:
     """`plan(items, tolerance)`, with a generator as third argument if it is `randomised`.
 
     `error(problem, tolerance)` is a proven upper bound on its worst-case error. `slack` is how many
-    times delta the paper's lemmas allow it, which `strict` divides out.
+    times delta the paper's lemmas allow it, which `strict` divides out. One that is not `listed`
+    is left out of default tables.
     """
 
     task: str
@@ -33,6 +36,7 @@ class Algorithm:
     randomised: bool = False
     error: Callable[[Problem, Tolerance], float] | None = None
     slack: int = 1
+    listed: bool = True
 
     def start(self, items: Items, tolerance: Tolerance, rng: Generator) -> Plan[Any]:
         return self.plan(items, tolerance, rng) if self.randomised else self.plan(items, tolerance)
@@ -46,9 +50,11 @@ ALGORITHMS = {
     "tournament-or": Algorithm("or", paper.tournament_or),
     "union-or": Algorithm("or", simple.union_or, error=guarantees.union_error),
     "majority-or": Algorithm("or", simple.majority_or, error=guarantees.majority_error),
+    "betting-or": Algorithm("or", partial(betting.betting, "or"), randomised=True, listed=False),
     "champion-max": Algorithm(
         "max", sequential.champion_max, randomised=True, error=guarantees.champion_max_error
     ),
+    "betting-max": Algorithm("max", partial(betting.betting, "max"), randomised=True),
     "noisy-max": Algorithm("max", paper.noisy_max, randomised=True, slack=3),
     "tournament-max": Algorithm("max", paper.tournament_max),
     "union-max": Algorithm("max", simple.union_max, error=guarantees.union_error),
@@ -56,10 +62,17 @@ ALGORITHMS = {
 }
 
 
-def names(task: str | None = None, *, strict: bool = False) -> list[str]:
-    """The baselines for a task, or for all. `strict` adds the names that end in "-strict"."""
-    plain = [name for name, algorithm in ALGORITHMS.items() if task in (None, algorithm.task)]
-    variants = [name + STRICT_SUFFIX for name in plain if strict and ALGORITHMS[name].slack > 1]
+def names(task: str | None = None, *, strict: bool = False, referee: bool = False) -> list[str]:
+    """The baselines for a task, or for all.
+
+    `strict` adds those that default tables leave out, such as the names that end in "-strict".
+    `referee` gives those that can play under a referee.
+    """
+    own = {name: one for name, one in ALGORITHMS.items() if task in (None, one.task)}
+    if referee:
+        return [*(name for name in own if name.startswith(_BETTING_PREFIX)), RANDOM]
+    plain = [name for name, algorithm in own.items() if algorithm.listed or strict]
+    variants = [name + STRICT_SUFFIX for name in plain if strict and own[name].slack > 1]
     return [*plain, *variants, RANDOM]
 
 
@@ -84,7 +97,7 @@ def check_name(name: str, task: str, known: list[str]) -> str:
     return checks.one_of("policy", name, known)
 
 
-def make(name: str, env: Any, *, strict: bool = False) -> PlanPolicy:
+def make(name: str, env: Any, *, strict: bool = False) -> BasePolicy:
     """The baseline of this name, for the env's n, p and delta.
 
     `strict` runs `noisy-or` at delta/2 and `noisy-max` at delta/3, which is what the paper's
@@ -92,7 +105,16 @@ def make(name: str, env: Any, *, strict: bool = False) -> PlanPolicy:
     """
     settings = settings_of(env)
     task, n = settings.problem.task, settings.problem.n
-    if check_name(name, task, names(task, strict=True)) == RANDOM:
+    if check_name(name, task, names(task, strict=True)).startswith(_BETTING_PREFIX):
+        return refereed(settings)
+    if settings.referee:
+        if name != RANDOM:
+            raise ValueError(
+                f"policy {name!r} gives its own answer, which an env with a referee does not take; "
+                f"choose from {', '.join(names(task, referee=True))}"
+            )
+        return refereed(settings, partial(betting.random_open_query, settings.problem))
+    if name == RANDOM:
         return PlanPolicy(settings, partial(simple.uniform_actions, settings.problem))
     algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
     policy = PlanPolicy(settings, partial(algorithm.start, np.arange(n), tolerance))

@@ -64,6 +64,8 @@ def random_actions(env: Any, shape: tuple[int, ...]) -> Any:
     problem = getattr(env.unwrapped, "problem", None)
     if problem is None:
         return rng.integers(2, size=shape)
+    if env.unwrapped.referee:
+        return rng.integers(problem.num_queries, size=shape)
     answers = problem.num_queries + rng.integers(problem.num_answers, size=shape)
     queries = rng.integers(problem.num_queries, size=shape)
     return np.where(rng.random(shape) < _ANSWER_SHARE, answers, queries)
@@ -105,6 +107,9 @@ def stepping() -> Iterator[Figure]:
         ours, peer = millions_a_second(vector_steps(env_id, n=n), vector_steps("CartPole-v1"))
         what = f"{env_id}, n = {n}, 4,096 copies"
         yield Figure(what, ours, "vector CartPole", peer, "M steps/s", goal)
+        refereed = vector_steps(env_id, n=n, referee=True)
+        ours, peer = millions_a_second(refereed, vector_steps("CartPole-v1"))
+        yield Figure(f"{what}, referee", ours, "vector CartPole", peer, "M steps/s", 0.5)
 
 
 def scored_queries(policy: Any, env: Any, episodes: int) -> float:
@@ -193,6 +198,11 @@ def scale() -> Iterator[Figure]:
             fast, faster = millions_a_second(large, small, rounds)
             what = f"Time per query {how}, `{name}`, n = {n:,}"
             yield Figure(what, 1e3 / fast, f"n = {n // 10:,}", 1e3 / faster, "ns", at_most=1.5)
+    envs = [gym.make(_IDS["max"], n=size, obs_type="response") for size in (10**5, 10**4)]
+    large, small = (partial(looped_queries, baselines.make("betting-max", e), e, 1) for e in envs)
+    fast, faster = millions_a_second(large, small, 1)
+    what = "Time per query stepped, `betting-max`, n = 100,000"
+    yield Figure(what, 1e3 / fast, "n = 10,000", 1e3 / faster, "ns", at_most=2)
     many, few = (
         peak_megabytes(f"evaluate max --policy champion-max --episodes {episodes}")
         for episodes in (10**6, 10**4)

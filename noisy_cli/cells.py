@@ -7,18 +7,23 @@ from collections.abc import Callable
 from typing import Any
 
 import noisy_env
+from noisy_cli.console import tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.results import FORMAT, Row
 from noisy_env import checks
 from noisy_env.scoring import plan_evaluation
 from noisy_env.settings import Settings, default_budget
 
+_PLAYED_QUERY_BY_QUERY = ("betting-max", "ppo-any")
+_PATIENCE_SECONDS = 100
+
 
 def plain_settings(
-    task: str, n: int, p: float, delta: float, max_queries: int | None = None
+    task: str, n: int, p: float, delta: float, max_queries: int | None = None, referee: bool = False
 ) -> Settings:
     """Checked settings that suit any n. Each policy then picks its own observation type."""
-    return Settings.create(task, n, p, delta, obs_type="response", max_queries=max_queries)
+    obs_type = None if referee else "response"
+    return Settings.create(task, n, p, delta, obs_type, max_queries, referee=referee)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Cell:
     source: PolicySource
     episodes: int
     seed: int
+    # A guess at the time to score it.
+    seconds: float = 0.0
 
     @classmethod
     def plan(
@@ -38,13 +45,21 @@ class Cell:
             workload = plan_evaluation(policy, env, episodes, deterministic=not source.stochastic)
         if not force:
             workload.check()
-        return cls(settings, source, workload.episodes, checks.whole_number("seed", seed, 0))
+        return cls(
+            settings,
+            source,
+            workload.episodes,
+            checks.whole_number("seed", seed, 0),
+            workload.seconds,
+        )
 
     @property
     def request(self) -> Row:
         """The fields that say what a row is of."""
         settings = self.settings
         unusual: Row = {"stochastic": True} if self.source.stochastic else {}
+        if settings.referee:
+            unusual["referee"] = True
         if settings.max_queries != default_budget(settings.problem.n, settings.p, settings.delta):
             unusual["max_queries"] = settings.max_queries
         return {
@@ -73,6 +88,22 @@ class Cell:
         fields = dataclasses.asdict(score)
         fields["families"] = fields.pop("families")  # the long field last
         return {"format": FORMAT, **self.request, **fields}
+
+
+def is_too_slow_unasked(settings: Settings, source: PolicySource, episodes: int | None) -> bool:
+    """Whether a default table should leave a policy out, and if so say it.
+
+    The other baselines are simulated, at a cost that hardly grows with their queries.
+    """
+    if settings.referee or source.name not in _PLAYED_QUERY_BY_QUERY:
+        return False
+    seconds = Cell.plan(settings, source, episodes, 0, force=True).seconds
+    if seconds > _PATIENCE_SECONDS:
+        tell(
+            f"noisy-env: {source.name} is left out at n={settings.problem.n}, p={settings.p}, "
+            f"delta={settings.delta}: it takes {seconds / 60:,.0f} minutes; see --policy"
+        )
+    return seconds > _PATIENCE_SECONDS
 
 
 def _say_nothing(done: int, total: int) -> None:

@@ -26,8 +26,10 @@ _COLOURS = {
     "majority": "tab:brown",
     "random": "tab:gray",
     "ppo": "tab:red",
+    "ppo-any": "tab:pink",
+    "betting": "tab:cyan",
 }
-_SPARE_COLOURS = ("tab:cyan", "tab:pink", "tab:olive", "navy", "goldenrod", "teal", "indigo")
+_SPARE_COLOURS = ("tab:olive", "navy", "goldenrod", "teal", "indigo")
 _STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "text.usetex": False,

@@ -21,6 +21,8 @@ def draw_learning_curve(run: Run, baseline_rows: list[Row], out: Path) -> None:
             cost.axhline(row["queries"], color=colours[name], linestyle="--", label=name)
         risk.axhline(run.delta, color="black", linestyle=":", label="delta")
         panels = ((cost, queries, "worst-case mean queries"), (risk, errors, "worst-case error"))
+        if run.referee:
+            risk.set_title("the referee proves this error")
         for axes, values, label in panels:
             axes.plot(millions, values, ".-", color=colours["ppo"], label="agent, on validation")
             if run.chosen is not None:

@@ -24,7 +24,7 @@ def task_of(typed: str) -> str:
 
 
 def built_in_policies(task: str | None) -> list[str]:
-    return [*baselines.names(task, strict=True), catalogue.SHIPPED_NAME]
+    return [*baselines.names(task, strict=True), catalogue.SHIPPED_NAME, catalogue.GENERAL_NAME]
 
 
 def policy_name(typed: str, task: str) -> str:
@@ -49,4 +49,9 @@ def policy_names(typed: tuple[list[str], ...], settings: Settings) -> list[str]:
     if typed:
         raise ValueError(f"--policy needs a name; choose from {', '.join(built_in_policies(task))}")
     has_agent = catalogue.shipped_folder(settings) is not None and extras.installed("train")
-    return baselines.names(task) + [catalogue.SHIPPED_NAME] * has_agent
+    agents = {
+        catalogue.SHIPPED_NAME: has_agent,
+        catalogue.GENERAL_NAME: catalogue.lists_general(settings),
+    }
+    listed = [name for name, applies in agents.items() if applies]
+    return baselines.names(task, referee=settings.referee) + listed

@@ -26,6 +26,7 @@ Seed = Annotated[int, arg(help="Decides all random choices.")]
 Json = Annotated[bool, arg(help="Print only JSON.")]
 Force = Annotated[bool, arg(help="Run even what is estimated to take hours.")]
 TrustZip = Annotated[bool, arg(help="Open Stable-Baselines3 zips, which can run any code.")]
+Referee = Annotated[bool, arg(help="Let a referee answer, so that a policy only asks.")]
 Stochastic = Annotated[bool, arg(help="Sample a model's actions, and do not take its best.")]
 VecNormalize = Annotated[
     Path | None,
@@ -64,7 +65,7 @@ Policies = Annotated[
     UseAppendAction[tuple[list[str], ...]],
     arg(
         metavar="POLICY ...",
-        help="A baseline's name, ppo, an agent's folder, module:object, or a zip.",
+        help="A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip.",
         help_behavior_hint="(default: all that apply)",
     ),
 ]

@@ -32,6 +32,7 @@ class Panel(NamedTuple):
 
 def panels_against(x: str, rows: list[Row]) -> list[Panel]:
     """One panel for each setting of the other parameters. Of repeated cells, the largest counts."""
+    rows = [row | {"policy": row["policy"] + _variant(row)} for row in rows]
     cells = {
         tuple(row[key] for key in ("env", *_PARAMETERS, "policy")): row
         for row in sorted(rows, key=lambda row: (row["episodes"], -row["seed"]))
@@ -52,6 +53,14 @@ def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
             axes.set_title(panel.title)
             (_draw_trade_off if panel.x == "error" else _draw_ratios)(axes, panel, colours)
         drawing.legend_below(figure, columns=max(3, 2 * columns - 1))
+
+
+def _variant(row: Row) -> str:
+    """Keeps a policy's rows from another kind of run on a line of their own."""
+    marks = [flag for flag in ("referee", "stochastic") if row.get(flag)]
+    if row.get("max_queries"):
+        marks.append(f"budget {row['max_queries']}")
+    return f" ({', '.join(marks)})" if marks else ""
 
 
 def _held_fixed(x: str) -> list[str]:

@@ -12,7 +12,8 @@ import gymnasium as gym
 
 import agents
 import baselines
-from agents.catalogue import SHIPPED_NAME
+from agents.catalogue import GENERAL_NAME, SHIPPED_NAME
+from agents.loading import only_asks
 from noisy_env import NoisyEnv, extras
 from noisy_env.settings import Settings
 
@@ -33,16 +34,18 @@ class PolicySource:
 
     def build(self, settings: Settings, render_mode: str | None = None) -> tuple[Any, NoisyEnv]:
         def make_env(obs_type: str) -> NoisyEnv:
-            arguments = settings.arguments() | {"obs_type": self.obs_type or obs_type}
+            chosen = self.obs_type or (None if settings.referee else obs_type)
+            arguments: Any = settings.arguments() | {"obs_type": chosen}
             return NoisyEnv(render_mode=render_mode, **arguments)
 
         if self.name in baselines.names(strict=True):
             env = make_env("response")
             return baselines.make(self.name, env), env
         path = Path(self.name) if Path.cwd() == self.folder else self.folder / self.name
-        if self.name == SHIPPED_NAME or path.is_dir():
-            env = make_env("tally")
-            return agents.load(self.name if self.name == SHIPPED_NAME else path, env), env
+        if (shipped := self.name in (SHIPPED_NAME, GENERAL_NAME)) or path.is_dir():
+            name = self.name if shipped else path
+            env = make_env("response" if only_asks(name, settings) else "tally")
+            return agents.load(name, env), env
         if path.is_file():
             model = self._open_zip(path)
             discrete = isinstance(model.observation_space, gym.spaces.Discrete)

@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 REQUEST_FIELDS = ("env", "policy", "n", "p", "delta", "episodes", "seed")
 # A row has these only where they are not the default.
-_UNUSUAL_REQUEST_FIELDS = ("max_queries", "stochastic")
+_UNUSUAL_REQUEST_FIELDS = ("max_queries", "stochastic", "referee")
 # These are null where they are not known, and the oldest rows lack most of them.
 _OPTIONAL_NUMBER_FIELDS = (
     "estimate",
@@ -135,7 +135,7 @@ def _parse_row(line: str) -> Row:
     for field in (*_NUMBER_FIELDS, *known):
         if not (type(row[field]) in (int, float) and 0 <= row[field] < math.inf):
             raise ValueError(f"{field} must be a number of at least 0, got {row[field]!r}")
-    for field in ("estimate_reliable", "stochastic"):
+    for field in ("estimate_reliable", "stochastic", "referee"):
         if row.get(field) is not None:
             checks.flag(field, row[field])
     if row.get("estimate_reliable") and not {"estimate", "estimate_se"} <= set(known):

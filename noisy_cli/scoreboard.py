@@ -41,9 +41,8 @@ def print_scoreboard(rows: list[Row]) -> None:
     out = console()
     first = rows[0]
     episodes = " to ".join(f"{count:,}" for count in _extremes([row["episodes"] for row in rows]))
-    out.print(
-        f"{first['env']}  n={first['n']}  p={first['p']}  delta={first['delta']}", style="bold"
-    )
+    title = f"{first['env']}  n={first['n']}  p={first['p']}  delta={first['delta']}"
+    out.print(title + "  referee" * first.get("referee", False), style="bold")
     families = len(first["families"])
     each = f" in each of {families} input families" if families > 1 else ""
     out.print(f"lower bound {count_text(first['lower_bound'])} queries; {episodes} episodes{each}")

@@ -18,11 +18,10 @@ class Draws:
 
     def __init__(self, settings: Settings, num_envs: int, rng: np.random.Generator) -> None:
         self._settings = settings
-        self._num_envs = num_envs
         self.rng = rng
 
-    def flips(self) -> NDArray[np.bool_]:
-        return self.rng.random(self._num_envs) < self._settings.p
+    def flips(self, count: int) -> NDArray[np.bool_]:
+        return self.rng.random(count) < self._settings.p
 
     def inputs(self, count: int) -> NDArray[Any]:
         return self._settings.problem.draw_inputs(self.rng, count)
@@ -36,8 +35,8 @@ class BulkDraws(Draws):
         self._flips = _Stock(self._draw_flips, _STEPS_OF_FLIPS * num_envs)
         self._inputs = _Stock(self._draw_inputs, num_envs)
 
-    def flips(self) -> NDArray[np.bool_]:
-        return self._flips.take(self._num_envs)
+    def flips(self, count: int) -> NDArray[np.bool_]:
+        return self._flips.take(count)
 
     def inputs(self, count: int) -> NDArray[Any]:
         return self._inputs.take(count)

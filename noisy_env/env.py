@@ -1,5 +1,6 @@
 """The single environment, for every problem."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from noisy_env import checks, rendering
 from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
+from noisy_env.referee import REFEREES, Referee
 from noisy_env.settings import HasSettings, Settings
 
 
@@ -44,13 +46,23 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
     An answer terminates the episode. So does a query past `max_queries`, as a wrong answer.
     Nothing is truncated. `info` always has `queries`; the last step adds `is_success` and `x`.
 
+    ## With a referee
+
+    The actions are the Q queries alone, and the episode ends when the responses prove an answer.
+    The error is then at most delta whatever is asked. The observation is float32 from -1 to 1:
+    the evidence against each item, which is out at 1, and for OR that against "no bit is set". A
+    query about an item that is out is paid for and changes nothing. At `max_queries` the referee
+    finishes by its own rule and charges for it. The last `info` adds `answer`.
+
     ## Arguments
 
     - `n=8`, `p=0.1`, `delta=0.01`: the items, the flip probability and the error aimed at.
     - `obs_type="tally"`: see above.
     - `max_queries`: the budget. By default no baseline meets it in practice.
     - `query_cost`: by default D / (n ln(1/delta)), so the asymptotic query count costs 1.
-    - `error_penalty`: by default 1 / (delta ln(1/delta)), that count's slope at delta.
+    - `error_penalty`: by default 1 / (delta ln(1/delta)), that count's slope at delta. With
+      a referee it is 0.
+    - `referee=False`: see above.
     - `render_mode`: None, "ansi", "rgb_array" or "human".
     """
 
@@ -59,16 +71,18 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
     def __init__(self, task: str, *, render_mode: str | None = None, **arguments: Any) -> None:
         self.settings = Settings.create(task, **arguments)
         self.observation_space = self.settings.observation_space()
-        self.action_space = gym.spaces.Discrete(self.problem.num_actions)
+        self.action_space = gym.spaces.Discrete(self.settings.num_actions)
         self.render_mode = render_mode
         self.metadata = dict(self.metadata)
         self._renderer = None
         if render_mode is not None:
             self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
         self._num_queries = self.problem.num_queries
-        self._num_actions = self.problem.num_actions
-        # The scorer bends this for single responses, to make rare errors show.
-        self._flip_chance = self.p
+        self._num_actions = self.settings.num_actions
+        # The scorer sets this, to note the responses and to plant errors.
+        self._tap: Callable[[int, bool], bool] | None = None
+        self._referee: Referee | None = None
+        self._answer: int | None = None
         self._tally: NDArray[np.float32] | None = None
         self._queries = 0
         self._running = False
@@ -85,6 +99,9 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         self._response = NO_RESPONSE
         if self.obs_type == "tally":
             self._tally = np.zeros(TALLIES + self._num_queries, np.float32)
+        if self.referee:
+            kind = REFEREES[self.problem.task].single
+            self._referee = kind(self.n, self.p, self.delta, self.np_random)
         if self._renderer is not None:
             self._renderer.start()
         return self._observe(), {"queries": 0}
@@ -93,19 +110,19 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         settings = self.settings
-        problem = settings.problem
         if type(action) is np.int64:
             action = int(action)
         if type(action) is not int or not 0 <= action < self._num_actions:
-            action = problem.check_action(action)
+            action = settings.check_action(action)
+        if self._referee is not None:
+            return self._step_under(self._referee, action)
         if action >= self._num_queries:
             return self._finish(action - self._num_queries)
         if self._queries >= settings.max_queries:
             return self._finish(None)
 
-        truth = problem.true_response(*map(self._x.item, problem.items_of(action)))
         self._response = response = (
-            1 if truth != (self.np_random.random() < self._flip_chance) else 0
+            1 if self._respond(action, settings.problem.items_of(action)) else 0
         )
         self._queries = queries = self._queries + 1
         tally = self._tally
@@ -119,7 +136,13 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         return self._observe(), -settings.query_cost, False, False, {"queries": queries}
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The allowed actions: all of them, or only the answers once the budget is spent."""
+        """The allowed actions: all of them, or only the answers once the budget is spent.
+
+        With a referee, the queries about items that are still in.
+        """
+        if self.referee:
+            view = self._observe() if self._referee else np.zeros(self.n, np.float32)
+            return self.settings.open_queries(view)
         return self.settings.action_masks(self._queries)
 
     def render(self) -> Any:
@@ -128,12 +151,38 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             return None
         return self._renderer.render()
 
+    def _respond(self, query: int, items: tuple[int, ...]) -> bool:
+        truth = self.settings.problem.true_response(*map(self._x.item, items))
+        if self._tap is not None:
+            return self._tap(query, truth)
+        return truth != (self.np_random.random() < self.settings.p)
+
+    def _step_under(self, referee: Referee, query: int) -> tuple[Any, float, bool, bool, Any]:
+        settings, problem, before = self.settings, self.settings.problem, self._queries
+        items, response = problem.items_of(query), None
+        self._queries += 1
+        if referee.is_open(items):
+            referee.record(items, response := self._respond(query, items))
+        if referee.answer is None and self._queries >= settings.max_queries:
+            for items in referee.own_questions():
+                self._queries += 1
+                referee.record(items, self._respond(problem.query_of(*items)[0], items))
+        if self._renderer is not None:
+            self._renderer.record_ruling(query, response, referee.view, self._queries)
+        reward = -settings.query_cost * (self._queries - before)
+        if referee.answer is None:
+            return referee.view.copy(), reward, False, False, {"queries": self._queries}
+        obs, penalty, _, _, info = self._finish(referee.answer)
+        return obs, reward + penalty, True, False, info | {"answer": referee.answer}
+
     def _observe(self) -> Any:
+        if self._referee is not None:
+            return self._referee.view.copy()
         return np.int64(self._response) if self._tally is None else self._tally.copy()
 
     def _finish(self, answer: int | None) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """End the episode. No answer means a query past the budget."""
-        self._running = False
+        self._running, self._answer = False, answer
         success = answer is not None and bool(
             self.problem.is_correct(self._x[None], np.array([answer]))[0]
         )

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from gymnasium.error import DependencyNotInstalled
 
 _MODULES = {
-    "train": ("torch", "sb3_contrib", "safetensors", "tensorboard", "matplotlib"),
+    "train": ("torch", "sb3_contrib", "tensorboard", "matplotlib"),
     "plot": ("matplotlib",),
     "cluster": ("distributed",),
 }

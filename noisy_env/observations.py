@@ -1,11 +1,15 @@
-"""The layout of the two observation types."""
+"""The layout of the observation types."""
 
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from noisy_env import checks
+
 OBS_TYPES = ("tally", "response")
+# What an env with a referee shows.
+EVIDENCE = "evidence"
 
 # Places in a tally observation.
 LATEST, BUDGET_USED, TALLIES = 0, 1, 2
@@ -14,6 +18,16 @@ NO_RESPONSE = 2
 
 MAX_TALLY_LENGTH = 5_000_000
 MAX_TALLY_CELLS = 100_000_000
+
+
+def checked_type(obs_type: str | None, referee: bool) -> str:
+    if not referee:
+        return checks.one_of("obs_type", "tally" if obs_type is None else obs_type, OBS_TYPES)
+    if obs_type not in (None, EVIDENCE):
+        raise ValueError(
+            f"with a referee, obs_type must be {EVIDENCE!r} or left out, got {obs_type!r}"
+        )
+    return EVIDENCE
 
 
 def check_tally_size(num_queries: int, num_envs: int = 1) -> None:

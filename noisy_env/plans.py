@@ -34,6 +34,11 @@ Plan = Generator[Each | First, Any, T]
 Dialogue = Generator[tuple[int, ...], bool, T]
 
 
+def is_many(part: Any) -> bool:
+    """Whether an entry of a batch's `items` is a sequence. This is quicker than `np.ndim`."""
+    return bool(getattr(part, "ndim", type(part) is not int))
+
+
 def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
     """Run a plan query by query: yield the items to ask about, and be sent each response."""
     result: Any = None
@@ -46,7 +51,7 @@ def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
 
 
 def _settle(batch: Each | First) -> Dialogue[Any]:
-    columns = [map(int, part) if np.ndim(part) else repeat(int(part)) for part in batch.items]
+    columns = [map(int, part) if is_many(part) else repeat(int(part)) for part in batch.items]
     outcome_of = batch.rule.outcome
     outcomes: list[bool] = []
     for items in zip(*columns, strict=False):

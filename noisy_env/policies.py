@@ -43,6 +43,10 @@ class BatchPolicy(Protocol):
 class BasePolicy(ABC):
     """Gives a policy its own random generator and Stable-Baselines3's `predict`."""
 
+    plays_under_a_referee = False
+    # An upper bound on the worst-case error, where one is known.
+    proven_error: float | None = None
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.rng = np.random.default_rng()
@@ -70,7 +74,7 @@ class BasePolicy(ABC):
         promise, so the other arguments change nothing.
         """
         observations = np.asarray(observation)
-        single = observations.ndim == (self.settings.obs_type == "tally")
+        single = observations.ndim == (self.settings.obs_type != "response")
         rows = observations[None] if single else observations
         while len(self._players) < len(rows):
             player = copy.copy(self)
@@ -78,28 +82,19 @@ class BasePolicy(ABC):
             self._players.append(player)
         actions = np.empty(len(rows), np.int64)
         for index, (player, obs) in enumerate(zip(self._players, rows, strict=False)):
-            if latest_response(obs) == NO_RESPONSE:
+            if not obs.any() if self.settings.referee else latest_response(obs) == NO_RESPONSE:
                 player.reset()
             actions[index] = player.act(obs)
         return actions.reshape(()) if single else actions, state
 
 
-class PlanPolicy(BasePolicy):
-    """Plays the plans that `plan(rng)` makes, on either observation type.
+class Planner(BasePolicy):
+    """Plays the plans that `plan(rng)` makes, on either observation type."""
 
-    `proven_error` is an upper bound on the worst-case error, where one is known. A score shows it
-    only for our own baselines, unchanged.
-    """
+    plan: Any
 
-    def __init__(
-        self,
-        settings: Settings,
-        plan: Callable[[np.random.Generator], Plan[Any]],
-        proven_error: float | None = None,
-    ) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.plan = plan
-        self.proven_error = proven_error
         self._dialogue: Dialogue[Any] | None = None
         self._inverted = False
 
@@ -132,3 +127,20 @@ class PlanPolicy(BasePolicy):
                     f"obs must be a response or a tally of {length} floats, got {obs.dtype} of "
                     f"shape {obs.shape}; use the env without wrappers that reshape it"
                 )
+
+
+class PlanPolicy(Planner):
+    """A policy that is nothing but its plan, so the scorer can simulate it.
+
+    A score shows `proven_error` only for our own baselines, unchanged.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        plan: Callable[[np.random.Generator], Plan[Any]],
+        proven_error: float | None = None,
+    ) -> None:
+        super().__init__(settings)
+        self.plan = plan
+        self.proven_error = proven_error

@@ -23,7 +23,12 @@ def attach(policy: Any, error: float, *parts: str) -> None:
 
 
 def proven_error(policy: Any, settings: Settings) -> float | None:
-    """The attached error, if the policy is unchanged and the env is one that the proof covers."""
+    """The attached error, if the policy is unchanged and the env is one that the proof covers.
+
+    An env's own referee holds every policy to delta.
+    """
+    if settings.referee:
+        return settings.delta
     proof = getattr(policy, "__dict__", {}).get("_proof")
     if not isinstance(proof, _Proof) or not is_unmodified(policy, proof.kind):
         return None

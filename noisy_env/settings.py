@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from noisy_env import bounds, checks, observations
 from noisy_env.channel import decisive_lead, divergence
 from noisy_env.problems import Problem, make_problem
+from noisy_env.referee import REFEREES
 
 MAX_BUDGET = 2**62
 
@@ -36,6 +37,7 @@ class Settings:
     max_queries: int
     query_cost: float
     error_penalty: float
+    referee: bool = False
 
     @classmethod
     def create(
@@ -44,22 +46,26 @@ class Settings:
         n: int = 8,
         p: float = 0.1,
         delta: float = 0.01,
-        obs_type: str = "tally",
+        obs_type: str | None = None,
         max_queries: int | None = None,
         query_cost: float | None = None,
         error_penalty: float | None = None,
+        referee: bool = False,
     ) -> "Settings":
         problem = make_problem(task, n)
         p = checks.probability("p", p)
         delta = checks.probability("delta", delta)
-        if checks.one_of("obs_type", obs_type, observations.OBS_TYPES) == "tally":
+        if referee := checks.flag("referee", referee):
+            checks.one_of("task for a referee", task, REFEREES)
+        obs_type = observations.checked_type(obs_type, referee)
+        if obs_type == "tally":
             observations.check_tally_size(problem.num_queries)
         if max_queries is None:
             max_queries = default_budget(problem.n, p, delta)
         if query_cost is None:
             query_cost = divergence(p) / (problem.n * -math.log(delta))
         if error_penalty is None:
-            error_penalty = 1 / (delta * -math.log(delta))
+            error_penalty = 0.0 if referee else 1 / (delta * -math.log(delta))
         return cls(
             problem,
             p,
@@ -68,6 +74,7 @@ class Settings:
             checks.whole_number("max_queries", max_queries, 1, MAX_BUDGET),
             checks.non_negative("query_cost", query_cost),
             checks.non_negative("error_penalty", error_penalty),
+            referee,
         )
 
     @property
@@ -80,22 +87,40 @@ class Settings:
         del arguments["problem"]
         return {"task": self.problem.task, "n": self.problem.n, **arguments}
 
+    @property
+    def num_actions(self) -> int:
+        return self.problem.num_queries if self.referee else self.problem.num_actions
+
+    def check_action(self, action: Any) -> int:
+        return checks.whole_number("action", action, 0, self.num_actions - 1)
+
     def observation_space(self) -> spaces.Space[Any]:
+        if self.referee:
+            length = self.problem.n + REFEREES[self.problem.task].single.more_entries
+            return spaces.Box(-1, 1, (length,), np.float32)
         return observations.observation_space(
             self.obs_type, self.problem.num_queries, self.max_queries
         )
 
     def action_masks(self, queries: Any) -> NDArray[np.bool_]:
         """The allowed actions after this many queries: an int, or an array with one per env."""
-        cells = self.problem.num_actions * np.size(queries)
-        if cells > observations.MAX_TALLY_CELLS:
-            raise ValueError(
-                f"the action masks of {self.problem} would hold {cells:,} flags and the limit is "
-                f"{observations.MAX_TALLY_CELLS:,}; compare info['queries'] with max_queries"
-            )
+        self._check_mask_size(np.size(queries), "compare info['queries'] with max_queries")
         masks = np.ones((*np.shape(queries), self.problem.num_actions), np.bool_)
         masks[np.asarray(queries) >= self.max_queries, : self.problem.num_queries] = False
         return masks
+
+    def open_queries(self, obs: NDArray[np.float32]) -> NDArray[np.bool_]:
+        """The queries about items that are still in, from one or more of a referee's views."""
+        self._check_mask_size(obs.size // obs.shape[-1], "an item is out where obs is 1")
+        items = self.problem.items_of(np.arange(self.problem.num_queries))
+        return np.logical_and.reduce([(obs < 1).take(part, axis=-1) for part in items])
+
+    def _check_mask_size(self, count: int, remedy: str) -> None:
+        if (cells := self.num_actions * count) > observations.MAX_TALLY_CELLS:
+            raise ValueError(
+                f"the action masks of {self.problem} would hold {cells:,} flags and the limit is "
+                f"{observations.MAX_TALLY_CELLS:,}; {remedy}"
+            )
 
 
 class HasSettings:
@@ -134,6 +159,10 @@ class HasSettings:
     @property
     def error_penalty(self) -> float:
         return self.settings.error_penalty
+
+    @property
+    def referee(self) -> bool:
+        return self.settings.referee
 
 
 def settings_of(env: Any) -> Settings:

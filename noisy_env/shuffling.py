@@ -25,6 +25,7 @@ class _Shuffled(BasePolicy):
     def __init__(self, policy: Any, env: Any) -> None:
         super().__init__(settings_of(env))
         self._policy = policy
+        self.plays_under_a_referee = self.settings.referee
         self.reset()
 
     def __copy__(self) -> "_Shuffled":
@@ -54,6 +55,9 @@ class _Shuffled(BasePolicy):
         if not np.ndim(obs):
             return np.int64(1 - obs) if self._inverted and obs != NO_RESPONSE else obs
         view = np.array(obs)
+        if self.settings.referee:
+            view[: len(self._order)] = view[self._order]
+            return view
         view[TALLIES:] = view[TALLIES:][self._queries] * self._signs
         if self._inverted:
             view[LATEST] *= -1

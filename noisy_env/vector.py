@@ -9,14 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from noisy_env import checks, observations
-from noisy_env.draws import Draws, draws_for
-from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
+from noisy_env import checks
+from noisy_env.copies import AnsweringCopies, RefereedCopies, Step
+from noisy_env.draws import draws_for
 from noisy_env.settings import HasSettings, Settings
 
 MAX_INPUT_CELLS = 200_000_000
-# The response observation for a latest sign of 0, +1 and -1.
-_RESPONSE_OF_SIGN = np.array([NO_RESPONSE, 1, 0], np.int64)
 
 
 class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
@@ -39,34 +37,16 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             )
         self.settings = Settings.create(task, **arguments)
         self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
-        rows = np.arange(self.num_envs)
-        self._tally: NDArray[np.float32] | None = None
-        if self.obs_type == "tally":
-            observations.check_tally_size(self.problem.num_queries, self.num_envs)
-            self._tally = np.zeros((self.num_envs, TALLIES + self.problem.num_queries), np.float32)
-            self._tally_starts = rows * self._tally.shape[1] + TALLIES
+        self._copies = (RefereedCopies if self.referee else AnsweringCopies)(
+            self.settings, self.num_envs
+        )
+        self._num_actions = self.settings.num_actions
         self.single_observation_space = self.settings.observation_space()
-        self.single_action_space = gym.spaces.Discrete(self.problem.num_actions)
+        self.single_action_space = gym.spaces.Discrete(self._num_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-
-        self._x = np.zeros((self.num_envs, self.n), np.int8)
-        self._num_queries, self._num_actions = self.problem.num_queries, self.problem.num_actions
-        self._budget = np.array(self.max_queries, np.float32)
-        self._x_starts = rows * self.n
-        # Narrow counters are several times quicker to turn into the share of the budget.
-        counter = np.int32 if self.max_queries < 2**31 else np.int64
-        self._queries: NDArray[Any] = np.zeros(self.num_envs, counter)
-        # No copy has asked more than this, so most steps need not look for a spent budget.
-        self._most_queries = 0
-        self._latest = np.zeros(self.num_envs, np.int8)
         self._everyone = np.ones(self.num_envs, np.bool_)
-        self._query_rewards = np.full(self.num_envs, -self.query_cost)
-        self._final_rewards = np.array([-self.error_penalty, 0.0])
-        self._finished = rows[:0]
-        self._draws: Draws
-        # The scorer sets these for single steps, to make rare errors show.
-        self._flip_chances: NDArray[np.float64] | None = None
+        self._finished = np.zeros(0, np.intp)
         self._started = False
 
     def reset(
@@ -77,99 +57,47 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         inputs = options.get("x")
         if inputs is not None:
             inputs = self.problem.check_input(inputs, self.num_envs)
-            inputs = np.broadcast_to(inputs, self._x.shape)[mask]
+            inputs = np.broadcast_to(inputs, (self.num_envs, self.n))[mask]
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
-        if not self._started or self._draws.rng is not self.np_random:
-            self._draws = draws_for(self.settings, self.num_envs, self.np_random)
-        self._restart(np.flatnonzero(mask), inputs)
+        copies = self._copies
+        if not self._started or copies.draws.rng is not self.np_random:
+            copies.draws = draws_for(self.settings, self.num_envs, self.np_random)
+        copies.restart(np.flatnonzero(mask), inputs)
         self._finished = self._finished[~mask[self._finished]]
         self._started = True
-        return self._observe(), {"queries": self._queries.astype(np.int64), "_queries": mask}
+        return copies.observe(), {"queries": copies.queries.astype(np.int64), "_queries": mask}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        actions = self._check_actions(actions)
-        num_queries, budget = self._num_queries, self.settings.max_queries
-        restarting = self._finished
-
-        ending = actions >= num_queries
-        may_overrun = self._most_queries >= budget
-        if may_overrun:
-            ending |= self._queries >= budget
-            self._most_queries = int(self._queries.max())
-        self._most_queries += 1
-        ending[restarting] = False
-        self._finished = finished = ending.nonzero()[0]
-        self._queries += ~ending
-        self._ask(np.minimum(actions, num_queries - 1), finished)
+        copies, restarting = self._copies, self._finished
+        step = copies.step(self._check_actions(actions), idle=restarting)
         if restarting.size:
-            self._restart(restarting, None)
-
-        rewards = self._query_rewards.copy()
-        rewards[restarting] = 0.0
-        info: dict[str, Any] = {
-            "queries": self._queries.astype(np.int64),
-            "_queries": self._everyone.copy(),
-        }
-        if finished.size:
-            inputs = self._x.take(finished, axis=0)
-            answers = actions[finished] - num_queries
-            is_correct = self.settings.problem.is_correct
-            if may_overrun:
-                right = is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
-            else:
-                right = is_correct(inputs, answers)
-            rewards[finished] = self._final_rewards.take(right)
-            successes = np.zeros(self.num_envs, np.bool_)
-            successes[finished] = right
-            revealed = np.zeros(self._x.shape, self._x.dtype)
-            revealed[finished] = inputs
-            info.update(
-                is_success=successes, _is_success=ending.copy(), x=revealed, _x=ending.copy()
-            )
-        return self._observe(), rewards, ending, np.zeros(self.num_envs, np.bool_), info
+            copies.restart(restarting)
+        self._finished = step.finished
+        info = {"queries": copies.queries.astype(np.int64), "_queries": self._everyone.copy()}
+        if step.finished.size:
+            info |= self._judge(step)
+        return copies.observe(), step.rewards, step.ending, ~self._everyone, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The allowed actions, shape (num_envs, actions)."""
-        return self.settings.action_masks(self._queries)
+        return self._copies.action_masks()
 
-    def _ask(self, queries: NDArray[np.int64], finished: NDArray[np.intp]) -> None:
-        """Put a query to every copy but the finished: undoing a few beats selecting the many."""
-        problem = self.settings.problem
-        values = [self._x.take(self._x_starts + items) for items in problem.items_of(queries)]
-        if self._flip_chances is None:
-            flips = self._draws.flips()
-        else:
-            flips = self.np_random.random(self.num_envs) < self._flip_chances
-        signs = (problem.true_response(*values) ^ flips).view(np.int8)
-        signs += signs
-        signs -= 1
-        signs[finished] = 0
-        if self._tally is not None:
-            cells = self._tally_starts + queries
-            np.add.at(self._tally.reshape(-1), cells, signs.astype(np.float32))
-        signs[finished] = self._latest[finished]
-        self._latest = signs
-
-    def _restart(self, rows: NDArray[np.intp], inputs: NDArray[Any] | None) -> None:
-        if inputs is None:
-            inputs = self._draws.inputs(len(rows))
-        if inputs.dtype != self._x.dtype:
-            self._x = self._x.astype(np.result_type(self._x, inputs), copy=False)
-        self._x[rows] = inputs
-        self._queries[rows] = 0
-        self._latest[rows] = 0
-        if self._tally is not None:
-            self._tally[rows] = 0
-
-    def _observe(self) -> NDArray[Any]:
-        if self._tally is None:
-            return _RESPONSE_OF_SIGN[self._latest]
-        obs = self._tally.copy()
-        obs[:, LATEST] = self._latest
-        np.divide(self._queries.astype(np.float32), self._budget, out=obs[:, BUDGET_USED])
-        return obs
+    def _judge(self, step: Step) -> dict[str, Any]:
+        """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
+        inputs = self._copies.x.take(step.finished, axis=0)
+        right = self.problem.is_correct(inputs, np.maximum(step.answers, 0)) & (step.answers >= 0)
+        step.rewards[step.finished[~right]] -= self.error_penalty
+        told = {"is_success": right, "x": inputs}
+        if self.referee:
+            told["answer"] = step.answers
+        info = {}
+        for key, values in told.items():
+            info[key] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
+            info[key][step.finished] = values
+            info[f"_{key}"] = step.ending.copy()
+        return info
 
     def _check_actions(self, actions: Any) -> NDArray[np.int64]:
         given = np.asarray(actions)
@@ -181,7 +109,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         # Read as unsigned, a negative action is huge, so one pass tests both ends.
         worst = checked.view(np.uint64).argmax()
         if not 0 <= checked[worst] < self._num_actions:
-            self.problem.check_action(given.item(worst))
+            self.settings.check_action(given.item(worst))
         return checked
 
     def _check_mask(self, reset_mask: Any) -> NDArray[np.bool_]:

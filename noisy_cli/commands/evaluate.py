@@ -2,7 +2,7 @@ import json as json_module
 
 from agents.catalogue import SHIPPED_NAME, shipped_folder
 from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, plain_settings
+from noisy_cli.cells import Cell, is_too_slow_unasked, plain_settings
 from noisy_cli.console import tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.scoreboard import episode_notes, print_scoreboard, score_and_rank
@@ -20,6 +20,7 @@ def evaluate(
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
+    referee: parsing.Referee = False,
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
@@ -28,11 +29,13 @@ def evaluate(
 
     Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
     """
-    settings = plain_settings(names.task_of(env), n, p, delta, max_queries)
+    settings = plain_settings(names.task_of(env), n, p, delta, max_queries, referee)
     chosen = names.policy_names(policy, settings)
     sources = [
         PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic) for name in chosen
     ]
+    if not policy:
+        sources = [one for one in sources if not is_too_slow_unasked(settings, one, episodes)]
     rows = score_and_rank(
         [Cell.plan(settings, source, episodes, seed, force) for source in sources]
     )

@@ -6,7 +6,7 @@ from joblib import cpu_count
 from tyro.conf import arg
 
 from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, plain_settings
+from noisy_cli.cells import Cell, is_too_slow_unasked, plain_settings
 from noisy_cli.console import one_line, printable, progress_bar, tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.results import ResultsFile, key_of
@@ -30,6 +30,7 @@ def sweep(
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
+    referee: parsing.Referee = False,
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
@@ -55,13 +56,16 @@ def sweep(
         checks.whole_number("episodes", episodes, 1)
     task = names.task_of(env)
     grid = [
-        plain_settings(task, *point, max_queries) for point in dict.fromkeys(product(n, p, delta))
+        plain_settings(task, *point, max_queries, referee)
+        for point in dict.fromkeys(product(n, p, delta))
     ]
     wanted = [
         (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
         for settings in grid
         for name in names.policy_names(policy, settings)
     ]
+    if not policy:
+        wanted = [cell for cell in wanted if not is_too_slow_unasked(*cell, episodes)]
     file = ResultsFile.read_or_start(out)
     cells = _plan(wanted, episodes, seed, force)
     stored = set(map(key_of, file.rows))

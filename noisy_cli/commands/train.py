@@ -9,7 +9,7 @@ from tyro.conf import arg
 import agents
 import baselines
 from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, plain_settings
+from noisy_cli.cells import Cell, is_too_slow_unasked, plain_settings
 from noisy_cli.console import console, progress_bar, tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.results import Row
@@ -38,6 +38,9 @@ def train(
     episodes: parsing.Episodes = None,
     resume: bool = False,
     overwrite: bool = False,
+    start: Annotated[str | None, arg(metavar="AGENT", help_behavior_hint="(default: none)")] = None,
+    referee: parsing.Referee = False,
+    general: bool = False,
 ) -> None:
     """Train a PPO agent to an error of delta, then score it.
 
@@ -49,8 +52,10 @@ def train(
         seed: Decides all random choices.
         resume: Go on with the run in the folder, with its steps and seed.
         overwrite: Replace the run in the folder.
+        start: ppo or an agent's folder, to train on from.
+        general: With --referee, train over many n, p and delta, as ppo-any was.
     """
-    settings = plain_settings(names.task_of(env), n, p, delta)
+    settings = plain_settings(names.task_of(env), n, p, delta, referee=referee)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
     try:
@@ -62,6 +67,8 @@ def train(
                 seed=seed,
                 resume=resume,
                 overwrite=overwrite,
+                start=start,
+                general=general,
                 progress=progress,
             )
         _report(run, settings, out, episodes)
@@ -96,11 +103,12 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
     folder = f"./{out}" if out in names.built_in_policies(None) else out
     if episodes is None:
         episodes = Cell.plan(settings, PolicySource(folder), None, run.seed, force=True).episodes
-        if episodes > _MOST_EPISODES:
-            episodes = _EPISODES_FOR_AN_ESTIMATE
+        if episodes > _MOST_EPISODES or run.referee:
+            episodes = min(episodes, _EPISODES_FOR_AN_ESTIMATE)
     cells = [Cell(settings, PolicySource(folder), episodes, run.seed)] + [
         Cell(settings, PolicySource(name), min(episodes, _BASELINE_EPISODES), run.seed)
-        for name in baselines.names(run.task)
+        for name in baselines.names(run.task, referee=run.referee)
+        if not is_too_slow_unasked(settings, PolicySource(name), min(episodes, _BASELINE_EPISODES))
     ]
     rows = score_and_rank(cells)
     baseline_rows = [row for row in rows if row["policy"] != folder]
@@ -111,12 +119,15 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
 
 def _outcome(row: Row) -> str:
     error = row["estimate"] if row["estimate_reliable"] else row["error"]
+    if row["standing"] == "proven":
+        return (
+            f"The referee proves delta={row['delta']}, at {row['ratio']:.3f} times the lower bound."
+        )
     measured = (
         f"delta={row['delta']}: its error is {error:.3g} on {row['episodes']:,} fresh "
         f"episodes a family, at {row['ratio']:.3f} times the lower bound."
     )
     return {
-        "proven": f"The agent is proven to meet {measured}",
         "meets": f"The agent meets {measured}",
         "likely meets": f"The agent likely meets {measured}",
         "undecided": f"The agent is not shown to meet {measured}",

@@ -34,6 +34,7 @@ def watch(
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
+    referee: parsing.Referee = False,
     max_queries: parsing.MaxQueries = None,
     vec_normalize: parsing.VecNormalize = None,
 ) -> None:
@@ -42,19 +43,23 @@ def watch(
     Example: noisy-env watch NoisyMax-v0 --policy noisy-max --out episode.gif
 
     Args:
-        policy: A baseline's name, ppo, an agent's folder, module:object, or a zip.
+        policy: A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip.
         out: The GIF to write.
         fps: Frames a second.
     """
     task = names.task_of(env)
-    settings = plain_settings(task, n, p, delta, max_queries)
+    settings = plain_settings(task, n, p, delta, max_queries, referee)
     checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
     checks.whole_number("fps", fps, 1, 1000)
     if out is not None and out.suffix.lower() != ".gif":
         raise ValueError(f"out must end in .gif, got {str(out)!r}")
     if not force:
         Workload(settings, "stepwise", families=1, episodes=1).check()
-    name = baselines.names(task)[0] if policy is None else names.policy_name(policy, task)
+    name = (
+        baselines.names(task, referee=referee)[0]
+        if policy is None
+        else names.policy_name(policy, task)
+    )
     source = PolicySource(name, obs_type, trust_zip, vec_normalize)
     player, shown = source.build(settings, "human" if out is None else "rgb_array")
     shown.metadata["render_fps"] = fps

@@ -15,7 +15,7 @@ from noisy_env.problems.likelihoods import Findings, Posterior
 # Up to this n, arrays of queries are looked up in a table of all pairs, which is faster.
 _TABLE_UP_TO = 256
 # Up to this n, the sum over all orders costs less than playing the episode.
-_EXACT_POSTERIOR_UP_TO = 8
+EXACT_POSTERIOR_UP_TO = 8
 
 
 class MaxProblem(Problem):
@@ -91,7 +91,7 @@ class MaxProblem(Problem):
         """The cases are which item is largest."""
         not_named = answers[:, None] != np.arange(self.n)
         chances = np.full(inputs.shape, np.nan)
-        if self.n <= _EXACT_POSTERIOR_UP_TO:
+        if self.n <= EXACT_POSTERIOR_UP_TO:
             chances = likelihoods.on_top(findings, self.n)
         bounded = chances.sum(axis=1, where=not_named)
         if (unknown := np.isnan(bounded)).any():

@@ -32,6 +32,12 @@ class Renderer:
         self._scene.add_query(query, response)
         self._changed()
 
+    def record_ruling(
+        self, query: int, response: bool | None, view: NDArray[Any], queries: int
+    ) -> None:
+        self._scene.add_ruling(query, response, view, queries)
+        self._changed()
+
     def record_end(self, answer: int | None, success: bool, x: NDArray[Any]) -> None:
         self._scene.add_end(answer, success, x)
         self._changed()

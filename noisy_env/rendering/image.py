@@ -21,7 +21,7 @@ def draw_image(scene: Scene) -> NDArray[np.uint8]:
     image = Image.new("RGB", (WIDTH, HEIGHT), "white")
     pen = ImageDraw.Draw(image)
     pen.text((16, 10), scene.title, _INK, _font(18))
-    pen.text((16, 38), scene.settings.problem.evidence_label, _INK, _font(13))
+    pen.text((16, 38), scene.evidence_label, _INK, _font(13))
     _draw_bars(pen, scene)
 
     colour = {None: _INK, True: _TRUE, False: _WRONG}[scene.success]
@@ -29,7 +29,7 @@ def draw_image(scene: Scene) -> NDArray[np.uint8]:
     pen.text((_RIGHT, 300), scene.truth_text, _TRUE, _font(15), anchor="ra")
     pen.text((16, 326), scene.budget, _INK, _font(13))
     pen.rectangle((16, 348, _RIGHT, 356), _FAINT)
-    spent = scene.queries / scene.settings.max_queries
+    spent = min(1, scene.queries / scene.settings.max_queries)
     pen.rectangle((16, 348, 16 + spent * (_RIGHT - 16), 356), _INK)
     return np.array(image)
 
@@ -38,7 +38,7 @@ def _draw_bars(pen: ImageDraw.ImageDraw, scene: Scene) -> None:
     evidence = scene.evidence.tolist()
     # The scale grows in whole decisive leads, so that it seldom jumps between frames.
     reach = scene.decisive * max(2, math.ceil(max(map(abs, evidence)) / scene.decisive))
-    top = reach if scene.settings.problem.evidence_rises else reach / 8
+    top = reach if scene.evidence_rises else reach / 8
     slot = (_RIGHT - _LEFT) / len(evidence)
     label_every = next(step for step in (1, 2, 5, 10, 20, 50, 100) if step * slot >= 26)
 

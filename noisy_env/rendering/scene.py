@@ -24,6 +24,7 @@ class Scene:
     event: str = "no query yet"
     success: bool | None = None
     truth: NDArray[np.bool_] | None = None
+    view: NDArray[Any] | None = None
 
     def add_query(self, query: int, response: int) -> None:
         problem = self.settings.problem
@@ -31,6 +32,15 @@ class Scene:
         self.queries += 1
         self.latest_items = problem.items_of(query)
         self.event = f"{problem.describe_query(query)} {'yes' if response else 'no'}"
+
+    def add_ruling(
+        self, query: int, response: bool | None, view: NDArray[Any], queries: int
+    ) -> None:
+        """A step under a referee. A query about an item that is out has no response."""
+        self.add_query(query, bool(response))
+        if response is None:
+            self.event = f"{self.settings.problem.describe_query(query)} already out, not asked"
+        self.view, self.queries = view.copy(), queries
 
     def add_end(self, answer: int | None, success: bool, x: NDArray[Any]) -> None:
         problem = self.settings.problem
@@ -44,7 +54,8 @@ class Scene:
     def title(self) -> str:
         settings = self.settings
         problem = settings.problem
-        return f"{problem.env_id}  n={problem.n}  p={settings.p:g}  delta={settings.delta:g}"
+        title = f"{problem.env_id}  n={problem.n}  p={settings.p:g}  delta={settings.delta:g}"
+        return title + "  referee" * settings.referee
 
     @property
     def budget(self) -> str:
@@ -52,11 +63,27 @@ class Scene:
 
     @property
     def evidence(self) -> NDArray[np.int64]:
-        return self.settings.problem.evidence(self.tallies)
+        problem = self.settings.problem
+        if not self.settings.referee:
+            return problem.evidence(self.tallies)
+        view = np.zeros(problem.n) if self.view is None else self.view[: problem.n]
+        return np.trunc(100 * view.astype(float)).astype(np.int64)
+
+    @property
+    def evidence_label(self) -> str:
+        if self.settings.referee:
+            return "evidence against each item, which is out at 100"
+        return self.settings.problem.evidence_label
+
+    @property
+    def evidence_rises(self) -> bool:
+        return self.settings.referee or self.settings.problem.evidence_rises
 
     @property
     def decisive(self) -> int:
-        """The lead that settles one query to within delta."""
+        """The lead that settles one query to within delta, or half of a referee's scale."""
+        if self.settings.referee:
+            return 50
         return decisive_lead(self.settings.p, math.log(self.settings.delta))
 
     @property

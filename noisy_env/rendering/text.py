@@ -16,7 +16,8 @@ def draw_text(scene: Scene) -> str:
         for item, value in enumerate(evidence)
     ]
     if len(cells) <= _BARS_UP_TO:
-        per_response = min(2, _BAR / max(1, *map(abs, evidence)))
+        widest = 100 if scene.settings.referee else max(1, *map(abs, evidence))
+        per_response = min(2, _BAR / widest)
         body = [
             f"{cell} {_bar(value * per_response)}"
             for cell, value in zip(cells, evidence, strict=True)
@@ -24,7 +25,7 @@ def draw_text(scene: Scene) -> str:
     else:
         per_line = (_COLUMNS + 1) // (len(cells[0]) + 1)
         body = [" ".join(cells[i : i + per_line]) for i in range(0, len(cells), per_line)]
-    legend = f"{scene.settings.problem.evidence_label} (> just asked, * the truth)"
+    legend = f"{scene.evidence_label} (> just asked, * the truth)"
     lines = [scene.title, legend, *body, scene.budget, scene.event, scene.truth_text]
     return "\n".join(line.rstrip() for line in lines if line) + "\n"
 

@@ -21,6 +21,11 @@ def as_policy(policy: Any, env: Any, deterministic: bool = True) -> Any:
             raise ValueError(
                 f"the policy is for {policy.settings.problem}, but the env is {settings.problem}"
             )
+        if policy.plays_under_a_referee != settings.referee:
+            raise ValueError(
+                f"the policy is for an env with referee={policy.plays_under_a_referee}, but the "
+                f"env has referee={settings.referee}"
+            )
         check_observations(env)
     if isinstance(policy, type):
         raise TypeError(f"policy must be an instance, got the class {policy.__name__}")

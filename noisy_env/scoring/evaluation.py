@@ -11,6 +11,7 @@ import numpy as np
 from noisy_env import checks, proofs
 from noisy_env.env import NoisyEnv
 from noisy_env.generators import global_generators
+from noisy_env.referee.policies import CarriedReferee
 from noisy_env.scoring.adapters import as_policy
 from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
@@ -21,8 +22,11 @@ from noisy_env.scoring.simulation import play_simulated
 from noisy_env.scoring.stepping import borrowed, play_stepwise
 from noisy_env.scoring.survey import Survey
 from noisy_env.scoring.transcripts import Outcomes
-from noisy_env.scoring.workload import Workload
+from noisy_env.scoring.workload import Method, Workload
 from noisy_env.settings import settings_of
+
+# Fewer episodes than this are quicker to step, for a policy that is quick at both.
+_FEWEST_IN_A_BATCH = 12
 
 
 def evaluate(
@@ -85,11 +89,21 @@ def plan_evaluation(
 ) -> Workload:
     """What `evaluate` would do with these arguments, without doing it."""
     settings = settings_of(env)
-    method = method_for(as_policy(policy, env, deterministic), env)
+    player = as_policy(policy, env, deterministic)
+    method = method_for(player, env)
     families = families or len(settings.problem.families)
-    if episodes is None:
-        return Workload.default(settings, method, families)
-    return Workload(settings, method, families, checks.whole_number("episodes", episodes, 1))
+
+    def workload(method: Method) -> Workload:
+        cost = [player.seconds_a_query(method)] if isinstance(player, CarriedReferee) else []
+        if episodes is None:
+            return Workload.default(settings, method, families, *cost)
+        count = checks.whole_number("episodes", episodes, 1)
+        return Workload(settings, method, families, count, *cost)
+
+    planned = workload(method)
+    if isinstance(player, CarriedReferee) and planned.episodes * families < _FEWEST_IN_A_BATCH:
+        return workload("stepwise")
+    return planned
 
 
 def _player(policy: Any, env: Any, workload: Workload, stack: ExitStack) -> Callable[..., Outcomes]:

@@ -25,7 +25,7 @@ class ModelPolicy(OneByOne):
         self._normalise = _normaliser(model, env)
         self._deterministic = deterministic
         # DQN tosses one coin for a whole batch, so its episodes would not be independent.
-        self.explores_by_the_batch = not deterministic and hasattr(model, "exploration_rate")
+        self.must_be_stepped = not deterministic and hasattr(model, "exploration_rate")
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
         self.reset()
 

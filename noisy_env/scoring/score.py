@@ -1,6 +1,7 @@
 """From counts, estimates and bounds to a score."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -103,8 +104,9 @@ def summarise(
     totals: dict[str, Totals], settings: Settings, figures: Figures | None, proven: float | None
 ) -> Score:
     """`figures` is None where the law of the noise is not known."""
+    most_queries = math.inf if settings.referee else settings.max_queries
     rows = [
-        _family_score(name, sums, interval_tail(len(totals)), settings.max_queries)
+        _family_score(name, sums, interval_tail(len(totals)), most_queries)
         for name, sums in totals.items()
     ]
     fields: dict[str, Any] = {
@@ -195,7 +197,7 @@ def _error_low(errors: int, episodes: int, tail: float) -> float:
     return float(betaincinv(errors, episodes - errors + 1, tail)) if errors else 0.0
 
 
-def _family_score(name: str, totals: Totals, tail: float, budget: int) -> FamilyScore:
+def _family_score(name: str, totals: Totals, tail: float, budget: float) -> FamilyScore:
     from scipy.special import betaincinv, stdtrit
 
     episodes, errors, mean = totals.episodes, totals.errors, totals.mean_queries
@@ -213,5 +215,5 @@ def _family_score(name: str, totals: Totals, tail: float, budget: int) -> Family
         error_high=float(betaincinv(errors + 1, right, 1 - tail)) if right else 1.0,
         queries=mean,
         queries_low=max(0.0, mean - margin),
-        queries_high=min(float(budget), mean + margin),
+        queries_high=min(float(budget), mean + margin, sys.float_info.max),
     )

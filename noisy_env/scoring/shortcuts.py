@@ -43,12 +43,12 @@ def has_our_law(env: Any) -> bool:
 
 
 def method_for(policy: Any, env: Any) -> Method:
-    if not has_our_law(env) or getattr(policy, "explores_by_the_batch", False):
+    if not has_our_law(env) or getattr(policy, "must_be_stepped", False):
         return "stepwise"
     if isinstance(policy, PlanPolicy) and _acts_as(policy, PlanPolicy):
         return "simulated"
     in_batches = all(
-        speaks_for(policy, name, ("act", "reset")) for name in ("act_batch", "reset_batch")
+        speaks_for(policy, name, ("act", "reset", "plan")) for name in ("act_batch", "reset_batch")
     )
     return "batched" if in_batches and not _holds(policy, env) else "stepwise"
 

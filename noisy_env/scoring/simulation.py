@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.plans import First, Plan
+from noisy_env.plans import First, Plan, is_many
 from noisy_env.policies import PlanPolicy
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.rules import Rule
@@ -96,9 +96,7 @@ class _Minutes:
         if end > len(self._yes):
             *self._items, self._yes = (np.pad(old, (0, end)) for old in (*self._items, self._yes))
         for column, part in zip(self._items, items):  # noqa: B905
-            column[start:end] = (
-                part[:asked] if getattr(part, "ndim", type(part) is not int) else part
-            )
+            column[start:end] = part[:asked] if is_many(part) else part
         if type(result) is int:
             self._yes[end - 1] = True
         elif result is not None:
@@ -172,7 +170,7 @@ class _Simulator:
         for start in range(0, count, _LOOKAHEAD):
             ahead = items
             if count > _LOOKAHEAD:
-                ahead = [i[start : start + _LOOKAHEAD] if np.ndim(i) else i for i in items]
+                ahead = [i[start : start + _LOOKAHEAD] if is_many(i) else i for i in items]
             position = self._settle(ledger, x, ahead).tobytes().find(1)
             if position >= 0:
                 return start + position
@@ -198,7 +196,7 @@ class _Simulator:
         if first:
             places = places[: places.searchsorted(_first_true(outcomes & ~involved, len(truths)))]
         if len(places):
-            asked = (np.asarray(part)[places] if np.ndim(part) else part for part in items)
+            asked = (np.asarray(part)[places] if is_many(part) else part for part in items)
             queries, truths = self._query_of(*asked)[0].tolist(), truths[places]
             opposites = ledger.outcomes(~truths).tolist()
             for place, query, truth, opposite in zip(

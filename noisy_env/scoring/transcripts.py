@@ -32,7 +32,7 @@ def findings_of_leads(
     return Findings(count, np.asarray(episodes, np.intp), items, nats)
 
 
-def findings_of_tallies(settings: Settings, tallies: NDArray[Any]) -> Findings:
+def findings_of_tallies(settings: Settings, tallies: Any) -> Findings:
     """From ones minus zeros, shape (episodes, queries)."""
     episodes, queries = tallies.nonzero()
     return findings_of_leads(settings, len(tallies), episodes, queries, tallies[episodes, queries])

@@ -8,14 +8,13 @@ from noisy_env import bounds
 from noisy_env.channel import decisive_lead
 from noisy_env.overrides import speaks_for
 from noisy_env.problems import Problem
-from noisy_env.scoring.batching import can_tally
 from noisy_env.scoring.score import MOST_ITEMS_ESTIMATED, episodes_to_certify
 from noisy_env.settings import Settings
 
 Method = Literal["simulated", "batched", "stepwise"]
 
 # With the default episodes, a policy whose error is delta shows this many errors a family.
-_ERRORS_AT_DELTA = 100
+ERRORS_AT_DELTA = 100
 _DEFAULT_SECONDS = 60
 # Where no verdict is in reach, more episodes than this would only sharpen the query count.
 _EPISODES_FOR_QUERIES = 10_000
@@ -55,16 +54,17 @@ class Workload:
     method: Method
     families: int
     episodes: int
+    seconds_a_query: float = 2e-6
 
     @classmethod
-    def default(cls, settings: Settings, method: Method, families: int) -> "Workload":
+    def default(cls, settings: Settings, method: Method, families: int, *cost: float) -> "Workload":
         """Episodes in proportion to 1/delta, or as many as take about a minute."""
-        affordable = _DEFAULT_SECONDS / cls(settings, method, families, 1)._seconds_per_round
+        affordable = _DEFAULT_SECONDS / cls(settings, method, families, 1, *cost)._seconds_per_round
         round_number = max(_FEWEST_DEFAULT_EPISODES, int(float(f"{affordable:.1g}")))
-        wanted = math.ceil(_ERRORS_AT_DELTA / settings.delta)
+        wanted = math.ceil(ERRORS_AT_DELTA / settings.delta)
         if round_number < episodes_to_certify(settings.delta, families):
             wanted = _EPISODES_FOR_QUERIES
-        return cls(settings, method, families, min(wanted, round_number))
+        return cls(settings, method, families, min(wanted, round_number), *cost)
 
     @property
     def batch_size(self) -> int:
@@ -72,6 +72,10 @@ class Workload:
         width = problem.n
         if self.method == "batched" and self.settings.obs_type == "tally":
             width = problem.num_actions
+        elif self.method == "batched" and problem.n <= MOST_ITEMS_ESTIMATED:
+            # Each response is noted, and a sound policy uses a tenth of the budget at most.
+            noted = max(int(self._queries_per_episode), self.settings.max_queries // 20)
+            width = max(width, min(problem.num_queries, noted))
         elif self.method == "stepwise" and problem.n <= MOST_ITEMS_ESTIMATED:
             width = max(width, min(problem.num_queries, self.settings.max_queries))
         return max(1, min(_BATCH_EPISODES, _BATCH_CELLS // width))
@@ -91,7 +95,6 @@ class Workload:
             problem.n <= MOST_ITEMS_ESTIMATED
             and type(problem).posterior is not Problem.posterior
             and speaks_for(problem, "posterior", _POSTERIOR_RESTS_ON)
-            and (self.method != "batched" or can_tally(self.settings, self.batch_size))
         )
 
     @property
@@ -175,5 +178,5 @@ class Workload:
             seconds += 1e-6 * self._lead
         else:
             copied = problem.num_queries if self.settings.obs_type == "tally" else 0
-            seconds += self._queries_per_episode * (2e-6 + 2e-10 * copied)
+            seconds += self._queries_per_episode * (self.seconds_a_query + 2e-10 * copied)
         return self.families * seconds

@@ -33,13 +33,14 @@ def test_json_rows_are_ranked_and_match_the_library(cli):
     code, out, _ = cli("evaluate NoisyMax-v0 --n 5 --episodes 300 --seed 2 --json")
     rows = json.loads(out)
     assert code == 0
-    assert {row["policy"] for row in rows} == set(baselines.names("max"))
+    assert {row["policy"] for row in rows} == {*baselines.names("max"), "ppo-any"}
     assert (rows[-1]["policy"], rows[-1]["verdict"]) == ("random", "fails")
     assert [row["queries"] for row in rows[:-1]] == sorted(row["queries"] for row in rows[:-1])
     env = noisy_env.NoisyEnv("max", n=5)
-    score = noisy_env.evaluate(baselines.make(rows[0]["policy"], env), env, 300, seed=2)
+    score = noisy_env.evaluate(baselines.make("champion-max", env), env, 300, seed=2)
     expected = {"env": "NoisyMax-v0", "n": 5, "p": 0.1, "delta": 0.01, "episodes": 300, "seed": 2}
-    assert rows[0].items() >= (expected | {"ratio": score.ratio, "error": score.error}).items()
+    row = next(row for row in rows if row["policy"] == "champion-max")
+    assert row.items() >= (expected | {"ratio": score.ratio, "error": score.error}).items()
 
 
 def table_rows(out):

@@ -50,7 +50,7 @@ def test_a_cycle_too_strong_for_floats_falls_back_on_the_rough_chances():
     findings = Findings(1, np.zeros(3, int), items, np.array([900.0, 900, -900]))
     inputs = np.array([[0, 1, 2]])
     posterior = MaxProblem(3).posterior(findings, inputs, np.array([2]))
-    assert noisy_max._EXACT_POSTERIOR_UP_TO >= 3
+    assert noisy_max.EXACT_POSTERIOR_UP_TO >= 3
     assert posterior.wrong[0, 0] == pytest.approx([0.5, 0, 0])
 
 

@@ -13,7 +13,7 @@ from agents.agent import Agent
 from noisy_env import NoisyEnv
 from tests.support import SIGMAS, assert_rate, play, standard_error
 
-RATIO_LIMITS = {("or", 8): 1.15, ("max", 8): 1.20, ("or", 16): 1.20, ("max", 16): 1.40}
+MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.17, (16, 0.25): 1.122}
 SHIPPED = [(task, *size) for task in ("max", "or") for size in ((8, 0.1), (16, 0.1), (16, 0.25))]
 
 
@@ -26,17 +26,12 @@ def test_six_small_agents_ship_with_their_commands():
 
 
 @pytest.mark.parametrize(("task", "n", "p"), SHIPPED)
-def test_each_scores_as_documented(task, n, p):
-    """A quick check. `make figures` has the 100,000 episodes that certify them."""
+def test_each_meets_delta_at_the_default_episodes(task, n, p):
     env = NoisyEnv(task, n=n, p=p)
-    score = noisy_env.evaluate(agents.load("ppo", env), env, 3000, seed=11)
-    assert score.verdict != "fails"
-    assert score.ratio <= RATIO_LIMITS[task, n]
-
-
-def test_the_smallest_max_agent_is_certified():
-    env = NoisyEnv("max")
-    assert noisy_env.evaluate(agents.load("ppo", env), env, 100_000, seed=11).verdict == "meets"
+    score = noisy_env.evaluate(agents.load("ppo", env), env)
+    assert score.standing == "meets"
+    limit = 1.06 if task == "or" else MAX_RATIO_LIMITS[n, p]
+    assert score.queries_low <= limit * score.lower_bound
 
 
 @pytest.mark.parametrize("task", ["or", "max"])
@@ -103,7 +98,7 @@ def test_another_task_or_n_is_refused_and_another_p_warns(folder):
         ("agent.json", lambda data: data[:50], "agent.json is damaged"),
         ("agent.json", lambda data: b"[]", "agent.json is damaged"),
         ("agent.json", lambda data: data.replace(b'"task"', b'"job"'), "lacks 'task'"),
-        ("agent.json", lambda data: data.replace(b'"format": 1', b'"format": 2'), "upgrade"),
+        ("agent.json", lambda data: data.replace(b'"format": 1', b'"format": 3'), "upgrade"),
         ("weights.safetensors", lambda data: data[:-1] + b"\x01", "checksum"),
     ],
 )
