@@ -11,12 +11,13 @@ from noisy_env.settings import Settings
 
 NUM_ENVS = 512
 ROLLOUT_STEPS = 32 * NUM_ENVS
+_ADVANTAGE_LAMBDA = 0.6
 PPO_ARGUMENTS: dict[str, Any] = {
     "n_steps": ROLLOUT_STEPS // NUM_ENVS,
     "batch_size": 2048,
     "n_epochs": 2,
     "gamma": 1.0,
-    "gae_lambda": 0.6,
+    "gae_lambda": _ADVANTAGE_LAMBDA,
     "vf_coef": 1.0,
 }
 # Value targets look further ahead than advantages do. With gamma = 1 and long episodes, values
@@ -52,8 +53,9 @@ MAX_ITEMS_FOR_AN_ASKER = 1000
 _LEARNING_RATE = {"or": 3e-3, "max": 6e-3}
 _ENTROPY_WEIGHT = {"or": 2e-2, "max": 4e-3}
 _FINE_TUNING_RATE = 3e-4
-# A warm run starts at this share of those two.
-_WARM_SHARE = 0.25
+_WARM_RATE_AND_ENTROPY = {"or": (3e-4, 0.0), "max": (1.5e-3, 1e-3)}
+# In long MAX episodes, a trained agent is held back more by the values' bias than by noise.
+_WARM_LAMBDA = 0.9
 _PRACTICE_N, _PRACTICE_P, _PRACTICE_SHARE = 8, 0.1, 0.6
 _WARM_UP = 0.1
 _RAMP = 0.4
@@ -73,6 +75,7 @@ class Schedule(NamedTuple):
     entropy_weight: float
     target: float
     may_learn_to_stop: bool
+    advantage_lambda: float = _ADVANTAGE_LAMBDA
 
 
 def default_steps(settings: Settings, general: bool = False) -> int:
@@ -88,10 +91,9 @@ def schedule(settings: Settings, done: float, warm: bool = False) -> Schedule:
     """
     practice, final, task = _practice(settings), final_target(settings), settings.problem.task
     if warm:
-        left = _WARM_SHARE * (1 - done)
-        return Schedule(
-            settings, _LEARNING_RATE[task] * left, _ENTROPY_WEIGHT[task] * left, final, True
-        )
+        rate, entropy = (first * (1 - done) for first in _WARM_RATE_AND_ENTROPY[task])
+        far = _WARM_LAMBDA if practice != settings else _ADVANTAGE_LAMBDA
+        return Schedule(settings, rate, entropy, final, True, far)
     if practice != settings:
         if done >= _PRACTICE_SHARE:
             left = (1 - done) / (1 - _PRACTICE_SHARE)

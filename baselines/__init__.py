@@ -1,18 +1,48 @@
 """Scripted algorithms: as policies for the envs, and on a noisy function of your own."""
 
 from baselines.guarantees import Guarantee, guarantee
-from baselines.progress import Progress, QueryLimitReached, SearchInterrupted, SearchStopped
 from baselines.registry import make, names
-from baselines.search import AnyResult, MaxResult, find_any, find_max
+from baselines.search import (
+    TIE,
+    AllResult,
+    AllSearch,
+    AnyResult,
+    AnySearch,
+    MaxResult,
+    MaxSearch,
+    Progress,
+    QueryLimitReached,
+    Question,
+    SearchInterrupted,
+    SearchStopped,
+    SearchWarning,
+    afind_all,
+    afind_any,
+    afind_max,
+    find_all,
+    find_any,
+    find_max,
+)
 
 __all__ = [
+    "TIE",
+    "AllResult",
+    "AllSearch",
     "AnyResult",
+    "AnySearch",
     "Guarantee",
     "MaxResult",
+    "MaxSearch",
     "Progress",
     "QueryLimitReached",
+    "Question",
     "SearchInterrupted",
     "SearchStopped",
+    "SearchWarning",
+    "afind_all",
+    "afind_any",
+    "afind_max",
+    "find_all",
     "find_any",
     "find_max",
     "guarantee",

@@ -1,4 +1,4 @@
-"""The error and the cost of one pass with a fixed walk. docs/proofs.md derives them.
+"""The error and the cost of one pass with a fixed walk. docs/algorithms.md derives them.
 
 `down` and `up` may be arrays of thresholds.
 """

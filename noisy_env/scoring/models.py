@@ -57,8 +57,16 @@ def lacks_its_statistics(model: Any) -> bool:
     raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
     if not isinstance(raw, np.ndarray) or model.get_vec_normalize_env() is not None:
         return False
-    # Tallies are whole numbers, unless they were normalised. Rewards alone may have been.
-    return seen is None or (raw.ndim == 2 and bool((seen[:, TALLIES:] % 1).any()))
+    if raw.ndim != 2:
+        return False
+    if seen is None:
+        # Only an off-policy model keeps a raw observation without a VecNormalize.
+        return not hasattr(model, "replay_buffer")
+    # If rewards alone were normalised, what it saw lies in the space, with whole tallies.
+    space = model.observation_space
+    if not all(map(space.contains, seen)):
+        return True
+    return space.high.max() > 1 and bool((seen[:, TALLIES:] % 1).any())
 
 
 def _normaliser(model: Any, env: Any) -> Callable[[Any], Any] | None:

@@ -17,6 +17,7 @@ import agents
 import noisy_env
 from agents.agent import Agent
 from noisy_env.scoring import plan_evaluation
+from noisy_env.scoring.models import lacks_its_statistics
 from tests.support import assert_refused
 
 QUICK = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0, "device": "cpu"}
@@ -134,3 +135,12 @@ def test_sampled_actions_repeat_by_seed(cli, algorithm):
     model.save("model.zip")
     (row,) = json.loads(cli(f"{LINE} model.zip --stochastic")[1])
     assert (row["queries"], row["stochastic"]) == (scores[0].queries, True)
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_an_off_policy_model_needs_statistics_only_if_it_had_them(tmp_path, normalised):
+    envs = make_vec_env("NoisyOR-v0", 2, env_kwargs={"referee": True})
+    DQN("MlpPolicy", VecNormalize(envs) if normalised else envs, seed=0).learn(200).save(
+        tmp_path / "m"
+    )
+    assert lacks_its_statistics(DQN.load(tmp_path / "m")) == normalised

@@ -163,6 +163,6 @@ def test_progress_of_format_1_opens_and_damage_is_named():
     text = '{"format": 1, "task": "max", "n": 3, "seed": "7", "responses": [[2, 0, false]], '
     text += '"fingerprint": null}'
     assert Progress.from_json(text) == Progress("max", 3, 7, [(2, 0, False)])
-    for bad in (text[:-1], text.replace("[2,", "[3,"), text.replace(": 1,", ": 2,"), "{}"):
+    for bad in (text[:-1], text.replace("[2,", "[3,"), text.replace(": 1,", ": 3,"), "{}"):
         with pytest.raises(ValueError, match="not a saved Progress"):
             Progress.from_json(bad)

@@ -1,0 +1,93 @@
+"""Who will lose a duel? Any guess keeps a search's promise, and a good one makes it short."""
+
+import math
+from abc import ABC, abstractmethod
+
+from noisy_env.referee.betting import Betting, payoff
+
+# A rating starts as sure as this many games against an average item would make it.
+_PRIOR_GAMES = 6
+# Against a pair's own record, the ratings are worth this many games.
+_GAMES_OF_THE_RATINGS = 30
+_SUREST = 0.98
+
+
+class Predictor(ABC):
+    """`evidence` is the search's own list, of the log of the evidence against each item."""
+
+    def __init__(self, evidence: list[float]) -> None:
+        self._evidence = evidence
+
+    @abstractmethod
+    def weakness(self, item: int) -> float:
+        """The leader has the least."""
+
+    @abstractmethod
+    def bets(self, loser: int, winner: int) -> tuple[float, float]:
+        """What each item's bet pays if the duel goes this way. Neither may know that it does."""
+
+    @abstractmethod
+    def chance_of_losing(self, item: int, rival: int) -> float: ...
+
+    @abstractmethod
+    def learn(self, loser: int, winner: int) -> None: ...
+
+
+class KnownNoise(Predictor):
+    """The referee's own stakes, for a judge that errs at most p."""
+
+    def __init__(self, evidence: list[float], p: float, delta: float) -> None:
+        super().__init__(evidence)
+        self._betting = Betting(len(evidence), p, delta)
+
+    def weakness(self, item: int) -> float:
+        return self._evidence[item]
+
+    def bets(self, loser: int, winner: int) -> tuple[float, float]:
+        before = self._evidence[loser], self._evidence[winner]
+        lifted, lowered = self._betting.duel(*before)
+        return lifted - before[0], lowered - before[1]
+
+    def chance_of_losing(self, item: int, rival: int) -> float:
+        p = self._betting.p
+        return p + (1 - 2 * p) * _logistic(self._evidence[item] - self._evidence[rival])
+
+    def learn(self, loser: int, winner: int) -> None:
+        """The evidence is all that these stakes look at."""
+
+
+class Ratings(Predictor):
+    """Bradley-Terry ratings, one Newton step a duel, blended with each pair's own record.
+
+    The best item loses at most half the time, so only an item predicted to lose can bet.
+    """
+
+    def __init__(self, evidence: list[float]) -> None:
+        super().__init__(evidence)
+        self._ratings = [0.0] * len(evidence)
+        self._precisions = [_PRIOR_GAMES / 4] * len(evidence)
+        self._losses: dict[tuple[int, int], int] = {}
+
+    def weakness(self, item: int) -> float:
+        return -self._ratings[item]
+
+    def bets(self, loser: int, winner: int) -> tuple[float, float]:
+        chance = self.chance_of_losing(loser, winner)
+        return payoff(max(chance, 0.5), 0.5), payoff(min(chance, 0.5), 0.5)
+
+    def chance_of_losing(self, item: int, rival: int) -> float:
+        rated = _logistic(self._ratings[rival] - self._ratings[item])
+        lost, won = self._losses.get((item, rival), 0), self._losses.get((rival, item), 0)
+        chance = (_GAMES_OF_THE_RATINGS * rated + lost) / (_GAMES_OF_THE_RATINGS + lost + won)
+        return min(max(chance, 1 - _SUREST), _SUREST)
+
+    def learn(self, loser: int, winner: int) -> None:
+        self._losses[loser, winner] = self._losses.get((loser, winner), 0) + 1
+        surprise = _logistic(self._ratings[loser] - self._ratings[winner])
+        for item, sign in ((winner, 1), (loser, -1)):
+            self._precisions[item] += surprise * (1 - surprise)
+            self._ratings[item] += sign * surprise / self._precisions[item]
+
+
+def _logistic(value: float) -> float:
+    return 0.5 + 0.5 * math.tanh(value / 2)

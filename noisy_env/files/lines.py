@@ -1,0 +1,85 @@
+"""A file of JSON lines that is only ever appended to."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+_LINE_END = re.compile(r"\r\n|\r|\n")
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+
+
+@dataclass
+class JsonLines:
+    """The lines of a file, and how to add to it in the encoding that it was last saved in."""
+
+    path: Path
+    lines: list[str] = field(default_factory=list)
+    encoding: str = "utf-8"
+    # Where a last line starts that a kill cut short, in bytes.
+    torn_at: int | None = None
+    ends_mid_line: bool = False
+
+    @classmethod
+    def read(cls, path: Path, starts: Sequence[str]) -> "JsonLines":
+        """Never writes. Only a line that begins like one of `starts` can be ours, and torn."""
+        content = path.read_bytes()
+        marked = (name for name in _MARKED_ENCODINGS if content.startswith("\ufeff".encode(name)))
+        encoding = next(marked, None) or json.detect_encoding(content)
+        try:
+            text = codecs.getincrementaldecoder(encoding)().decode(content)
+        except UnicodeDecodeError as error:
+            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise ValueError(f"{path}, line {line}: not {encoding.upper()} text") from None
+        lines = _LINE_END.split(text.removeprefix("\ufeff"))
+        file = cls(path, lines, encoding, ends_mid_line=bool(lines[-1]))
+        # An editor may have added line ends after a torn line.
+        last = max((place for place, line in enumerate(lines) if line.strip()), default=0)
+        if _is_torn(lines[last].rstrip(), starts):
+            file.torn_at = len(text[: text.rindex(lines[last])].encode(encoding))
+            file.ends_mid_line = False
+            del lines[last:]
+        elif len(text.encode(encoding)) < len(content):
+            raise ValueError(f"{path}, line {len(lines)}: not {encoding.upper()} text")
+        return file
+
+    def values(self, kind: str) -> Iterator[tuple[int, Any]]:
+        """Each line that is not blank, parsed, with its number. `kind` says what it should be."""
+        for number, line in enumerate(self.lines, 1):
+            # Files joined with cat keep their byte-order marks.
+            if line := line.strip().removeprefix("\ufeff"):
+                try:
+                    yield number, json.loads(line)
+                except json.JSONDecodeError as error:
+                    raise ValueError(
+                        f"{self.path}, line {number}: not {kind}: bad JSON at column {error.colno}"
+                    ) from None
+
+    def open(self) -> BinaryIO:
+        """Open the file for `write`, with a torn last line dropped."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        file = self.path.open("ab")
+        if self.torn_at is not None:
+            file.truncate(self.torn_at)
+        self.torn_at = None
+        return file
+
+    def write(self, file: BinaryIO, value: Any) -> None:
+        text = "\n" * self.ends_mid_line + json.dumps(value, allow_nan=False) + "\n"
+        file.write(text.encode(self.encoding))
+        file.flush()
+        self.ends_mid_line = False
+
+
+def _is_torn(line: str, starts: Sequence[str]) -> bool:
+    if not line or not any(start.startswith(line[: len(start)]) for start in starts):
+        return False
+    try:
+        json.JSONDecoder().raw_decode(line)
+    except ValueError:
+        return True
+    return False
