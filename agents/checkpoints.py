@@ -12,6 +12,7 @@ from torch import Tensor
 
 from agents import storage
 from agents.storage import CHECKPOINT
+from noisy_env.files.atomic import write_atomically
 
 FORMAT = 1
 
@@ -31,7 +32,7 @@ class Checkpoint:
         }
         state = json.dumps(self.state)
         metadata = {"format": str(FORMAT), "state": state, "sha256": _checksum(flat, state)}
-        storage.write_atomically(folder / CHECKPOINT, safetensors.torch.save(flat, metadata))
+        write_atomically(folder / CHECKPOINT, safetensors.torch.save(flat, metadata))
 
     @classmethod
     def read(cls, folder: Path) -> "Checkpoint":

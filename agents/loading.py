@@ -47,6 +47,10 @@ def only_asks(name: Name, settings: Settings) -> bool:
     return _describe(name, settings)[1]["format"] == storage.ASKING_FORMAT
 
 
+def weights_checksum(name: Name, settings: Settings) -> str:
+    return _describe(name, settings)[1]["sha256"]
+
+
 def stored_agent(name: Name, settings: Settings) -> tuple[list[str], storage.Weights]:
     """The commands that made an agent that answers for itself, oldest first, and its weights."""
     folder, description, trained = _open(name, settings)

@@ -45,7 +45,8 @@ CURVE_EPISODES, CANDIDATE_EPISODES = 1024, 8192
 # logits, each judged on this many times a candidate's episodes.
 CALIBRATION_ROUNDS, CALIBRATION_RANGE, CALIBRATION_EPISODES = 8, 4.0, 4
 
-MAX_QUERY_ACTIONS = 5000
+# Up to these, a run fits in 4 GB and makes steady progress.
+MAX_ITEMS = {"or": 1000, "max": 64}
 MAX_LOWER_BOUND = 20_000
 MAX_ITEMS_FOR_AN_ASKER = 1000
 

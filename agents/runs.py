@@ -1,6 +1,7 @@
 """A training run's folder: starting, refusing to overwrite, and resuming."""
 
-import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,11 +10,15 @@ from agents import recipe, storage
 from agents.checkpoints import Checkpoint
 from agents.storage import CHECKPOINT
 from noisy_env import checks
+from noisy_env.files.atomic import PARTIAL_SUFFIX
+from noisy_env.files.locks import FOLDER_LOCK, locked
 from noisy_env.problems import make_problem
 from noisy_env.settings import Settings
 
 TENSORBOARD = "tensorboard"
 LEARNING_CURVE = "learning_curve.png"
+# Marks our own event files, since other experiments may log to the same folder.
+EVENTS_SUFFIX = ".noisy-env"
 
 
 class Validation(NamedTuple):
@@ -69,6 +74,7 @@ class Run:
         )
 
 
+@contextmanager
 def open_run(
     folder: Path,
     settings: Settings,
@@ -78,8 +84,11 @@ def open_run(
     overwrite: bool,
     started_from: list[str] | None = None,
     general: bool = False,
-) -> tuple[Run, Checkpoint | None]:
-    """A new run in a folder made ready for it, or the stored run with its checkpoint."""
+) -> Iterator[tuple[Run, Checkpoint | None]]:
+    """A new run in a folder made ready for it, or the stored run with its checkpoint.
+
+    The folder is locked until the block ends.
+    """
     asked: dict[str, Any] = {
         key: settings.arguments()[key] for key in ("task", "n", "p", "delta", "referee")
     }
@@ -94,18 +103,28 @@ def open_run(
         raise ValueError("resume and overwrite exclude each other; choose one")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"out must be a folder, but {folder} is a file")
-    if resume:
-        return _stored_run(folder, asked)
-    _make_room(folder, overwrite)
-    return Run(**{"steps": recipe.default_steps(settings, general), "seed": 0, **asked}), None
+    if resume and not (folder / CHECKPOINT).exists():
+        remedy = (
+            "pass --overwrite in its place" if _has_content(folder) else "start without --resume"
+        )
+        raise ValueError(f"{folder} has no {CHECKPOINT} to resume; {remedy}")
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder, "training"):
+        if resume:
+            yield _stored_run(folder, asked)
+        else:
+            _make_room(folder, overwrite)
+            yield (
+                Run(**{"steps": recipe.default_steps(settings, general), "seed": 0, **asked}),
+                None,
+            )
 
 
 def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[Run, Checkpoint]:
-    if not (folder / CHECKPOINT).exists():
-        raise ValueError(f"{folder} has no {CHECKPOINT} to resume; start without --resume")
     checkpoint = Checkpoint.read(folder)
     with storage.reading(folder / CHECKPOINT):
         run = Run.from_state(checkpoint.state)
+    run.steps = max(run.steps, asked.get("steps", 0))
     for key, value in asked.items():
         if getattr(run, key) != value:
             raise ValueError(
@@ -115,16 +134,20 @@ def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[Run, Checkpoint]:
     return run, checkpoint
 
 
+def _has_content(folder: Path) -> bool:
+    """What a failed first write leaves behind does not count."""
+    names = (entry.name for entry in folder.glob("*"))
+    return any(name != FOLDER_LOCK and not name.endswith(PARTIAL_SUFFIX) for name in names)
+
+
 def _make_room(folder: Path, overwrite: bool) -> None:
-    ours = [storage.DESCRIPTION, storage.WEIGHTS, CHECKPOINT, LEARNING_CURVE]
     if overwrite:
-        for name in ours:
-            (folder / name).unlink(missing_ok=True)
-        if (folder / TENSORBOARD).exists():
-            shutil.rmtree(folder / TENSORBOARD)
-    elif folder.exists() and any(folder.iterdir()):
+        ours = [storage.DESCRIPTION, storage.WEIGHTS, CHECKPOINT, LEARNING_CURVE]
+        for path in (*map(folder.joinpath, ours), *folder.glob(f"{TENSORBOARD}/*{EVENTS_SUFFIX}")):
+            path.unlink(missing_ok=True)
+    elif _has_content(folder):
+        resuming = "--resume to go on with its run, " * (folder / CHECKPOINT).exists()
         raise ValueError(
-            f"{folder} is not empty; pass --resume to go on with its run, --overwrite to replace "
-            "it, or choose another folder"
+            f"{folder} is not empty; pass {resuming}--overwrite to train there afresh, or choose "
+            "another folder"
         )
-    folder.mkdir(parents=True, exist_ok=True)

@@ -3,11 +3,16 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from noisy_env import NoisyVectorEnv
+
+_OF_ONE_COPY = {name: f"single_{name}" for name in ("action_space", "observation_space")}
+_SETTABLE = ("true_p", "input_distribution")
+_ATTRIBUTE_METHODS = ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr")
 
 
 class SB3VecEnv(VecEnv):
@@ -22,6 +27,10 @@ class SB3VecEnv(VecEnv):
             raise TypeError(
                 f'envs must be a native vector env such as gym.make_vec("NoisyOR-v0", 64), with no '
                 f"wrappers (use Stable-Baselines3's own on top), got {envs!r}"
+            )
+        if envs.autoreset_mode is AutoresetMode.SAME_STEP:
+            raise ValueError(
+                "envs must not have autoreset_mode='SameStep': this adapter restarts copies"
             )
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
@@ -39,17 +48,19 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        obs, rewards, dones, _, info = self.envs.step(self._actions)
+        obs, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        dones = terminated | truncated
         infos: list[dict[str, Any]] = [{"queries": count} for count in info["queries"].tolist()]
         for row in dones.nonzero()[0].tolist():
-            infos[row] |= {
-                "terminal_observation": obs[row].copy(),
-                "TimeLimit.truncated": False,
-                "is_success": bool(info["is_success"][row]),
-                "x": info["x"][row].copy(),
-            }
-            if "answer" in info:
-                infos[row]["answer"] = int(info["answer"][row])
+            infos[row]["terminal_observation"] = obs[row].copy()
+            infos[row]["TimeLimit.truncated"] = not terminated[row]
+            if terminated[row]:
+                infos[row] |= {
+                    "is_success": bool(info["is_success"][row]),
+                    "x": info["x"][row].copy(),
+                }
+                if "answer" in info:
+                    infos[row]["answer"] = int(info["answer"][row])
         if dones.any():
             obs = self._restart(dones)
         return obs, rewards.astype(np.float32), dones, infos
@@ -58,17 +69,35 @@ class SB3VecEnv(VecEnv):
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        """As each copy would give it, were it an env of its own."""
+        value = getattr(self.envs, _OF_ONE_COPY.get(attr_name, attr_name))
+        return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: the copies share fixed settings")
+        if attr_name not in _SETTABLE:
+            raise AttributeError(f"cannot set {attr_name!r}; only {' and '.join(_SETTABLE)} can be")
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise ValueError(
+                f"the copies share {attr_name}, so indices must be None, got {indices}"
+            )
+        setattr(self.envs, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name != "action_masks":
-            raise AttributeError(f"the only method of a copy is action_masks, got {method_name!r}")
-        return list(self.envs.action_masks()[list(self._get_indices(indices))])
+        rows = list(self._get_indices(indices))
+        if method_name == "action_masks":
+            return list(self.envs.action_masks()[rows])
+        if method_name not in _ATTRIBUTE_METHODS:
+            known = ", ".join(["action_masks", *_ATTRIBUTE_METHODS])
+            raise AttributeError(f"the methods of a copy are {known}, got {method_name!r}")
+        name = args[0] if args else kwargs["name"]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(name, rows)
+        if method_name == "has_wrapper_attr":
+            return [self.has_attr(name)] * len(rows)
+        self.set_attr(name, args[1] if len(args) > 1 else kwargs["value"], rows)
+        return [True] * len(rows)
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

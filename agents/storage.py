@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +12,8 @@ import safetensors.numpy
 from numpy.typing import NDArray
 from safetensors import SafetensorError
 
+from noisy_env.files.atomic import write_atomically
+
 # An agent that answers for itself, and one that asks under a referee.
 ANSWERING_FORMAT, ASKING_FORMAT = 1, 2
 DESCRIPTION = "agent.json"
@@ -20,16 +21,6 @@ WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
 
 Weights = dict[str, NDArray[np.float32]]
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """After a kill or a power cut, the file has either its old content or its new."""
-    partial = path.with_name(path.name + ".partial")
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
 
 
 def save_agent(folder: Path, description: dict[str, Any], weights: Weights) -> None:

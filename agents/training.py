@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import TensorBoardOutputFormat
+from torch.utils.tensorboard import SummaryWriter
 
 import noisy_env
 from agents import recipe, storage
@@ -17,7 +17,7 @@ from agents.checkpoints import Checkpoint
 from agents.courses import AnsweringCourse, AskingCourse, Course, Weights
 from agents.loading import stored_agent
 from agents.networks import NETWORKS
-from agents.runs import TENSORBOARD, Run, Validation, open_run
+from agents.runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
 from agents.threads import one_thread
 from noisy_env import checks
 from noisy_env.generators import global_generators
@@ -37,6 +37,7 @@ def train(
     overwrite: bool = False,
     start: str | os.PathLike[str] | None = None,
     general: bool = False,
+    force: bool = False,
     progress: Callable[[Run, int], None] | None = None,
 ) -> Run:
     """Train PPO for the env's task, n, p and delta, and save the agent for `load(out, env)`.
@@ -47,17 +48,21 @@ def train(
         out: A new or empty folder.
         steps: Env steps, rounded up to whole rollouts. The default grows with the lower bound.
         seed: 0 by default.
-        resume: Go on from the checkpoint in `out`, with its steps and seed.
+        resume: Go on from the checkpoint in `out`, with its seed and at least its steps.
         overwrite: Replace the run in `out`.
         start: An agent for the same task and n to train on from, as `load` names it.
         general: Under a referee, train over many n, p and delta, and not the env's.
+        force: Train past the size limits, which are those of a machine with 4 GB.
         progress: Called after each rollout with the run and the steps done.
     """
+    if not force:
+        _check_size(settings_of(env))
     settings = _check_trainable(settings_of(env), start, checks.flag("general", general))
     folder = Path(out)
     commands, first_weights = (None, None) if start is None else stored_agent(start, settings)
-    run, checkpoint = open_run(folder, settings, steps, seed, resume, overwrite, commands, general)
     with global_generators(), one_thread(), ExitStack() as cleanup:
+        opening = open_run(folder, settings, steps, seed, resume, overwrite, commands, general)
+        run, checkpoint = cleanup.enter_context(opening)
         kind = AskingCourse if settings.referee else AnsweringCourse
         course: Course = kind(settings, run, _stream(run, _TRAINING, run.steps_done))
         if checkpoint is None:
@@ -67,7 +72,7 @@ def train(
             checkpoint = Checkpoint(vars(run), course.learner.tensors())
             checkpoint.save(folder)
         course.learner.restore(checkpoint.tensors)
-        board = TensorBoardOutputFormat(str(folder / TENSORBOARD))
+        board = SummaryWriter(folder / TENSORBOARD, filename_suffix=EVENTS_SUFFIX)
         cleanup.callback(board.close)
 
         kept = checkpoint.tensors.get("chosen", {})
@@ -85,14 +90,18 @@ def train(
                 progress(run, steps_done)
         episodes = _affordable(recipe.CANDIDATE_EPISODES, run)
         final, more = course.finish(kept, episodes, _stream(run, _FINISHING, 0))
-    origin = {"command": run.command, "method": "PPO on reward", "version": noisy_env.__version__}
-    storage.save_agent(folder, {"format": course.format} | origin | vars(run) | more, final)
+        origin = {
+            "command": run.command,
+            "method": "PPO on reward",
+            "version": noisy_env.__version__,
+        }
+        storage.save_agent(folder, {"format": course.format} | origin | vars(run) | more, final)
     return run
 
 
 def _check_trainable(given: Settings, start: Any, general: bool) -> Settings:
     """The settings to train for: those given, with the default observations, rewards and budget."""
-    problem, p, delta, bound = given.problem, given.p, given.delta, given.lower_bound
+    problem = given.problem
     checks.one_of("task to train", problem.task, NETWORKS)
     if general and not given.referee:
         raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
@@ -100,16 +109,20 @@ def _check_trainable(given: Settings, start: Any, general: bool) -> Settings:
         raise ValueError(
             f"start is for an agent that answers for itself, got {str(start)!r} with a referee"
         )
-    size, most, unit = problem.num_queries, recipe.MAX_QUERY_ACTIONS, "query actions"
-    if given.referee:
-        size, most, unit = problem.n, recipe.MAX_ITEMS_FOR_AN_ASKER, "items"
-    if size > most or bound > recipe.MAX_LOWER_BOUND:
+    return Settings.create(problem.task, problem.n, given.p, given.delta, referee=given.referee)
+
+
+def _check_size(settings: Settings) -> None:
+    problem, bound = settings.problem, settings.lower_bound
+    most = recipe.MAX_ITEMS[checks.one_of("task to train", problem.task, recipe.MAX_ITEMS)]
+    if settings.referee:
+        most = recipe.MAX_ITEMS_FOR_AN_ASKER
+    if problem.n > most or bound > recipe.MAX_LOWER_BOUND:
         raise ValueError(
-            f"training takes up to {most:,} {unit} and a lower bound of "
-            f"{recipe.MAX_LOWER_BOUND:,} queries, but {problem}, p={p}, delta={delta} "
-            f"has {size:,} and {bound:,.0f}"
+            f"training takes up to {most:,} items and a lower bound of {recipe.MAX_LOWER_BOUND:,} "
+            f"queries, but {problem}, p={settings.p}, delta={settings.delta} has a bound of "
+            f"{bound:,.0f}; ppo-any plays at any size, and --force tries anyway"
         )
-    return Settings.create(problem.task, problem.n, p, delta, referee=given.referee)
 
 
 def _validate(course: Course, weights: Weights, steps_done: int) -> bool:
@@ -130,7 +143,7 @@ def _affordable(episodes: int, run: Run) -> int:
     return min(episodes, max(256, run.steps // 500))
 
 
-def _log(course: Course, board: TensorBoardOutputFormat) -> None:
+def _log(course: Course, board: SummaryWriter) -> None:
     latest = course.run.history[-1]
     values = {
         **course.logs(),
@@ -138,7 +151,9 @@ def _log(course: Course, board: TensorBoardOutputFormat) -> None:
         "validation/queries": latest.queries,
         "validation/ratio": latest.queries / course.settings.lower_bound,
     }
-    board.write(values, dict.fromkeys(values, ()), latest.steps)
+    for name, value in values.items():
+        board.add_scalar(name, value, latest.steps)
+    board.flush()
 
 
 def _stream(run: Run, purpose: int, steps_done: int) -> np.random.Generator:

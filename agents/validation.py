@@ -13,6 +13,8 @@ from noisy_env.settings import Settings
 
 # Scores use small seeds, so these never meet them.
 _FIRST_SEED = 2**64
+# Large problems get fewer episodes, so that their queries times actions come to no more than this.
+_WORK_AN_EPISODE = 20_000
 
 
 def validate(
@@ -22,6 +24,8 @@ def validate(
     settings = training_settings(settings)
     agent = Agent(settings, network_with(weights, settings))
     each = max(FEWEST_FOR_PLANTING, episodes // len(settings.problem.families))
+    work = len(settings.problem.families) * settings.lower_bound * settings.problem.num_actions
+    each = min(each, max(2, int(episodes * _WORK_AN_EPISODE / work)))
     seed = _FIRST_SEED + int(rng.integers(2**63))
     env = NoisyEnv(**settings.arguments())
     score = evaluate(agent, env, each, seed, force=True, progress=lambda done, total: None)

@@ -19,6 +19,7 @@ import noisy_env
 from benchmarks import pages
 from noisy_cli import drawing
 from noisy_env import extras
+from noisy_env.files.atomic import write_atomically
 
 FORMAT = 1
 RESULTS = pages.ROOT / "docs" / "leaderboard.json"
@@ -100,7 +101,7 @@ def main() -> None:
         with one_core():
             curves = curves_of(name)
         stored = {"format": FORMAT, "curves": read() | {name: curves}}
-        RESULTS.write_text(json.dumps(stored) + "\n")
+        write_atomically(RESULTS, json.dumps(stored).encode() + b"\n")
     publish(read())
 
 

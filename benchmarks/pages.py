@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from noisy_env.files.atomic import write_atomically
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -25,7 +27,7 @@ def publish(page: str, block: str, text: str) -> None:
     )
     if found != 1:
         raise ValueError(f"{page} must have one block named {block!r}, and has {found}")
-    path.write_text(content, "utf-8")
+    write_atomically(path, content.encode())
     print(f"{page}:\n{text}\n", flush=True)
 
 

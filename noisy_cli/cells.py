@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import noisy_env
-from noisy_cli.console import tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.results import FORMAT, Row
 from noisy_env import checks
@@ -19,11 +18,17 @@ _PATIENCE_SECONDS = 100
 
 
 def plain_settings(
-    task: str, n: int, p: float, delta: float, max_queries: int | None = None, referee: bool = False
+    task: str,
+    n: int,
+    p: float,
+    delta: float,
+    max_queries: int | None = None,
+    referee: bool = False,
+    true_p: float | None = None,
 ) -> Settings:
     """Checked settings that suit any n. Each policy then picks its own observation type."""
     obs_type = None if referee else "response"
-    return Settings.create(task, n, p, delta, obs_type, max_queries, referee=referee)
+    return Settings.create(task, n, p, delta, obs_type, max_queries, referee=referee, true_p=true_p)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Cell:
     seed: int
     # A guess at the time to score it.
     seconds: float = 0.0
+    checksum: str | None = None
 
     @classmethod
     def plan(
@@ -51,6 +57,7 @@ class Cell:
             workload.episodes,
             checks.whole_number("seed", seed, 0),
             workload.seconds,
+            source.checksum(settings),
         )
 
     @property
@@ -60,6 +67,12 @@ class Cell:
         unusual: Row = {"stochastic": True} if self.source.stochastic else {}
         if settings.referee:
             unusual["referee"] = True
+        given = {
+            "true_p": settings.true_p,
+            "obs_type": self.source.obs_type,
+            "checksum": self.checksum,
+        }
+        unusual |= {name: value for name, value in given.items() if value is not None}
         if settings.max_queries != default_budget(settings.problem.n, settings.p, settings.delta):
             unusual["max_queries"] = settings.max_queries
         return {
@@ -90,20 +103,26 @@ class Cell:
         return {"format": FORMAT, **self.request, **fields}
 
 
-def is_too_slow_unasked(settings: Settings, source: PolicySource, episodes: int | None) -> bool:
-    """Whether a default table should leave a policy out, and if so say it.
+def quick_enough(
+    wanted: list[tuple[Settings, PolicySource]], episodes: int | None
+) -> tuple[list[tuple[Settings, PolicySource]], list[str]]:
+    """What a default table keeps, and a note for each policy that it leaves out as too slow.
 
     The other baselines are simulated, at a cost that hardly grows with their queries.
     """
-    if settings.referee or source.name not in _PLAYED_QUERY_BY_QUERY:
-        return False
-    seconds = Cell.plan(settings, source, episodes, 0, force=True).seconds
-    if seconds > _PATIENCE_SECONDS:
-        tell(
-            f"noisy-env: {source.name} is left out at n={settings.problem.n}, p={settings.p}, "
-            f"delta={settings.delta}: it takes {seconds / 60:,.0f} minutes; see --policy"
-        )
-    return seconds > _PATIENCE_SECONDS
+    kept, notes = [], []
+    for settings, source in wanted:
+        seconds = 0.0
+        if not settings.referee and source.name in _PLAYED_QUERY_BY_QUERY:
+            seconds = Cell.plan(settings, source, episodes, 0, force=True).seconds
+        if seconds <= _PATIENCE_SECONDS:
+            kept.append((settings, source))
+        else:
+            notes.append(
+                f"noisy-env: {source.name} is left out at {settings.case.size}, where it would take "
+                f"{seconds / 60:,.0f} minutes; name it with --policy"
+            )
+    return kept, notes
 
 
 def _say_nothing(done: int, total: int) -> None:

@@ -1,5 +1,6 @@
 """What all our matplotlib figures share."""
 
+import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import cycle
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from noisy_cli.console import printable
+from noisy_env.files.atomic import write_atomically
 
 FORMATS = (".png", ".svg", ".pdf")
 BOUND_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "label": "lower bound"}
@@ -50,8 +52,9 @@ def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=110, bbox_inches="tight")
+        picture = io.BytesIO()
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=110, bbox_inches="tight")
+        write_atomically(path, picture.getvalue())
 
 
 def colours_of(policies: Iterable[str]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import inspect
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +11,8 @@ from typing import Any
 import gymnasium as gym
 
 import noisy_env
-from noisy_cli.commands import bounds, evaluate, plot, sweep, train, watch
+from noisy_cli.blame import users_place
+from noisy_cli.commands import bounds, evaluate, plot, record, sweep, train, watch
 from noisy_cli.console import one_line, tell
 from noisy_cli.parsing import parse_flags
 from noisy_env import checks
@@ -23,15 +25,17 @@ COMMANDS: dict[str, Callable[..., int | None]] = {
     "sweep": sweep.sweep,
     "plot": plot.plot,
     "watch": watch.watch,
+    "record": record.record,
 }
-USAGE_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+USERS_CODE_FAILED, USAGE_ERROR, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    typed = list(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            code = _run(list(sys.argv[1:] if argv is None else argv))
+            code = _run(typed)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
         tell(f"noisy-env: {interrupt.args[0] if interrupt.args else 'interrupted'}")
@@ -43,6 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, gym.error.Error) as error:
         if os.environ.get("NOISY_ENV_DEBUG"):
             raise
+        if users_place(error, [word.removeprefix("--policy=") for word in typed]):
+            traceback.print_exc()
+            return USERS_CODE_FAILED
         message = str(error)
         if isinstance(error, TooMuchWorkError):
             message = f"{error.reason}; pass --force to run it anyway"

@@ -4,15 +4,17 @@ import contextlib
 import functools
 import inspect
 import io
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import tyro
 from tyro.conf import UseAppendAction, arg
 
 from noisy_cli.console import one_line
+from noisy_cli.numbers import plain_number
 
 Env = Annotated[
     str,
@@ -55,17 +57,30 @@ Episodes = Annotated[
 ObsType = Annotated[
     str | None,
     arg(
-        metavar="{tally,response}",
+        metavar="{tally,response,query_response}",
         help="What a module:object policy sees.",
         help_behavior_hint="(default: tally if it fits)",
     ),
+]
+TrueP = Annotated[
+    float | None,
+    arg(
+        metavar="FLOAT",
+        help="The real noise, if not the p that a policy is told.",
+        help_behavior_hint="(default: p)",
+    ),
+]
+_POLICY_HELP = "A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip."
+Policy = Annotated[
+    str | None,
+    arg(metavar="POLICY", help=_POLICY_HELP, help_behavior_hint="(default: our baseline)"),
 ]
 # Takes both "--policy a b" and "--policy a --policy b".
 Policies = Annotated[
     UseAppendAction[tuple[list[str], ...]],
     arg(
         metavar="POLICY ...",
-        help="A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip.",
+        help=_POLICY_HELP,
         help_behavior_hint="(default: all that apply)",
     ),
 ]
@@ -86,7 +101,7 @@ def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dic
             return tyro.cli(
                 collect,
                 prog=f"noisy-env {name}",
-                args=flags,
+                args=_with_plain_numbers(command, flags),
                 config=(tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone),
             )
     except SystemExit as stop:
@@ -96,3 +111,22 @@ def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dic
     # The first line is a title that the rest repeats, and a flag's help is one --help away.
     text = text.strip().partition("\n")[2].partition("Argument helptext")[0]
     raise ValueError(f"{one_line(text)} (see noisy-env {name} --help)")
+
+
+def _with_plain_numbers(command: Callable[..., Any], flags: list[str]) -> list[str]:
+    """Rewrite the values of the flags that take numbers."""
+    hints = {f"--{name.replace('_', '-')}": hint for name, hint in get_type_hints(command).items()}
+    words: list[str] = []
+    flag, room = "", 0.0
+    for word in flags:
+        head = ""
+        if word.startswith("--") or word == "-h":
+            typed, equals, word = word.partition("=")
+            flag, head = typed.replace("_", "-"), typed + equals
+            several = get_origin(hints.get(flag)) is tuple
+            kinds = {hints.get(flag), *get_args(hints.get(flag))}
+            room = (math.inf if several else 1) if kinds & {int, float} else 0
+        if word and room:
+            word, room = plain_number(flag, word, int in kinds, several), room - 1
+        words.append(head + word)
+    return words

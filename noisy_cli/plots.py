@@ -33,9 +33,11 @@ class Panel(NamedTuple):
 def panels_against(x: str, rows: list[Row]) -> list[Panel]:
     """One panel for each setting of the other parameters. Of repeated cells, the largest counts."""
     rows = [row | {"policy": row["policy"] + _variant(row)} for row in rows]
+    # A policy that was changed under its name is drawn as it was last scored.
+    newest = {_cell_of(row): row.get("checksum") for row in rows}
+    rows = [row for row in rows if row.get("checksum") == newest[_cell_of(row)]]
     cells = {
-        tuple(row[key] for key in ("env", *_PARAMETERS, "policy")): row
-        for row in sorted(rows, key=lambda row: (row["episodes"], -row["seed"]))
+        _cell_of(row): row for row in sorted(rows, key=lambda row: (row["episodes"], -row["seed"]))
     }
     groups = defaultdict(list)
     for _, row in sorted(cells.items()):
@@ -55,11 +57,18 @@ def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
         drawing.legend_below(figure, columns=max(3, 2 * columns - 1))
 
 
+def _cell_of(row: Row) -> tuple[Any, ...]:
+    return tuple(row[key] for key in ("env", *_PARAMETERS, "policy"))
+
+
 def _variant(row: Row) -> str:
     """Keeps a policy's rows from another kind of run on a line of their own."""
     marks = [flag for flag in ("referee", "stochastic") if row.get(flag)]
-    if row.get("max_queries"):
-        marks.append(f"budget {row['max_queries']}")
+    marks += [
+        f"{key}={row[key]}"
+        for key in ("max_queries", "true_p", "obs_type")
+        if row.get(key) is not None
+    ]
     return f" ({', '.join(marks)})" if marks else ""
 
 

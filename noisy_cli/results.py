@@ -1,15 +1,17 @@
 """The results file: one JSON row a line. Rows are only ever appended."""
 
-import codecs
 import json
 import math
 import os
-import re
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from noisy_env import checks
+from noisy_env.files.lines import JsonLines
 from noisy_env.problems import PROBLEMS
 
 FORMAT = 1
@@ -17,7 +19,7 @@ Row = dict[str, Any]
 
 REQUEST_FIELDS = ("env", "policy", "n", "p", "delta", "episodes", "seed")
 # A row has these only where they are not the default.
-_UNUSUAL_REQUEST_FIELDS = ("max_queries", "stochastic", "referee")
+_UNUSUAL_REQUEST_FIELDS = ("max_queries", "stochastic", "referee", "true_p", "obs_type")
 # These are null where they are not known, and the oldest rows lack most of them.
 _OPTIONAL_NUMBER_FIELDS = (
     "estimate",
@@ -25,6 +27,7 @@ _OPTIONAL_NUMBER_FIELDS = (
     "certified_error",
     "proven_error",
     "max_queries",
+    "true_p",
 )
 _TEXT_FIELDS = ("env", "policy", "verdict")
 _NUMBER_FIELDS = (
@@ -33,9 +36,6 @@ _NUMBER_FIELDS = (
     *("lower_bound", "ratio"),
 )
 _ROW_START = f'{{"format": {FORMAT}, "env": "'
-_LINE_END = re.compile(r"\r\n|\r|\n")
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 def key_of(row: Row) -> tuple[Any, ...]:
@@ -44,81 +44,71 @@ def key_of(row: Row) -> tuple[Any, ...]:
 
 @dataclass
 class ResultsFile:
-    """The rows of a file, and how to add to it in the encoding that it was last saved in."""
+    """The rows of a results file, or of the list that `evaluate --json` prints."""
 
-    path: Path
+    lines: JsonLines
     rows: list[Row]
-    encoding: str = "utf-8"
-    # Where a last line starts that a kill cut short, in bytes.
-    torn_at: int | None = None
-    ends_mid_line: bool = False
+    is_list: bool = False
 
     @classmethod
     def read(cls, path: Path) -> "ResultsFile":
         """Raises a ValueError naming the line if this is not a results file. Never writes."""
-        content = path.read_bytes()
-        marked = (name for name in _MARKED_ENCODINGS if content.startswith("\ufeff".encode(name)))
-        encoding = next(marked, None) or json.detect_encoding(content)
-        try:
-            text = codecs.getincrementaldecoder(encoding)().decode(content)
-        except UnicodeDecodeError as error:
-            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise ValueError(f"{path}, line {line}: not {encoding.upper()} text") from None
-        lines = _LINE_END.split(text.removeprefix("\ufeff"))
-        file = cls(path, [], encoding, ends_mid_line=bool(lines[-1]))
-        if _is_torn(lines[-1]):
-            file.torn_at = len(text.removesuffix(lines.pop()).encode(encoding))
-            file.ends_mid_line = False
-        elif len(text.encode(encoding)) < len(content):
-            raise ValueError(f"{path}, line {len(lines)}: not {encoding.upper()} text")
-        for number, line_text in enumerate(lines, 1):
-            if line_text.strip():
-                try:
-                    file.rows.append(_parse_row(line_text))
-                except (TypeError, ValueError) as error:
-                    raise ValueError(f"{path}, line {number}: {error}") from None
+        file = cls(JsonLines.read(path, [_ROW_START]), [])
+        listed = _as_list(file.lines)
+        file.is_list = listed is not None
+        for number, value in (
+            enumerate(listed, 1) if listed else file.lines.values("a noisy-env result")
+        ):
+            try:
+                file.rows.append(_checked_row(value))
+            except (TypeError, ValueError) as error:
+                raise ValueError(
+                    f"{path}, {'row' if listed else 'line'} {number}: {error}"
+                ) from None
         return file
 
     @classmethod
-    def read_or_start(cls, path: Path) -> "ResultsFile":
-        return cls.read(path) if path.exists() else cls(path, [])
+    def to_add_to(cls, path: Path) -> "ResultsFile":
+        """Drops a torn last line, and finds out before any work whether the file can be written."""
+        file = cls.read(path) if path.exists() else cls(JsonLines(path), [])
+        if file.is_list:
+            raise ValueError(
+                f"{path} is the output of evaluate --json; a sweep needs a file of its own"
+            )
+        file.lines.open().close()
+        return file
 
-    def prepare(self) -> None:
-        """Drop a torn last line, and find out before any work whether the file can be written."""
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("ab") as file:
-            if self.torn_at is not None:
-                file.truncate(self.torn_at)
-        self.torn_at = None
+    def has(self, request: Row) -> bool:
+        """A row that does not say what it was scored with is taken on trust."""
+        stored = self._checksums.get(key_of(request), set())
+        return None in stored or request.get("checksum") in stored
+
+    @cached_property
+    def _checksums(self) -> dict[tuple[Any, ...], set[str | None]]:
+        checksums = defaultdict(set)
+        for row in self.rows:
+            checksums[key_of(row)].add(row.get("checksum"))
+        return checksums
 
     def append(self, row: Row) -> None:
-        self.prepare()
-        text = "\n" * self.ends_mid_line + json.dumps(row, allow_nan=False) + "\n"
-        with self.path.open("ab") as file:
-            file.write(text.encode(self.encoding))
-            file.flush()
-            os.fsync(file.fileno())
-        self.ends_mid_line = False
+        try:
+            with self.lines.open() as file:
+                self.lines.write(file, row)
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise OSError(f"cannot write {self.lines.path}: {error.strerror or error}") from error
         self.rows.append(row)
 
 
-def _is_torn(last_line: str) -> bool:
-    """Whether a last line with no line end is the start of one of our rows, and no more."""
-    if not last_line or not _ROW_START.startswith(last_line[: len(_ROW_START)]):
-        return False
-    try:
-        json.JSONDecoder().raw_decode(last_line)
-    except ValueError:
-        return True
-    return False
+def _as_list(lines: JsonLines) -> list[Any] | None:
+    text = "".join(lines.lines).strip()
+    with suppress(ValueError):
+        if text.startswith("[") and all(isinstance(row, dict) for row in json.loads(text)):
+            return json.loads(text) or None
+    return None
 
 
-def _parse_row(line: str) -> Row:
-    try:
-        # Files joined with cat keep their byte-order marks.
-        row = json.loads(line.strip().removeprefix("\ufeff"))
-    except json.JSONDecodeError as error:
-        raise ValueError(f"not a noisy-env result: bad JSON at column {error.colno}") from None
+def _checked_row(row: Any) -> Row:
     if not isinstance(row, dict) or "format" not in row:
         raise ValueError('not a noisy-env result: it is no JSON object with a "format"')
     if type(row["format"]) is int and row["format"] > FORMAT:
@@ -135,6 +125,9 @@ def _parse_row(line: str) -> Row:
     for field in (*_NUMBER_FIELDS, *known):
         if not (type(row[field]) in (int, float) and 0 <= row[field] < math.inf):
             raise ValueError(f"{field} must be a number of at least 0, got {row[field]!r}")
+    for field in ("checksum", "obs_type"):
+        if not isinstance(row.get(field) or "", str):
+            raise ValueError(f"{field} must be text, got {row[field]!r}")
     for field in ("estimate_reliable", "stochastic", "referee"):
         if row.get(field) is not None:
             checks.flag(field, row[field])

@@ -42,6 +42,8 @@ def print_scoreboard(rows: list[Row]) -> None:
     first = rows[0]
     episodes = " to ".join(f"{count:,}" for count in _extremes([row["episodes"] for row in rows]))
     title = f"{first['env']}  n={first['n']}  p={first['p']}  delta={first['delta']}"
+    if first.get("true_p") is not None:
+        title += f"  true_p={first['true_p']}"
     out.print(title + "  referee" * first.get("referee", False), style="bold")
     families = len(first["families"])
     each = f" in each of {families} input families" if families > 1 else ""

@@ -1,59 +1,109 @@
 """Run cells in parallel, on local processes or a Dask cluster."""
 
-from collections.abc import Iterator
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from typing import Any
 
-from joblib import Parallel, delayed, parallel_config
-
+from noisy_cli.blame import describe_failure
 from noisy_cli.cells import Cell
 from noisy_cli.results import Row
 from noisy_env import extras
 
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.3
+# Cells in one process would share a user's module, standard output and the global generators.
+_ONE_CELL_AT_A_TIME = threading.Lock()
+
+Outcomes = Generator[tuple[Cell, Row | str], None, None]
 
 
-def run_cells(
-    cells: list[Cell], jobs: int, scheduler: str | None
-) -> Iterator[tuple[Cell, Row | str]]:
-    """Yield each cell as it finishes, with its row or with why it failed."""
-    with _backend(scheduler):
-        parallel = Parallel(
-            n_jobs=-1 if scheduler else min(jobs, len(cells)),
-            return_as="generator_unordered",
-            batch_size=1,
-        )
-        try:
-            yield from parallel(delayed(_attempt)(cell) for cell in cells)
-        except BrokenExecutor as error:
-            raise OSError(
-                "a worker process died, perhaps for lack of memory; the finished rows are saved"
-            ) from error
-
-
-def describe_failure(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+def run_cells(cells: list[Cell], jobs: int | None, scheduler: str | None = None) -> Outcomes:
+    """Yield each cell as it finishes, with its row or why it failed. No `jobs` is one a core."""
+    if scheduler is not None:
+        return _on_a_cluster(cells, scheduler)
+    if jobs == 1 or len(cells) == 1:
+        return (_attempt(cell) for cell in cells)
+    return _on_processes(cells, jobs)
 
 
 def _attempt(cell: Cell) -> tuple[Cell, Row | str]:
+    with _ONE_CELL_AT_A_TIME:
+        try:
+            return cell, cell.score()
+        except Exception as error:
+            return cell, describe_failure(error, cell.source.name)
+
+
+def _on_processes(cells: list[Cell], jobs: int | None) -> Outcomes:
+    from joblib import Parallel, cpu_count, delayed, parallel_config
+
+    with parallel_config("loky", initializer=_end_with, initargs=(os.getpid(),)):
+        parallel = Parallel(
+            min(jobs or cpu_count(), len(cells)), return_as="generator_unordered", batch_size=1
+        )
+        with _workers_ignoring_interrupts():
+            outcomes = parallel(delayed(_attempt)(cell) for cell in cells)
     try:
-        return cell, cell.score()
-    except Exception as error:
-        return cell, describe_failure(error)
+        for outcome in outcomes:  # noqa: UP028
+            yield outcome
+    except BrokenExecutor as error:
+        raise OSError(
+            "a worker process died, perhaps for lack of memory; the finished rows are saved"
+        ) from error
+    finally:
+        with warnings.catch_warnings():
+            # After Ctrl-C, joblib would complain of the cells that it cancels.
+            warnings.simplefilter("ignore")
+            outcomes.close()
 
 
 @contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
+def _workers_ignoring_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. Workers that start now leave it to us."""
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _end_with(parent: int) -> None:
+    """In a worker: exit once the parent is gone, as it is after kill -9."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    # On Windows a launcher may stand in between, and then there is nothing to watch.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_a_cluster(cells: list[Cell], scheduler: str) -> Outcomes:
+    """Dask's own client. Through joblib, a cluster of one thread would run nothing itself."""
     extras.require("cluster")
-    from distributed import Client
+    from distributed import Client, KilledWorker, as_completed
 
     with Client(scheduler, timeout=_CONNECT_SECONDS) as client:
         try:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise OSError(f"the scheduler at {scheduler} has no workers") from None
-        with parallel_config(backend="dask"):
-            yield
+        futures: dict[Any, Cell] = {
+            client.submit(_attempt, cell, pure=False): cell for cell in cells
+        }
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield futures[future], "its worker died, perhaps for lack of memory"

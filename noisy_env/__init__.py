@@ -3,6 +3,7 @@
 from noisy_env import bounds, problems
 from noisy_env.env import NoisyEnv
 from noisy_env.policies import Policy
+from noisy_env.recording import record
 from noisy_env.scoring import FamilyScore, Score, evaluate
 from noisy_env.shuffling import shuffled
 from noisy_env.vector import NoisyVectorEnv
@@ -17,5 +18,6 @@ __all__ = [
     "bounds",
     "evaluate",
     "problems",
+    "record",
     "shuffled",
 ]

@@ -46,6 +46,15 @@ def probability(name: str, value: Any) -> float:
     return number
 
 
+def chance(name: str, value: Any) -> float:
+    """Return `value` as a float from 0 to 1."""
+    allowed = "a number from 0 to 1"
+    number = _real_number(name, value, allowed)
+    if not 0 <= number <= 1:
+        raise ValueError(f"{name} must be {allowed}, got {number}")
+    return number
+
+
 def non_negative(name: str, value: Any) -> float:
     """Return `value` as a finite float of at least 0."""
     allowed = "a finite number of at least 0"
@@ -74,11 +83,20 @@ def one_of(name: str, value: Any, known: Iterable[str]) -> str:
 
 
 def reset_options(options: dict[str, Any] | None, known: Iterable[str]) -> dict[str, Any]:
-    """Return the options of a reset, refusing a mistyped key instead of ignoring it."""
+    """Return the options of a reset, refusing a key that seems meant for us and is not ours.
+
+    Other keys are for wrappers, such as Minari's "minari_autoseed".
+    """
     if options is None:
         return {}
     if not isinstance(options, dict):
         raise TypeError(f"options must be a dict or None, got {reprlib.repr(options)}")
     for key in options:
-        one_of("reset option", key, known)
+        if key not in known and _seems_ours(str(key).lower(), known):
+            one_of("reset option", key, known)
     return options
+
+
+def _seems_ours(key: str, known: Iterable[str]) -> bool:
+    likely = [*known, "input", "noise", "true_p", "delta", "mask"]
+    return len(key) <= 2 or bool(difflib.get_close_matches(key, likely, cutoff=0.7))

@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env import observations
-from noisy_env.draws import Draws
+from noisy_env.noise import VectorNoise
 from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
 from noisy_env.referee import REFEREES
 from noisy_env.referee.batch import UNDECIDED
 from noisy_env.settings import Settings
+from noisy_env.stock import BULK_FROM, Stock
 
 Rows = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -33,8 +35,6 @@ class Step(NamedTuple):
 
 
 class Copies(ABC):
-    draws: Draws
-
     def __init__(self, settings: Settings, count: int) -> None:
         self._settings, self._problem = settings, settings.problem
         self.x = np.zeros((count, settings.problem.n), np.int8)
@@ -43,12 +43,25 @@ class Copies(ABC):
         self.queries: NDArray[Any] = np.zeros(count, counter)
         # The scorer sets this, to note the responses and to plant errors.
         self.tap: Tap | None = None
+        self.noise = VectorNoise(settings.p if callable(settings.noise) else settings.noise, count)
         self._x_starts = np.arange(count) * settings.problem.n
         self._query_rewards = np.full(count, -settings.query_cost)
 
-    def restart(self, rows: Rows, inputs: NDArray[Any] | None = None) -> None:
+    def use(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+        self.noise.use(rng)
+        self._default_inputs = Stock(partial(self._problem.draw_inputs, rng), len(self.x))
+
+    def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
+        """`settings` has the true noise and the input distribution as they are now."""
         if inputs is None:
-            inputs = self.draws.inputs(len(rows))
+            in_bulk = len(self.x) >= BULK_FROM and settings.input_distribution is None
+            inputs = (
+                self._default_inputs.take(len(rows))
+                if in_bulk
+                else settings.draw_inputs(self.rng, len(rows))
+            )
+        self.noise.restart(rows, settings.noise)
         if inputs.dtype != self.x.dtype:
             self.x = self.x.astype(np.result_type(self.x, inputs), copy=False)
         self.x[rows] = inputs
@@ -57,6 +70,10 @@ class Copies(ABC):
     @abstractmethod
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
         """Play an action in every copy but the idle. The rewards leave out any penalty."""
+
+    @abstractmethod
+    def steps(self, latest: Step) -> NDArray[Any]:
+        """How many steps each copy's episode has taken."""
 
     @abstractmethod
     def observe(self) -> NDArray[Any]: ...
@@ -80,12 +97,15 @@ class AnsweringCopies(Copies):
             self._tally = np.zeros((count, TALLIES + self._num_queries), np.float32)
             self._tally_starts = np.arange(count) * self._tally.shape[1] + TALLIES
         self._latest = np.zeros(count, np.int8)
+        self._asked = np.zeros(count, np.int64) if settings.obs_type == "query_response" else None
         self._budget = np.array(settings.max_queries, np.float32)
         self._most_queries = 0
 
-    def restart(self, rows: Rows, inputs: NDArray[Any] | None = None) -> None:
-        super().restart(rows, inputs)
+    def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
+        super().restart(rows, settings, inputs)
         self._latest[rows] = 0
+        if self._asked is not None:
+            self._asked[rows] = self._num_queries
         if self._tally is not None:
             self._tally[rows] = 0
 
@@ -99,7 +119,12 @@ class AnsweringCopies(Copies):
         rewards[silent] = 0.0
         return Step(ending, finished, actions[finished] - self._num_queries, rewards)
 
+    def steps(self, latest: Step) -> NDArray[Any]:
+        return self.queries + latest.ending
+
     def observe(self) -> NDArray[Any]:
+        if self._asked is not None:
+            return np.stack([self._asked, _RESPONSE_OF_SIGN[self._latest]], axis=1)
         if self._tally is None:
             return _RESPONSE_OF_SIGN[self._latest]
         obs = self._tally.copy()
@@ -124,7 +149,7 @@ class AnsweringCopies(Copies):
         self.queries[silent] -= 1
         responses = self._truths(self._x_starts, self._problem.items_of(queries))
         if self.tap is None:
-            responses = responses ^ self.draws.flips(len(queries))
+            responses = responses ^ self.noise.flips()
         else:
             rows = np.delete(np.arange(len(queries)), silent)
             responses[rows] = self.tap(rows, queries[rows], responses[rows])
@@ -138,6 +163,9 @@ class AnsweringCopies(Copies):
             )
         signs[silent] = self._latest[silent]
         self._latest = signs
+        if self._asked is not None:
+            queries[silent] = self._asked[silent]
+            self._asked = queries
 
 
 class RefereedCopies(Copies):
@@ -149,8 +177,8 @@ class RefereedCopies(Copies):
         self._referees = kind(settings.problem.n, settings.p, settings.delta, count)
         self._everyone = np.arange(count)
 
-    def restart(self, rows: Rows, inputs: NDArray[Any] | None = None) -> None:
-        super().restart(rows, inputs)
+    def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
+        super().restart(rows, settings, inputs)
         self._referees.restart(rows)
 
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
@@ -175,6 +203,9 @@ class RefereedCopies(Copies):
         finished = ending.nonzero()[0]
         return Step(ending, finished, referees.answers[finished], rewards)
 
+    def steps(self, latest: Step) -> NDArray[Any]:
+        return np.minimum(self.queries, self._settings.max_queries)
+
     def observe(self) -> NDArray[Any]:
         return self._referees.view.copy()
 
@@ -184,7 +215,7 @@ class RefereedCopies(Copies):
     def _ask(self, rows: Rows, items: tuple[Any, ...]) -> None:
         truths = self._truths(rows * self._problem.n, items)
         if self.tap is None:
-            responses = truths ^ self.draws.flips(len(rows))
+            responses = truths ^ self.noise.flips(rows)
         else:
             responses = self.tap(rows, self._problem.query_of(*items)[0], truths)
-        self._referees.record(rows, items, responses, self.draws.rng)
+        self._referees.record(rows, items, responses, self.rng)

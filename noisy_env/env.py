@@ -1,16 +1,21 @@
 """The single environment, for every problem."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env import checks, rendering
+from noisy_env import checks, noise, rendering
 from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
+from noisy_env.problems import Problem
 from noisy_env.referee import REFEREES, Referee
 from noisy_env.settings import HasSettings, Settings
+
+_MOST_PICKERS = 500
+_RESPONSES = tuple(np.arange(3, dtype=np.int64))
 
 
 class NoisyEnv(HasSettings, gym.Env[Any, Any]):
@@ -31,6 +36,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
     - `obs_type="tally"`: float32, shape (Q+2,). The latest response (+1, -1, or 0 before the
       first), the share of the budget used, then ones minus zeros for each query.
     - `obs_type="response"`: `Discrete(3)`. The latest response, or 2 before the first.
+    - `obs_type="query_response"`: `MultiDiscrete([Q+1, 3])`. The latest query, or Q, and that.
 
     ## Rewards
 
@@ -63,6 +69,11 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
     - `error_penalty`: by default 1 / (delta ln(1/delta)), that count's slope at delta. With
       a referee it is 0.
     - `referee=False`: see above.
+    - `true_p`: the real chance of a flip if it is not p, or a function of a generator that draws
+      one for each episode.
+    - `input_distribution`: "families", a list of inputs, or a function of a generator. This and
+      `true_p` can be set between episodes.
+    - `constant_info=False`: if true, every `info` has the last step's keys, as arrays of zeros.
     - `render_mode`: None, "ansi", "rgb_array" or "human".
     """
 
@@ -79,6 +90,8 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
         self._num_queries = self.problem.num_queries
         self._num_actions = self.settings.num_actions
+        self._true_response = self.problem.true_response
+        self._pickers = _pickers(self.problem)
         # The scorer sets this, to note the responses and to plant errors.
         self._tap: Callable[[int, bool], bool] | None = None
         self._referee: Referee | None = None
@@ -90,21 +103,24 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        settings = self.settings
         fixed = checks.reset_options(options, ["x"]).get("x")
-        x = None if fixed is None else self.problem.check_input(fixed)
+        x = None if fixed is None else settings.problem.check_input(fixed)
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
-        self._x = self.problem.draw_inputs(self.np_random, 1)[0] if x is None else x
+        rng = self.np_random
+        self._x = settings.draw_inputs(rng, 1)[0] if x is None else x
+        self._values = self._x.tolist() if self._pickers else None
+        self._flip_chance = noise.for_an_episode(settings.noise, rng)
         self._queries = 0
         self._running = True
-        self._response = NO_RESPONSE
-        if self.obs_type == "tally":
+        self._query, self._response = self._num_queries, NO_RESPONSE
+        if settings.obs_type == "tally":
             self._tally = np.zeros(TALLIES + self._num_queries, np.float32)
-        if self.referee:
-            kind = REFEREES[self.problem.task].single
-            self._referee = kind(self.n, self.p, self.delta, self.np_random)
+        if settings.referee:
+            self._referee = REFEREES[self.problem.task].single(self.n, self.p, self.delta, rng)
         if self._renderer is not None:
             self._renderer.start()
-        return self._observe(), {"queries": 0}
+        return self._observe(), self._info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -121,19 +137,20 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         if self._queries >= settings.max_queries:
             return self._finish(None)
 
-        self._response = response = (
-            1 if self._respond(action, settings.problem.items_of(action)) else 0
-        )
+        response = self._respond(action)
         self._queries = queries = self._queries + 1
-        tally = self._tally
-        if tally is not None:
-            sign = 1.0 if response else -1.0
-            tally[LATEST] = sign
+        if (tally := self._tally) is None:
+            self._query, self._response = action, int(response)
+            obs = self._observe()
+        else:
+            tally[LATEST] = sign = 1.0 if response else -1.0
             tally[BUDGET_USED] = queries / settings.max_queries
             tally[TALLIES + action] = tally.item(TALLIES + action) + sign
+            obs = tally.copy()
         if self._renderer is not None:
             self._renderer.record_query(action, response)
-        return self._observe(), -settings.query_cost, False, False, {"queries": queries}
+        info = self._info() if settings.constant_info else {"queries": queries}
+        return obs, -settings.query_cost, False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The allowed actions: all of them, or only the answers once the budget is spent.
@@ -151,34 +168,41 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             return None
         return self._renderer.render()
 
-    def _respond(self, query: int, items: tuple[int, ...]) -> bool:
-        truth = self.settings.problem.true_response(*map(self._x.item, items))
+    def _respond(self, query: int) -> bool:
+        if self._pickers:
+            truth = self._true_response(*self._pickers[query](self._values))
+        else:
+            truth = self._true_response(*map(self._x.item, self.problem.items_of(query)))
         if self._tap is not None:
             return self._tap(query, truth)
-        return truth != (self.np_random.random() < self.settings.p)
+        return truth != noise.flips(self._np_random, self._flip_chance)  # type: ignore[arg-type]
 
     def _step_under(self, referee: Referee, query: int) -> tuple[Any, float, bool, bool, Any]:
         settings, problem, before = self.settings, self.settings.problem, self._queries
         items, response = problem.items_of(query), None
         self._queries += 1
         if referee.is_open(items):
-            referee.record(items, response := self._respond(query, items))
+            referee.record(items, response := self._respond(query))
         if referee.answer is None and self._queries >= settings.max_queries:
             for items in referee.own_questions():
                 self._queries += 1
-                referee.record(items, self._respond(problem.query_of(*items)[0], items))
+                referee.record(items, self._respond(problem.query_of(*items)[0]))
         if self._renderer is not None:
             self._renderer.record_ruling(query, response, referee.view, self._queries)
         reward = -settings.query_cost * (self._queries - before)
         if referee.answer is None:
-            return referee.view.copy(), reward, False, False, {"queries": self._queries}
+            return referee.view.copy(), reward, False, False, self._info()
         obs, penalty, _, _, info = self._finish(referee.answer)
-        return obs, reward + penalty, True, False, info | {"answer": referee.answer}
+        return obs, reward + penalty, True, False, info
 
     def _observe(self) -> Any:
         if self._referee is not None:
             return self._referee.view.copy()
-        return np.int64(self._response) if self._tally is None else self._tally.copy()
+        if self._tally is not None:
+            return self._tally.copy()
+        if self.settings.obs_type == "response":
+            return _RESPONSES[self._response]
+        return np.array([self._query, self._response], np.int64)
 
     def _finish(self, answer: int | None) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """End the episode. No answer means a query past the budget."""
@@ -188,5 +212,27 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         )
         if self._renderer is not None:
             self._renderer.record_end(answer, success, self._x)
-        info = {"queries": self._queries, "is_success": success, "x": self._x.copy()}
-        return self._observe(), 0.0 if success else -self.error_penalty, True, False, info
+        reward = 0.0 if success else -self.error_penalty
+        return self._observe(), reward, True, False, self._info(success)
+
+    def _info(self, success: bool = False) -> dict[str, Any]:
+        info: dict[str, Any] = {"queries": self._queries}
+        ended, constant = not self._running, self.settings.constant_info
+        if ended or constant:
+            info |= {
+                "is_success": success,
+                "x": self._x.copy() if ended else np.zeros_like(self._x),
+            }
+            if self._referee is not None:
+                info["answer"] = self._answer if ended else 0
+        return {key: np.asarray(value) for key, value in info.items()} if constant else info
+
+
+def _pickers(problem: Problem) -> list[Callable[[Any], Any]]:
+    """For each query, what picks its items' values from a list. Large problems go without."""
+    if problem.num_queries > _MOST_PICKERS:
+        return []
+    return [
+        itemgetter(*items) if len(items) > 1 else itemgetter(slice(items[0], items[0] + 1))
+        for items in map(problem.items_of, range(problem.num_queries))
+    ]

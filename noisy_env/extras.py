@@ -7,6 +7,7 @@ from gymnasium.error import DependencyNotInstalled
 _MODULES = {
     "train": ("torch", "sb3_contrib", "tensorboard", "matplotlib"),
     "plot": ("matplotlib",),
+    "record": ("minari", "h5py"),
     "cluster": ("distributed",),
 }
 

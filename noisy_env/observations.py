@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from noisy_env import checks
 
-OBS_TYPES = ("tally", "response")
+OBS_TYPES = ("tally", "response", "query_response")
 # What an env with a referee shows.
 EVIDENCE = "evidence"
 
@@ -43,6 +44,8 @@ def check_tally_size(num_queries: int, num_envs: int = 1) -> None:
 def observation_space(obs_type: str, num_queries: int, max_queries: int) -> spaces.Space[Any]:
     if obs_type == "response":
         return spaces.Discrete(3)
+    if obs_type == "query_response":
+        return spaces.MultiDiscrete([num_queries + 1, 3])
     high = np.full(TALLIES + num_queries, max_queries, np.float32)
     high[:TALLIES] = 1
     low = -high
@@ -58,8 +61,15 @@ def outline(space: spaces.Space[Any]) -> str:
 
 
 def latest_response(obs: Any) -> int:
-    """The latest response in an observation of either type: 0, 1 or NO_RESPONSE."""
+    """The latest response in an observation of any type: 0, 1 or NO_RESPONSE."""
     if isinstance(obs, np.ndarray) and obs.ndim:
+        if len(obs) == 2:
+            return obs.item(1)
         sign = obs.item(LATEST)
         return int(sign > 0) if sign else NO_RESPONSE
     return int(obs)
+
+
+def latest_responses(obs: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether the latest response was 1, in each row of observations after a query."""
+    return (obs if obs.ndim == 1 else obs[:, 1 if obs.shape[1] == 2 else LATEST]) > 0

@@ -120,7 +120,7 @@ class Planner(BasePolicy):
 
     def _check_first(self, obs: Any) -> None:
         """A one-hot response or a stack of frames would be misread, and silently."""
-        if isinstance(obs, np.ndarray) and obs.ndim:
+        if isinstance(obs, np.ndarray) and obs.shape not in ((), (2,)):
             length = TALLIES + self.settings.problem.num_queries
             if obs.shape != (length,) or obs.dtype.kind != "f":
                 raise ValueError(

@@ -27,6 +27,8 @@ def proven_error(policy: Any, settings: Settings) -> float | None:
 
     An env's own referee holds every policy to delta.
     """
+    if (chance := settings.weighable_noise) is None or chance > settings.p:
+        return None
     if settings.referee:
         return settings.delta
     proof = getattr(policy, "__dict__", {}).get("_proof")
@@ -36,7 +38,10 @@ def proven_error(policy: Any, settings: Settings) -> float | None:
         return None
     told = policy.settings
     covered = (told.problem, told.p) == (settings.problem, settings.p) and _is_roomy(settings, told)
-    return proof.error if covered else None
+    if not covered:
+        return None
+    # With less noise the proofs still give delta, but not the exact figure.
+    return proof.error if chance == told.p else told.delta
 
 
 def _is_roomy(settings: Settings, told: Settings) -> bool:

@@ -1,8 +1,10 @@
 """The checked arguments of an env, shared by the single env, the vector env and the scorer."""
 
+import inspect
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -10,10 +12,29 @@ from numpy.typing import NDArray
 
 from noisy_env import bounds, checks, observations
 from noisy_env.channel import decisive_lead, divergence
+from noisy_env.inputs import InputDistribution
+from noisy_env.noise import TrueP, checked
 from noisy_env.problems import Problem, make_problem
 from noisy_env.referee import REFEREES
 
 MAX_BUDGET = 2**62
+
+
+class Case(NamedTuple):
+    """What a score or an agent is of."""
+
+    task: str
+    n: int
+    p: float
+    delta: float
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> "Case":
+        return cls(*(stored[field] for field in cls._fields))
+
+    @property
+    def size(self) -> str:
+        return f"n={self.n}, p={self.p}, delta={self.delta}"
 
 
 def default_budget(n: int, p: float, delta: float) -> int:
@@ -38,6 +59,9 @@ class Settings:
     query_cost: float
     error_penalty: float
     referee: bool = False
+    true_p: TrueP | None = None
+    input_distribution: InputDistribution | None = None
+    constant_info: bool = False
 
     @classmethod
     def create(
@@ -51,7 +75,13 @@ class Settings:
         query_cost: float | None = None,
         error_penalty: float | None = None,
         referee: bool = False,
+        true_p: TrueP | None = None,
+        input_distribution: Any = None,
+        constant_info: bool = False,
+        **unknown: Any,
     ) -> "Settings":
+        for name in unknown:
+            _refuse_argument(name, list(inspect.signature(cls.create).parameters)[1:-1])
         problem = make_problem(task, n)
         p = checks.probability("p", p)
         delta = checks.probability("delta", delta)
@@ -75,7 +105,37 @@ class Settings:
             checks.non_negative("query_cost", query_cost),
             checks.non_negative("error_penalty", error_penalty),
             referee,
+            constant_info=checks.flag("constant_info", constant_info),
+        ).with_conditions(true_p, input_distribution)
+
+    def with_conditions(self, true_p: Any, inputs: Any) -> "Settings":
+        """These settings with another true noise and input distribution."""
+        return replace(
+            self,
+            true_p=None if true_p is None else checked(true_p),
+            input_distribution=None if inputs is None else InputDistribution(self.problem, inputs),
         )
+
+    @property
+    def case(self) -> Case:
+        return Case(self.problem.task, self.problem.n, self.p, self.delta)
+
+    @property
+    def noise(self) -> TrueP:
+        """The true chance of a flip. A policy and a referee are told only `p`."""
+        return self.p if self.true_p is None else self.true_p
+
+    @property
+    def weighable_noise(self) -> float | None:
+        """The true noise, if it is one number at which likelihoods have a closed form."""
+        if callable(self.noise) or not checks.SMALLEST_PROBABILITY <= self.noise < 0.5:
+            return None
+        return self.noise
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        if self.input_distribution is None:
+            return self.problem.draw_inputs(rng, count)
+        return self.input_distribution.draw(rng, count)
 
     @property
     def lower_bound(self) -> float:
@@ -85,6 +145,8 @@ class Settings:
         """The keywords that make another env like this one."""
         arguments = dict(vars(self))
         del arguments["problem"]
+        if self.input_distribution is not None:
+            arguments["input_distribution"] = self.input_distribution.given
         return {"task": self.problem.task, "n": self.problem.n, **arguments}
 
     @property
@@ -123,6 +185,13 @@ class Settings:
             )
 
 
+def _refuse_argument(name: str, known: list[str]) -> None:
+    try:
+        checks.one_of("argument", name, [*known, "render_mode", "max_episode_steps"])
+    except ValueError as error:
+        raise TypeError(str(error)) from None
+
+
 class HasSettings:
     """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
 
@@ -139,6 +208,28 @@ class HasSettings:
     @property
     def p(self) -> float:
         return self.settings.p
+
+    @p.setter
+    def p(self, value: Any) -> None:
+        raise AttributeError("p is what the policy is told, and is fixed; set true_p instead")
+
+    @property
+    def true_p(self) -> TrueP:
+        """Setting this changes the noise from the next episode on."""
+        return self.settings.noise
+
+    @true_p.setter
+    def true_p(self, value: TrueP | None) -> None:
+        self.settings = self.settings.with_conditions(value, self.settings.input_distribution)
+
+    @property
+    def input_distribution(self) -> Any:
+        """Setting this changes the inputs from the next episode on."""
+        return self.settings.arguments()["input_distribution"]
+
+    @input_distribution.setter
+    def input_distribution(self, value: Any) -> None:
+        self.settings = self.settings.with_conditions(self.settings.true_p, value)
 
     @property
     def delta(self) -> float:

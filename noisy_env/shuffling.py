@@ -45,7 +45,8 @@ class _Shuffled(BasePolicy):
 
     def act(self, obs: Any) -> int:
         problem = self.settings.problem
-        move = problem.decode(self._policy.act(self._view(obs)))
+        self._action: int = self._policy.act(self._view(obs))
+        move = problem.decode(self._action)
         if isinstance(move, Answer):
             return problem.answer_action(problem.relabel_answers(self._order[None])[0, move.value])
         query, self._inverted = problem.query_of(*map(self._order.item, move.items))
@@ -58,6 +59,12 @@ class _Shuffled(BasePolicy):
         if self.settings.referee:
             view[: len(self._order)] = view[self._order]
             return view
+        if self.settings.obs_type == "query_response":
+            return (
+                view
+                if view[1] == NO_RESPONSE
+                else np.array([self._action, view[1] ^ self._inverted])
+            )
         view[TALLIES:] = view[TALLIES:][self._queries] * self._signs
         if self._inverted:
             view[LATEST] *= -1

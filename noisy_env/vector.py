@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from noisy_env import checks
 from noisy_env.copies import AnsweringCopies, RefereedCopies, Step
-from noisy_env.draws import draws_for
 from noisy_env.settings import HasSettings, Settings
 
 MAX_INPUT_CELLS = 200_000_000
@@ -20,7 +19,8 @@ MAX_INPUT_CELLS = 200_000_000
 class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `NoisyEnv`, with the same arguments, as made by `gym.make_vec`.
 
-    A finished copy restarts on its next step, which ignores the action, pays 0 and is no query.
+    `autoreset_mode` and `max_episode_steps` mean what they do for `SyncVectorEnv`. By default a
+    finished copy restarts on its next step, which ignores the action, pays 0 and is no query.
     `reset` takes the options "x" (one input, or one per copy) and "reset_mask" (which copies to
     restart). Each key of `info` has a mask "_key" that says which copies it speaks of.
     """
@@ -28,7 +28,14 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
-        self, task: str, *, num_envs: int = 1, render_mode: None = None, **arguments: Any
+        self,
+        task: str,
+        *,
+        num_envs: int = 1,
+        render_mode: None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
     ) -> None:
         if render_mode is not None:
             raise ValueError(
@@ -45,8 +52,14 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self.single_action_space = gym.spaces.Discrete(self._num_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.autoreset_mode = _checked_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):
+            self.max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self._everyone = np.ones(self.num_envs, np.bool_)
-        self._finished = np.zeros(0, np.intp)
+        # The copies whose episodes are over, and that have not restarted yet.
+        self._over = np.zeros(0, np.intp)
         self._started = False
 
     def reset(
@@ -58,27 +71,31 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         if inputs is not None:
             inputs = self.problem.check_input(inputs, self.num_envs)
             inputs = np.broadcast_to(inputs, (self.num_envs, self.n))[mask]
-        super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
-        copies = self._copies
-        if not self._started or copies.draws.rng is not self.np_random:
-            copies.draws = draws_for(self.settings, self.num_envs, self.np_random)
-        copies.restart(np.flatnonzero(mask), inputs)
-        self._finished = self._finished[~mask[self._finished]]
+        super().reset(seed=_checked_seed(seed, self.num_envs))
+        if not self._started or self._copies.rng is not self.np_random:
+            self._copies.use(self.np_random)
+        if mask.any():
+            self._copies.restart(np.flatnonzero(mask), self.settings, inputs)
+        self._over = self._over[~mask[self._over]]
         self._started = True
-        return copies.observe(), {"queries": copies.queries.astype(np.int64), "_queries": mask}
+        return self._copies.observe(), self._info(mask, {})
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if not self._started:
-            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        copies, restarting = self._copies, self._finished
-        step = copies.step(self._check_actions(actions), idle=restarting)
-        if restarting.size:
-            copies.restart(restarting)
-        self._finished = step.finished
-        info = {"queries": copies.queries.astype(np.int64), "_queries": self._everyone.copy()}
-        if step.finished.size:
-            info |= self._judge(step)
-        return copies.observe(), step.rewards, step.ending, ~self._everyone, info
+        self._check_running()
+        copies, idle = self._copies, self._over
+        step = copies.step(self._check_actions(actions), idle)
+        if idle.size:
+            copies.restart(idle, self.settings)
+        results = self._judge(step) if step.finished.size else {}
+        truncated, self._over = ~self._everyone, step.finished
+        if self.max_episode_steps is not None:
+            truncated = copies.steps(step) >= self.max_episode_steps
+            truncated[idle] = False
+            self._over = np.flatnonzero(step.ending | truncated)
+        obs, info = copies.observe(), self._info(self._everyone, results)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._over.size:
+            obs, info = self._restart_at_once(obs, step.ending | truncated, results)
+        return obs, step.rewards, step.ending, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The allowed actions, shape (num_envs, actions)."""
@@ -89,15 +106,48 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         inputs = self._copies.x.take(step.finished, axis=0)
         right = self.problem.is_correct(inputs, np.maximum(step.answers, 0)) & (step.answers >= 0)
         step.rewards[step.finished[~right]] -= self.error_penalty
-        told = {"is_success": right, "x": inputs}
-        if self.referee:
-            told["answer"] = step.answers
-        info = {}
-        for key, values in told.items():
-            info[key] = np.zeros((self.num_envs, *values.shape[1:]), values.dtype)
-            info[key][step.finished] = values
-            info[f"_{key}"] = step.ending.copy()
-        return info
+        return self._results(step.ending, step.finished, right, inputs, step.answers)
+
+    def _results(self, mask: NDArray[np.bool_], rows: Any, *values: Any) -> dict[str, Any]:
+        results = {}
+        for key, told in zip(
+            ("is_success", "x", "answer")[: 2 + self.referee], values, strict=False
+        ):
+            results[key] = np.zeros((self.num_envs, *told.shape[1:]), told.dtype)
+            results[key][rows] = told
+            results[f"_{key}"] = mask.copy()
+        return results
+
+    def _info(self, mask: NDArray[np.bool_], results: dict[str, Any]) -> dict[str, Any]:
+        info = {"queries": self._copies.queries.astype(np.int64), "_queries": mask.copy()}
+        if not self.settings.constant_info:
+            return info | results
+        none = self._over[:0]
+        blank = self._results(mask, none, self._everyone[none], self._copies.x[none], none)
+        return info | blank | {key: told for key, told in results.items() if key[0] != "_"}
+
+    def _restart_at_once(
+        self, last_obs: NDArray[Any], over: NDArray[np.bool_], results: dict[str, Any]
+    ) -> tuple[Any, dict[str, Any]]:
+        final_obs, final_info = np.full(self.num_envs, None, object), self._info(over, results)
+        final_info["queries"] *= over
+        for row in self._over.tolist():
+            final_obs[row] = last_obs[row]
+        self._copies.restart(self._over, self.settings)
+        self._over = self._over[:0]
+        final = {"final_obs": final_obs, "_final_obs": over, "final_info": final_info}
+        return self._copies.observe(), self._info(self._everyone, {}) | final | {
+            "_final_info": over.copy()
+        }
+
+    def _check_running(self) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._over.size:
+            raise gym.error.ResetNeeded(
+                f"autoreset is disabled, and the copies {reprlib.repr(self._over.tolist())} have "
+                'finished: call reset(options={"reset_mask": terminated | truncated})'
+            )
 
     def _check_actions(self, actions: Any) -> NDArray[np.int64]:
         given = np.asarray(actions)
@@ -121,3 +171,17 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         if not self._started and not mask.all():
             raise gym.error.ResetNeeded("the first reset() must restart every copy")
         return mask
+
+
+def _checked_mode(mode: Any) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    return AutoresetMode(checks.one_of("autoreset_mode", mode, [m.value for m in AutoresetMode]))
+
+
+def _checked_seed(seed: Any, num_envs: int) -> int | None:
+    """The copies share a generator, so a seed for each is folded into one."""
+    if isinstance(seed, list | tuple) and len(seed) == num_envs:
+        seeds = [checks.whole_number("seed", each, 0) for each in seed if each is not None]
+        return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
+    return None if seed is None else checks.whole_number("seed", seed, 0)

@@ -8,7 +8,7 @@ from noisy_env import extras
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-collect_ignore = [] if extras.installed("train") else ["learning"]
+collect_ignore = [] if extras.installed("train") else ["learning", "libraries"]
 
 
 def pytest_configure(config):

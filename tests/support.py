@@ -1,6 +1,7 @@
 """Helpers shared by the tests. A statistical check allows four standard errors."""
 
 import math
+import signal
 import subprocess
 import sys
 import time
@@ -51,6 +52,11 @@ def run_python(code, **kwargs):
 
 def start_cli(line, **kwargs):
     return subprocess.Popen([sys.executable, "-m", "noisy_cli", *line.split()], text=True, **kwargs)
+
+
+def allow_interrupts():
+    """A test run in the background inherits a SIGINT that is ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_for(condition, process):

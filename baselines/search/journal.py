@@ -28,7 +28,7 @@ class Journal:
             stack.enter_context(locked(self._path, "search"))
             self._lines = JsonLines(self._path)
             if self._path.exists():
-                self._lines = JsonLines.read(self._path, (_HEADER_START, _ENTRY_START))
+                self._lines = JsonLines.read(self._path, (_HEADER_START, _ENTRY_START), edited=True)
             is_new = not self._read(fresh)
             self._file = stack.enter_context(self._lines.open())
             if is_new:

@@ -1,7 +1,6 @@
 """The three searches: which strategy each set of arguments gets, and what its result is."""
 
 import math
-import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -159,10 +158,10 @@ def _checked_rates(rates: Any, n: int) -> tuple[list[float], float]:
         raise TypeError(
             f"rates must be a pair (healthy, broken), got {reprlib.repr(rates)}"
         ) from None
-    broken = _rate("broken", broken)
+    broken = checks.chance("rates: broken", broken)
     if isinstance(healthy, str | Mapping) or not isinstance(healthy, Iterable):
-        each = [_rate("healthy", healthy)] * max(n, 1)
-    elif len(each := [_rate("healthy", rate) for rate in healthy]) != n:
+        each = [checks.chance("rates: healthy", healthy)] * max(n, 1)
+    elif len(each := [checks.chance("rates: healthy", rate) for rate in healthy]) != n:
         raise ValueError(f"rates: healthy must be one number or {n}, one an item, got {len(each)}")
     if (highest := max(each, default=-1)) >= broken:
         raise ValueError(
@@ -170,12 +169,3 @@ def _checked_rates(rates: Any, n: int) -> tuple[list[float], float]:
             "the check says True, so if True means a pass, negate the check"
         )
     return each[:n], broken
-
-
-def _rate(name: str, value: Any) -> float:
-    message = f"rates: {name} must be a number from 0 to 1, got {reprlib.repr(value)}"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(message)
-    if not 0 <= float(value) <= 1:
-        raise ValueError(message)
-    return float(value)

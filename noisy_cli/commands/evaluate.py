@@ -2,7 +2,7 @@ import json as json_module
 
 from agents.catalogue import SHIPPED_NAME, shipped_folder
 from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, is_too_slow_unasked, plain_settings
+from noisy_cli.cells import Cell, plain_settings, quick_enough
 from noisy_cli.console import tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.scoreboard import episode_notes, print_scoreboard, score_and_rank
@@ -21,6 +21,7 @@ def evaluate(
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
     referee: parsing.Referee = False,
+    true_p: parsing.TrueP = None,
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
@@ -29,16 +30,17 @@ def evaluate(
 
     Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
     """
-    settings = plain_settings(names.task_of(env), n, p, delta, max_queries, referee)
+    settings = plain_settings(names.task_of(env), n, p, delta, max_queries, referee, true_p)
     chosen = names.policy_names(policy, settings)
-    sources = [
-        PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic) for name in chosen
+    wanted = [
+        (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
+        for name in chosen
     ]
-    if not policy:
-        sources = [one for one in sources if not is_too_slow_unasked(settings, one, episodes)]
-    rows = score_and_rank(
-        [Cell.plan(settings, source, episodes, seed, force) for source in sources]
-    )
+    wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
+    cells = [Cell.plan(*cell, episodes, seed, force) for cell in wanted]
+    for note in notes:
+        tell(note)
+    rows = score_and_rank(cells)
     if json:
         print(json_module.dumps(rows, indent=2))
         for note in episode_notes(rows):

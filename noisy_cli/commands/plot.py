@@ -21,7 +21,7 @@ def plot(
     Example: noisy-env plot results.jsonl --out figure.png
 
     Args:
-        results: A file that sweep wrote.
+        results: A file that sweep wrote, or the output of evaluate --json.
         out: The picture: .png, .svg or .pdf.
         x: Draw only the panels with this on the x axis.
     """
@@ -32,7 +32,7 @@ def plot(
     file = ResultsFile.read(results)
     if not file.rows:
         raise ValueError(f"{results} holds no results")
-    if file.torn_at is not None:
+    if file.lines.torn_at is not None:
         tell(f"noisy-env: warning: the last line of {results} is cut short and is left out")
     limit = _PANELS_OF_A_KIND if x is None else _PANELS_WHEN_ASKED
     panels = []

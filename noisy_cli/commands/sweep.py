@@ -1,17 +1,19 @@
+from contextlib import closing
 from itertools import product
 from pathlib import Path
 from typing import Annotated
 
-from joblib import cpu_count
 from tyro.conf import arg
 
 from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, is_too_slow_unasked, plain_settings
+from noisy_cli.blame import describe_failure
+from noisy_cli.cells import Cell, plain_settings, quick_enough
 from noisy_cli.console import one_line, printable, progress_bar, tell
 from noisy_cli.policies import PolicySource
-from noisy_cli.results import ResultsFile, key_of
-from noisy_cli.sweeping import describe_failure, run_cells
+from noisy_cli.results import ResultsFile
+from noisy_cli.sweeping import run_cells
 from noisy_env import checks
+from noisy_env.files.locks import locked
 from noisy_env.scoring.workload import TooMuchWorkError
 from noisy_env.settings import Settings
 
@@ -31,6 +33,9 @@ def sweep(
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
     referee: parsing.Referee = False,
+    true_p: Annotated[
+        tuple[float, ...], arg(metavar="FLOAT ...", help_behavior_hint="(default: p)")
+    ] = (),
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
@@ -44,34 +49,35 @@ def sweep(
         n: Numbers of bits or items.
         p: Chances that a response is flipped.
         delta: Worst-case errors allowed.
+        true_p: Real noises, if not the p that a policy is told.
         jobs: Local processes.
         scheduler: A Dask scheduler whose workers run the cells instead.
     """
     for name, values in (("n", n), ("p", p), ("delta", delta)):
         if not values:
             raise ValueError(f"--{name} needs at least one value")
-    jobs = cpu_count() if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
+    jobs = None if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
     checks.whole_number("seed", seed, 0)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
     task = names.task_of(env)
-    grid = [
-        plain_settings(task, *point, max_queries, referee)
-        for point in dict.fromkeys(product(n, p, delta))
-    ]
+    points = dict.fromkeys(product(n, p, delta, true_p or [None]))
+    grid = [plain_settings(task, *point[:3], max_queries, referee, point[3]) for point in points]
     wanted = [
         (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
         for settings in grid
         for name in names.policy_names(policy, settings)
     ]
-    if not policy:
-        wanted = [cell for cell in wanted if not is_too_slow_unasked(*cell, episodes)]
-    file = ResultsFile.read_or_start(out)
+    wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
     cells = _plan(wanted, episodes, seed, force)
-    stored = set(map(key_of, file.rows))
-    missing = [cell for cell in cells if key_of(cell.request) not in stored]
-    file.prepare()
-    added = _fill(file, missing, jobs, scheduler) if missing else 0
+    for note in notes:
+        tell(note)
+    if out.is_dir():
+        raise ValueError(f"out must be a file, but {out} is a folder")
+    with locked(out, "sweep"):
+        file = ResultsFile.to_add_to(out)
+        missing = [cell for cell in cells if not file.has(cell.request)]
+        added = _fill(file, missing, jobs, scheduler) if missing else 0
     kept = len(cells) - len(missing)
     failed = len(wanted) - kept - added
     print(f"{printable(str(out))}: {added} added, {kept} already there, {failed} failed")
@@ -93,17 +99,16 @@ def _plan(
     if not cells:
         raise failures[0][2]
     for settings, source, failure in failures:
-        _report_failure(settings, source, describe_failure(failure))
+        _report_failure(settings, source, describe_failure(failure, source.name))
     return cells
 
 
-def _fill(file: ResultsFile, cells: list[Cell], jobs: int, scheduler: str | None) -> int:
+def _fill(file: ResultsFile, cells: list[Cell], jobs: int | None, scheduler: str | None) -> int:
     # The largest go first, so that no worker is left alone with one at the end.
     cells = sorted(cells, key=lambda cell: -cell.settings.problem.n * cell.episodes)
     before = len(file.rows)
     try:
-        with progress_bar() as bar:
-            finished = run_cells(cells, jobs, scheduler)
+        with progress_bar() as bar, closing(run_cells(cells, jobs, scheduler)) as finished:
             for cell, outcome in bar.track(finished, len(cells), description="cells"):
                 if isinstance(outcome, str):
                     _report_failure(cell.settings, cell.source, outcome)
@@ -115,5 +120,4 @@ def _fill(file: ResultsFile, cells: list[Cell], jobs: int, scheduler: str | None
 
 
 def _report_failure(settings: Settings, source: PolicySource, reason: str) -> None:
-    where = f"n={settings.problem.n}, p={settings.p}, delta={settings.delta}"
-    tell(f"noisy-env: {source.name} failed at {where}: {one_line(reason)}")
+    tell(f"noisy-env: {source.name} failed at {settings.case.size}: {one_line(reason)}")

@@ -9,7 +9,7 @@ from tyro.conf import arg
 import agents
 import baselines
 from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, is_too_slow_unasked, plain_settings
+from noisy_cli.cells import Cell, plain_settings, quick_enough
 from noisy_cli.console import console, progress_bar, tell
 from noisy_cli.policies import PolicySource
 from noisy_cli.results import Row
@@ -41,6 +41,7 @@ def train(
     start: Annotated[str | None, arg(metavar="AGENT", help_behavior_hint="(default: none)")] = None,
     referee: parsing.Referee = False,
     general: bool = False,
+    force: bool = False,
 ) -> None:
     """Train a PPO agent to an error of delta, then score it.
 
@@ -50,9 +51,10 @@ def train(
         out: A new or empty folder for the agent, its checkpoint and its logs.
         steps: Env steps to train for.
         seed: Decides all random choices.
-        resume: Go on with the run in the folder, with its steps and seed.
+        resume: Go on with the run in the folder, or on to more --steps.
         overwrite: Replace the run in the folder.
         start: ppo or an agent's folder, to train on from.
+        force: Train past the size limits.
         general: With --referee, train over many n, p and delta, as ppo-any was.
     """
     settings = plain_settings(names.task_of(env), n, p, delta, referee=referee)
@@ -69,6 +71,7 @@ def train(
                 overwrite=overwrite,
                 start=start,
                 general=general,
+                force=force,
                 progress=progress,
             )
         _report(run, settings, out, episodes)
@@ -105,11 +108,10 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
         episodes = Cell.plan(settings, PolicySource(folder), None, run.seed, force=True).episodes
         if episodes > _MOST_EPISODES or run.referee:
             episodes = min(episodes, _EPISODES_FOR_AN_ESTIMATE)
-    cells = [Cell(settings, PolicySource(folder), episodes, run.seed)] + [
-        Cell(settings, PolicySource(name), min(episodes, _BASELINE_EPISODES), run.seed)
-        for name in baselines.names(run.task, referee=run.referee)
-        if not is_too_slow_unasked(settings, PolicySource(name), min(episodes, _BASELINE_EPISODES))
-    ]
+    few, peers = min(episodes, _BASELINE_EPISODES), baselines.names(run.task, referee=run.referee)
+    wanted, _ = quick_enough([(settings, PolicySource(name)) for name in peers], few)
+    cells = [Cell(settings, PolicySource(folder), episodes, run.seed)]
+    cells += [Cell(*peer, few, run.seed) for peer in wanted]
     rows = score_and_rank(cells)
     baseline_rows = [row for row in rows if row["policy"] != folder]
     draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)
@@ -131,5 +133,5 @@ def _outcome(row: Row) -> str:
         "meets": f"The agent meets {measured}",
         "likely meets": f"The agent likely meets {measured}",
         "undecided": f"The agent is not shown to meet {measured}",
-        "fails": f"The agent misses {measured} Train with more --steps.",
+        "fails": f"The agent misses {measured} Train on with --resume and more --steps.",
     }[row["standing"]]

@@ -1,10 +1,10 @@
+import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from tyro.conf import arg
 
 import baselines
 from noisy_cli import names, parsing
@@ -12,6 +12,7 @@ from noisy_cli.cells import plain_settings
 from noisy_cli.console import printable
 from noisy_cli.policies import PolicySource
 from noisy_env import NoisyEnv, checks
+from noisy_env.files.atomic import write_atomically
 from noisy_env.rendering.scene import MAX_ITEMS_SHOWN
 from noisy_env.scoring.adapters import as_policy
 from noisy_env.scoring.workload import Workload
@@ -25,9 +26,7 @@ def watch(
     n: parsing.N = 8,
     p: parsing.P = 0.1,
     delta: parsing.Delta = 0.01,
-    policy: Annotated[
-        str | None, arg(metavar="POLICY", help_behavior_hint="(default: our baseline)")
-    ] = None,
+    policy: parsing.Policy = None,
     out: Path | None = None,
     seed: parsing.Seed = 0,
     fps: int = 4,
@@ -35,6 +34,7 @@ def watch(
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
     referee: parsing.Referee = False,
+    true_p: parsing.TrueP = None,
     max_queries: parsing.MaxQueries = None,
     vec_normalize: parsing.VecNormalize = None,
 ) -> None:
@@ -43,12 +43,11 @@ def watch(
     Example: noisy-env watch NoisyMax-v0 --policy noisy-max --out episode.gif
 
     Args:
-        policy: A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip.
         out: The GIF to write.
         fps: Frames a second.
     """
     task = names.task_of(env)
-    settings = plain_settings(task, n, p, delta, max_queries, referee)
+    settings = plain_settings(task, n, p, delta, max_queries, referee, true_p)
     checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
     checks.whole_number("fps", fps, 1, 1000)
     if out is not None and out.suffix.lower() != ".gif":
@@ -93,5 +92,6 @@ def _write_gif(policy: Any, env: NoisyEnv, seed: int, stride: int, out: Path) ->
     ]
     # Viewers slow down frames shorter than 20 ms.
     durations = [max(20, 1000 // env.metadata["render_fps"])] * (len(frames) - 1) + [_LAST_FRAME_MS]
-    out.parent.mkdir(parents=True, exist_ok=True)
-    frames[0].save(out, save_all=True, append_images=frames[1:], duration=durations, loop=0)
+    gif = io.BytesIO()
+    frames[0].save(gif, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+    write_atomically(out, gif.getvalue())

@@ -25,8 +25,11 @@ class JsonLines:
     ends_mid_line: bool = False
 
     @classmethod
-    def read(cls, path: Path, starts: Sequence[str]) -> "JsonLines":
-        """Never writes. Only a line that begins like one of `starts` can be ours, and torn."""
+    def read(cls, path: Path, starts: Sequence[str], edited: bool = False) -> "JsonLines":
+        """Never writes. Only a line that begins like one of `starts` can be ours, and torn.
+
+        If `edited`, so can one after which an editor has added line ends.
+        """
         content = path.read_bytes()
         marked = (name for name in _MARKED_ENCODINGS if content.startswith("\ufeff".encode(name)))
         encoding = next(marked, None) or json.detect_encoding(content)
@@ -37,8 +40,9 @@ class JsonLines:
             raise ValueError(f"{path}, line {line}: not {encoding.upper()} text") from None
         lines = _LINE_END.split(text.removeprefix("\ufeff"))
         file = cls(path, lines, encoding, ends_mid_line=bool(lines[-1]))
-        # An editor may have added line ends after a torn line.
-        last = max((place for place, line in enumerate(lines) if line.strip()), default=0)
+        last = len(lines) - 1
+        while edited and last and not lines[last].strip():
+            last -= 1
         if _is_torn(lines[last].rstrip(), starts):
             file.torn_at = len(text[: text.rindex(lines[last])].encode(encoding))
             file.ends_mid_line = False

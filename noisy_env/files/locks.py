@@ -4,15 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+FOLDER_LOCK = ".lock"
+
 
 @contextmanager
 def locked(path: Path, user: str) -> Iterator[None]:
-    """Hold `path` through a hidden file beside it, or refuse at once. `user` names a holder."""
+    """Hold `path` through a hidden file by or in it, or refuse at once.
+
+    `user` says what kind of program would hold it.
+    """
     from filelock import FileLock, Timeout
 
     real = path.resolve()
     real.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(real.with_name(f".{real.name}.lock"), timeout=0, thread_local=False)
+    marker = real / FOLDER_LOCK if real.is_dir() else real.with_name(f".{real.name}.lock")
+    lock = FileLock(marker, timeout=0, thread_local=False)
     try:
         lock.acquire()
     except Timeout:

@@ -2,7 +2,7 @@
 
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -185,6 +185,23 @@ class Problem(ABC):
         if values.shape not in ((self.n,), (rows, self.n)):
             raise ValueError(f"{message} of shape {values.shape}")
         return self.check_values(values)
+
+    def check_inputs(self, name: str, inputs: Iterable[Any]) -> NDArray[Any]:
+        """Return a checked array of a list of inputs."""
+        given = list(inputs)
+        if not given or np.isscalar(given[0]):
+            raise ValueError(
+                f"{name} must be a list of one or more inputs, got {reprlib.repr(inputs)}"
+            )
+        return np.array([self.check_input(x) for x in given])
+
+    def draw_families(self, families: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
+        """Draw one input of each of these families."""
+        sizes = enumerate(np.bincount(families).tolist())
+        drawn = np.concatenate([self.draw_family(f, rng, size) for f, size in sizes if size])
+        inputs = np.empty_like(drawn)
+        inputs[np.argsort(families, kind="stable")] = drawn
+        return inputs
 
     def __str__(self) -> str:
         return f"{self.env_id} with n={self.n}"

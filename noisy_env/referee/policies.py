@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env import proofs
-from noisy_env.observations import LATEST, outline
+from noisy_env.observations import latest_responses, outline
 from noisy_env.plans import Each, Plan
 from noisy_env.policies import BasePolicy, Planner
 from noisy_env.referee import REFEREES
@@ -101,9 +101,7 @@ class CarriedReferee(Planner):
     def act_batch(self, obs: Any, episodes: NDArray[np.intp], masks: Masks = None) -> NDArray[Any]:
         problem, referees = self.settings.problem, self._referees
         if self._steps:
-            responses = ((obs[:, LATEST] if obs.ndim > 1 else obs) > 0) != self._inversions[
-                episodes
-            ]
+            responses = latest_responses(obs) != self._inversions[episodes]
             referees.record(episodes, tuple(self._asked[:, episodes]), responses, self.rng)
         self._steps += 1
         answers = referees.answers[episodes]

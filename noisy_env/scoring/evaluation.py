@@ -65,7 +65,7 @@ def evaluate(
     workload = plan_evaluation(player, env, episodes, len(families))
     if not force:
         workload.check()
-    ours = has_our_law(env)
+    ours = has_our_law(env) and settings.weighable_noise is not None
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
@@ -75,7 +75,9 @@ def evaluate(
     proven = proofs.proven_error(policy, settings) if ours else None
     totals = dict(zip(families.names, survey.totals, strict=True))
     score = summarise(totals, settings, figures, proven)
-    if families.shuffled and score.standing != "proven":
+    # With less noise than p, the bound for p does not apply.
+    bounded = families.shuffled and (settings.weighable_noise or 0) >= settings.p
+    if bounded and score.standing != "proven":
         return checked_against_the_bound(score, settings.delta)
     return score
 

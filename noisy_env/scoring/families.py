@@ -1,6 +1,5 @@
 """The families of inputs that a score is the worst of, and the order in which they are played."""
 
-import reprlib
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -18,14 +17,9 @@ class Families:
         self._fixed = None
         self.names, self.hard = problem.families, problem.num_hard_families
         if inputs is not None:
-            given = list(inputs)
-            if not given or np.isscalar(given[0]):
-                raise ValueError(
-                    f"inputs must be a list of one or more inputs, got {reprlib.repr(inputs)}"
-                )
-            self._fixed = np.array([problem.check_input(x) for x in given])
-            self.names = tuple(f"inputs[{index}]" for index in range(len(given)))
-            self.hard = len(given)
+            self._fixed = problem.check_inputs("inputs", inputs)
+            self.hard = len(self._fixed)
+            self.names = tuple(f"inputs[{index}]" for index in range(self.hard))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -38,13 +32,7 @@ class Families:
         """An input of each of these families."""
         if self._fixed is not None:
             return self._fixed[labels]
-        sizes = enumerate(np.bincount(labels).tolist())
-        drawn = np.concatenate(
-            [self._problem.draw_family(f, rng, size) for f, size in sizes if size]
-        )
-        inputs = np.empty_like(drawn)
-        inputs[np.argsort(labels, kind="stable")] = drawn
-        return inputs
+        return self._problem.draw_families(labels, rng)
 
 
 class Batch(NamedTuple):

@@ -10,6 +10,7 @@ from noisy_env.env import NoisyEnv
 from noisy_env.overrides import is_unmodified, speaks_for
 from noisy_env.policies import PlanPolicy
 from noisy_env.scoring.workload import Method
+from noisy_env.settings import settings_of
 from noisy_env.vector import NoisyVectorEnv
 
 # Wrappers that change nothing which a policy sees or does, by their package and name.
@@ -37,8 +38,11 @@ def has_our_law(env: Any) -> bool:
         and is_unmodified(wrapper, type(wrapper))
         for wrapper in wrappers
     )
+    ours &= getattr(base, "max_episode_steps", None) is None
     if not ours and not isinstance(env, gym.Env):
-        raise TypeError(f"env must be a single env if it has wrappers or overrides, got {env!r}")
+        raise TypeError(
+            f"env must be a single env if it has wrappers, overrides or a time limit, got {env!r}"
+        )
     return ours
 
 
@@ -46,7 +50,7 @@ def method_for(policy: Any, env: Any) -> Method:
     if not has_our_law(env) or getattr(policy, "must_be_stepped", False):
         return "stepwise"
     if isinstance(policy, PlanPolicy) and _acts_as(policy, PlanPolicy):
-        return "simulated"
+        return "stepwise" if settings_of(env).weighable_noise is None else "simulated"
     in_batches = all(
         speaks_for(policy, name, ("act", "reset", "plan")) for name in ("act_batch", "reset_batch")
     )

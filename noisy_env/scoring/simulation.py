@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env import noise
 from noisy_env.plans import First, Plan, is_many
 from noisy_env.policies import PlanPolicy
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.rules import Rule
 from noisy_env.scoring.planting import TRUE, Plot
-from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts
+from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, noise_of
 from noisy_env.settings import Settings
 
 # A search for the first yes looks this far ahead, so that an early yes wastes little.
@@ -73,10 +74,8 @@ class _Ledger:
         return truths & self._yes_if_true[start:end] | self._yes_anyway[start:end]
 
     def _refill(self, count: int) -> None:
-        # A true question is the likelier to end yes, so one draw serves for either truth.
-        draws = self._rng.random(count)
-        self._yes_anyway = draws < self._false_yes
-        self._yes_if_true = draws < 1 - self._false_no
+        drawn = noise.flips_of_a_rule(self._rng, self._false_yes, self._false_no, count)
+        self._yes_anyway, self._yes_if_true = drawn
         self._used = 0
 
 
@@ -122,7 +121,7 @@ class _Simulator:
     ) -> None:
         self._true_response = settings.problem.true_response
         self._query_of = settings.problem.query_of
-        self._p = settings.p
+        self._p = noise_of(settings)
         self._episodes = episodes
         self._rng = rng
         self._minutes, self._plot = minutes, plot

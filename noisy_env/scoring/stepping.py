@@ -48,7 +48,7 @@ def play_stepwise(
             while not (terminated or truncated):
                 obs, _, terminated, truncated, info = env.step(policy.act(obs))
         if not bare:
-            _check_episode(env, x, info)
+            _check_episode(env, x, terminated, info)
         # An episode that a wrapper cuts short has no answer, so it counts as wrong.
         correct[episode] = info.get("is_success", False)
         queries[episode] = info["queries"]
@@ -75,8 +75,8 @@ def borrowed(env: Any) -> Iterator[NoisyEnv]:
         vars(env).update(state)
 
 
-def _check_episode(env: Any, x: NDArray[Any], info: Info) -> None:
-    played = info["x"] if "x" in info else getattr(env.unwrapped, "_x", x)
+def _check_episode(env: Any, x: NDArray[Any], terminated: bool, info: Info) -> None:
+    played = info["x"] if terminated and "x" in info else getattr(env.unwrapped, "_x", x)
     if not np.array_equal(played, x):
         raise ValueError(
             f"the scorer asked for the input {reprlib.repr(x.tolist())} but {env} played "

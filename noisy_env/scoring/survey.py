@@ -15,7 +15,7 @@ from noisy_env.scoring.estimation import Estimates, PlantedPart, SeenPart, Terms
 from noisy_env.scoring.families import Families, interleave
 from noisy_env.scoring.planting import Experience, Mixture, Planting, Plot, ResponseLaw
 from noisy_env.scoring.score import Figures, Totals, certificate_tail
-from noisy_env.scoring.transcripts import Outcomes, Transcripts
+from noisy_env.scoring.transcripts import Outcomes, Transcripts, noise_of
 from noisy_env.scoring.workload import Workload
 
 # Planting stops once a family's standard error is about this share of its estimate.
@@ -161,7 +161,7 @@ class Survey:
     ) -> Iterator[tuple[int, Planting, NDArray[np.float64], float]]:
         """Play this many episodes of each family. Yields plantings with their terms and effort."""
         workload = self._workload
-        law = None if workload.method == "simulated" else ResponseLaw.at(self._settings.p)
+        law = None if workload.method == "simulated" else ResponseLaw.at(noise_of(self._settings))
         known = self._seen.estimates().means
         for batch in _packed(sizes, workload.planted_batch_size):
             labels = np.repeat(list(batch), list(batch.values()))

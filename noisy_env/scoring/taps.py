@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env import noise
 from noisy_env.problems.likelihoods import Findings
-from noisy_env.scoring.planting import Plant, Plot, ResponseLaw
-from noisy_env.scoring.transcripts import findings_of_leads, findings_of_tallies
+from noisy_env.scoring.planting import TRUE, Plant, Plot, ResponseLaw
+from noisy_env.scoring.transcripts import findings_of_leads, findings_of_tallies, noise_of
 from noisy_env.settings import Settings
 
-_DRAWS_AT_ONCE = 1024
 _MOST_TABLE_CELLS = 4_000_000
 
 
@@ -23,9 +23,7 @@ class EpisodeTap:
 
     def __init__(self, settings: Settings, plot: Plot | None, rng: np.random.Generator) -> None:
         self._settings, self._plot, self._rng = settings, plot, rng
-        self._law = ResponseLaw.at(settings.p)
-        self._p = settings.p
-        self._uniforms: list[float] = []
+        self._law = ResponseLaw.at(noise_of(settings))
         self._episodes: list[dict[int, int]] = []
 
     def start(self) -> None:
@@ -37,8 +35,6 @@ class EpisodeTap:
         self._episodes.append(self._leads)
 
     def __call__(self, query: int, truth: bool) -> bool:
-        if not self._uniforms:
-            self._uniforms = self._rng.random(_DRAWS_AT_ONCE).tolist()
         repeated = query == self._last
         if self._plot is not None and not repeated:
             episode, self._last = len(self._episodes) - 1, query
@@ -46,9 +42,9 @@ class EpisodeTap:
             pivotal = any(self._plot.pivotal.item(episode, item) for item in items)
             self._plant = self._plot.plants[episode] if pivotal else None
         if (plant := self._plant) is None:
-            wrong = self._uniforms.pop() < self._p
+            wrong = noise.flips(self._rng, self._law.chances[TRUE])
         else:
-            wrong = self._uniforms.pop() < self._law.chances[plant.noise_for(query, repeated)]
+            wrong = noise.flips(self._rng, self._law.chances[plant.noise_for(query, repeated)])
             if not plant.note(wrong, self._law):
                 raise GivenUp
         response = truth != wrong
@@ -78,7 +74,7 @@ class BatchTap:
         rng: np.random.Generator,
     ) -> None:
         self._settings, self._plot, self._rng = settings, plot, rng
-        self._law = ResponseLaw.at(settings.p)
+        self._law = ResponseLaw.at(noise_of(settings))
         self.running = np.ones(count, np.bool_)
         self._last = np.full(count, -1)
         # Leads are kept in a table if that is small, and otherwise as a list of responses.
@@ -94,10 +90,9 @@ class BatchTap:
     ) -> NDArray[np.bool_]:
         heeded = np.flatnonzero(self.running[rows])
         rows, queries, responses = rows[heeded], queries[heeded], truths.copy()
-        uniforms = self._rng.random(len(rows))
-        wrong = uniforms < self._settings.p
+        wrong = noise.flips(self._rng, self._law.chances[TRUE], len(rows))
         if self._plot is not None:
-            self._bend(self._plot, rows, queries, uniforms, wrong)
+            self._bend(self._plot, rows, queries, wrong)
         responses[heeded] ^= wrong
         if self._table is not None:
             self._table[rows, queries] += 2 * responses[heeded] - 1
@@ -112,17 +107,16 @@ class BatchTap:
         rows, queries, yes = (np.concatenate(column) for column in columns)
         return findings_of_leads(self._settings, len(self.running), rows, queries, 2 * yes - 1)
 
-    def _bend(self, plot: Plot, rows: Any, queries: Any, uniforms: Any, wrong: Any) -> None:
+    def _bend(self, plot: Plot, rows: Any, queries: Any, wrong: Any) -> None:
         items = np.array(self._settings.problem.items_of(queries))
         places = np.flatnonzero(plot.pivotal[rows, items].any(axis=0))
-        repeats = queries == self._last[rows]
+        repeats = (queries == self._last[rows])[places].tolist()
         self._last[rows] = queries
-        law, flips = self._law, []
-        for row, query, repeated, uniform in zip(
-            *(column[places].tolist() for column in (rows, queries, repeats, uniforms)), strict=True
-        ):
-            plant = plot.plants[row]
-            flips.append(uniform < law.chances[plant.noise_for(query, repeated)])
-            if not plant.note(flips[-1], law):
-                self.running[row] = False
-        wrong[places] = flips
+        plants, law = [plot.plants[row] for row in rows[places].tolist()], self._law
+        asked = zip(plants, queries[places].tolist(), repeats, strict=True)
+        chances = [law.chances[plant.noise_for(query, again)] for plant, query, again in asked]
+        wrong[places] = flips = noise.flips(self._rng, chances, len(chances))
+        hopeful = [
+            plant.note(flip, law) for plant, flip in zip(plants, flips.tolist(), strict=True)
+        ]
+        self.running[rows[places]] = hopeful

@@ -23,12 +23,19 @@ class Transcripts:
         self.findings: Findings
 
 
+def noise_of(settings: Settings) -> float:
+    """The true noise, where the scorer has made sure that it can be weighed."""
+    if (chance := settings.weighable_noise) is None:
+        raise ValueError(f"true_p={settings.true_p!r} has no likelihood in closed form")
+    return chance
+
+
 def findings_of_leads(
     settings: Settings, count: int, episodes: Any, queries: Any, leads: Any
 ) -> Findings:
     """From ones minus zeros, for pairs of an episode and a query."""
     items = settings.problem.items_of(np.asarray(queries, np.intp))
-    nats = np.asarray(leads, float) * log_odds(settings.p)
+    nats = np.asarray(leads, float) * log_odds(noise_of(settings))
     return Findings(count, np.asarray(episodes, np.intp), items, nats)
 
 

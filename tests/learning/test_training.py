@@ -11,14 +11,13 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import agents
 import noisy_env
-from agents import storage
 from agents.agent import Agent
 from agents.checkpoints import Checkpoint
 from agents.learner import Learner
 from agents.networks import NETWORKS
 from agents.recipe import ROLLOUT_STEPS, schedule
 from noisy_env import NoisyEnv
-from tests.support import assert_refused, start_cli, wait_for
+from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 
 TINY = f"train or --n 2 --steps {3 * ROLLOUT_STEPS} --episodes 200 --out run"
 
@@ -55,17 +54,6 @@ def test_a_checkpoint_restores_weights_moments_and_penalties(tmp_path):
     Checkpoint({}, first.tensors()).save(tmp_path)
     second.restore(Checkpoint.read(tmp_path).tensors)
     torch.testing.assert_close(second.tensors(), first.tensors(), rtol=0, atol=0)
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def disk_full(descriptor):
-        raise OSError("no space")
-
-    storage.write_atomically(tmp_path / "file", b"old")
-    monkeypatch.setattr(storage.os, "fsync", disk_full)
-    with pytest.raises(OSError, match="no space"):
-        storage.write_atomically(tmp_path / "file", b"new")
-    assert (tmp_path / "file").read_bytes() == b"old"
 
 
 def test_the_command_logs_draws_scores_and_admits_a_miss(cli):
@@ -116,11 +104,6 @@ def test_a_stopped_run_goes_on(cli, stop):
     assert cli("train max --n 3 --episodes 100 --out run --resume")[0] == 0
     assert len(before) < len(history()) == 12
     assert history()[: len(before)] == before
-
-
-def allow_interrupts():
-    """A test run in the background inherits a SIGINT that is ignored."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def test_a_checkpoint_of_format_1_goes_on(tmp_path):

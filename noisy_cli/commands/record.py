@@ -1,0 +1,45 @@
+from typing import Annotated
+
+from tyro.conf import arg
+
+import baselines
+import noisy_env
+from noisy_cli import names, parsing
+from noisy_cli.cells import plain_settings
+from noisy_cli.console import printable
+from noisy_cli.policies import PolicySource
+from noisy_env import extras
+
+
+def record(
+    env: parsing.Env,
+    dataset: Annotated[str, arg(metavar="ID")],
+    n: parsing.N = 8,
+    p: parsing.P = 0.1,
+    delta: parsing.Delta = 0.01,
+    policy: parsing.Policy = None,
+    episodes: int = 1000,
+    seed: parsing.Seed = 0,
+    obs_type: parsing.ObsType = None,
+    trust_zip: parsing.TrustZip = False,
+    referee: parsing.Referee = False,
+    max_queries: parsing.MaxQueries = None,
+    vec_normalize: parsing.VecNormalize = None,
+) -> None:
+    """Record a policy's episodes as a Minari dataset.
+
+    Example: noisy-env record max --policy betting-max --dataset noisy/bet-v0
+
+    Args:
+        dataset: A new dataset's id. MINARI_DATASETS_PATH says where it goes.
+        episodes: Episodes to record.
+    """
+    extras.require("record")
+    task = names.task_of(env)
+    settings = plain_settings(task, n, p, delta, max_queries, referee)
+    name = names.policy_name(policy or baselines.names(task, referee=referee)[0], task)
+    source = PolicySource(name, obs_type, trust_zip, vec_normalize)
+    # A learner needs the tally, even where the policy does not.
+    stored = noisy_env.record(*source.build(settings, lean=False), dataset, episodes, seed, name)
+    where = printable(str(stored.storage.data_path))
+    print(f"wrote {stored.total_episodes:,} episodes, {stored.total_steps:,} steps, to {where}")

@@ -1,0 +1,26 @@
+"""Replace a file so that a kill, a power cut or a full disk leaves its old content or its new."""
+
+import os
+import shutil
+from pathlib import Path
+
+PARTIAL_SUFFIX = ".partial"
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    real = path.resolve()
+    partial = real.with_name(f".{real.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    try:
+        real.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if real.exists():
+            shutil.copymode(real, partial)
+        partial.replace(real)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        if partial.exists():
+            partial.unlink()

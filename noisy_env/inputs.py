@@ -1,0 +1,36 @@
+"""The distribution from which an env draws its hidden inputs."""
+
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.problems import Problem
+
+FAMILIES = "families"
+
+
+class InputDistribution:
+    """`given` is "families", a list of inputs, or a function from a generator to one input."""
+
+    def __init__(self, problem: Problem, given: Any) -> None:
+        self._problem = problem
+        self.given: Any = getattr(given, "given", given)
+        self._listed: NDArray[Any] | None = None
+        if callable(self.given) or (isinstance(self.given, str) and self.given == FAMILIES):
+            return
+        allowed = f"None, {FAMILIES!r}, a list of inputs or a function of a generator"
+        if isinstance(self.given, str) or not isinstance(self.given, Iterable):
+            raise ValueError(f"input_distribution must be {allowed}, got {reprlib.repr(given)}")
+        self._listed = problem.check_inputs("input_distribution", self.given)
+        self.given = self._listed.tolist()
+
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        problem = self._problem
+        if self._listed is not None:
+            return self._listed[rng.integers(len(self._listed), size=count)]
+        if callable(self.given):
+            return np.array([problem.check_input(self.given(rng)) for _ in range(count)])
+        return problem.draw_families(rng.integers(len(problem.families), size=count), rng)
