@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CORE := .venv/.core
 INSTALLED := .venv/.installed
 
 .PHONY: setup demo test lint bench figures
 
 setup: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,plot,cluster,record,libraries,test,dev]"
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+$(CORE): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
 
-demo: setup
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,plot,cluster,record,libraries,test,dev]"
+	touch $@ $(CORE)
+
+demo: $(CORE)
 	@$(BIN)/noisy-env evaluate NoisyOR-v0
 	@echo
 	@$(BIN)/noisy-env evaluate NoisyMax-v0

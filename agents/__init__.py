@@ -7,13 +7,18 @@ from noisy_env import extras
 
 if TYPE_CHECKING:
     from agents.agent import Agent
-    from agents.loading import load
-    from agents.sb3_env import SB3VecEnv
-    from agents.training import train
+    from agents.files.loading import load
+    from agents.sb3.vec_env import SB3VecEnv
+    from agents.training.loop import train
 
 __all__ = ["Agent", "SB3VecEnv", "load", "train"]
 
-_MODULES = {"Agent": "agent", "SB3VecEnv": "sb3_env", "load": "loading", "train": "training"}
+_MODULES = {
+    "Agent": "agent",
+    "SB3VecEnv": "sb3.vec_env",
+    "load": "files.loading",
+    "train": "training.loop",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,9 @@ from noisy_env import checks
 from noisy_env.problems import Problem, make_problem
 from noisy_env.rules import Rule
 
+# The tasks for which a baseline has calculated figures.
+TASKS = ("or", "max")
+
 
 @dataclass(frozen=True)
 class Guarantee:
@@ -22,7 +25,7 @@ class Guarantee:
 
 def guarantee(task: str, n: int, p: float, delta: float) -> Guarantee:
     """The figures of `sequential-or` or `champion-max`, which bound the optimum from above."""
-    problem = make_problem(checks.one_of("task", task, ["or", "max"]), n)
+    problem = make_problem(checks.one_of("task", task, TASKS), n)
     n, p = problem.n, checks.probability("p", p)
     tolerance = Tolerance.of(p, checks.probability("delta", delta))
     if task == "or":

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 import agents
-from noisy_cli import drawing
+from noisy_cli.pictures import drawing
 from noisy_env import NoisyEnv
 from noisy_env.observations import TALLIES
 from noisy_env.problems import Query

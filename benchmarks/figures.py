@@ -11,13 +11,14 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import baselines
-from agents import catalogue
+from agents.files import catalogue
 from benchmarks import pages
-from noisy_cli import drawing, plots
-from noisy_cli.cells import Cell, plain_settings
 from noisy_cli.main import main as cli
-from noisy_cli.policies import PolicySource
+from noisy_cli.pictures import drawing, plots
 from noisy_cli.results import ResultsFile, Row
+from noisy_cli.scoring.cells import Cell
+from noisy_cli.scoring.policies import PolicySource
+from noisy_cli.terminal.envs import plain_settings
 from noisy_env import bounds, checks
 
 IMAGES = pages.ROOT / "docs" / "images"
@@ -89,7 +90,7 @@ def claim() -> None:
             axes.set(title=f"{task.upper()}, p = 0.1", ylabel="queries / (n ln(1/delta) / D)")
             axes.tick_params(axis="x", labelsize=9)
             drawing.log_axis(axes, "y")
-        drawing.legend_below(figure, columns=4)
+        drawing.legend_below(figure, columns=3, first=colours)
     headings = ["Policy", *(label.replace("\n", ", ") for label in labels)]
     pages.publish("docs/results.md", "claim", pages.table(headings, table))
 
@@ -129,7 +130,7 @@ def errors() -> None:
             ]
             table.append([f"`{name}`", f"{promised[name]}δ".removeprefix("1"), f"{n:,}", *texts])
         for name, axes in panels.items():
-            axes.axhline(1, color="black", linestyle=":", label="delta")
+            axes.axhline(1, **drawing.DELTA_STYLE)
             axes.axhline(promised[name], color="black", label="what the lemmas promise")
             axes.set(title=name, xlabel="delta", xscale="log", yscale="log")
             axes.set(xlim=(0.5, 2e-31), ylim=(0.8 * _LEAST_SHARE_DRAWN, 5))
@@ -161,19 +162,20 @@ def shipped() -> None:
 
     folders = catalogue.shipped()
     scores = Parallel(n_jobs=-1)(
-        delayed(score)(task, "ppo", *size, 100_000) for task, *size in folders
+        delayed(score)(task, "ppo", *size, 10_000) for task, *size in folders
     )
     rows = [
         [
             *(row[key] for key in ("env", "n", "p")),
             f"{json.loads((folder / 'agent.json').read_bytes())['steps']:,}",
-            f"{row['error']:.4f} ({row['error_low']:.4f} to {row['error_high']:.4f})",
-            row["verdict"],
+            f"{row['estimate']:.4f}",
+            f"{row['certified_error']:.4f}",
+            row["standing"],
             f"{row['ratio']:.3f}",
         ]
         for folder, row in zip(folders.values(), scores, strict=True)
     ]
-    headings = ["Env", "n", "p", "Steps", "Error (95% interval)", "Verdict", "Ratio"]
+    headings = ["Env", "n", "p", "Steps on", "Error", "Certified", "Verdict", "Ratio"]
     pages.publish("docs/agents.md", "shipped", pages.table(headings, rows))
     draw_behaviour(IMAGES / "behaviour.png")
 

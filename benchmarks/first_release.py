@@ -25,16 +25,16 @@ def checkout() -> Iterator[Path]:
 
 
 def seconds_now_and_then(
-    then: Path, setup: str, timed: str, rounds: int = 3
+    then: Path, setup: str, timed: str, timed_then: str | None = None, rounds: int = 3
 ) -> tuple[float, float]:
     """Median times of `timed`, each in a process of its own, from alternating rounds."""
-    code = f"{setup}\nimport time\nstart = time.perf_counter()\n{timed}\n"
-    code += "print(time.perf_counter() - start)"
 
-    def seconds(tree: Path) -> float:
+    def seconds(tree: Path, work: str) -> float:
+        code = f"{setup}\nimport time\nstart = time.perf_counter()\n{work}\n"
+        code += "print(time.perf_counter() - start)"
         env = os.environ | {"PYTHONPATH": str(tree)}
         out = subprocess.check_output([sys.executable, "-c", code], cwd=tree, env=env)
         return float(out.split()[-1])
 
-    pairs = [(seconds(ROOT), seconds(then)) for _ in range(rounds)]
+    pairs = [(seconds(ROOT, timed), seconds(then, timed_then or timed)) for _ in range(rounds)]
     return median(pair[0] for pair in pairs), median(pair[1] for pair in pairs)

@@ -17,7 +17,7 @@ import numpy as np
 import baselines
 import noisy_env
 from benchmarks import pages
-from noisy_cli import drawing
+from noisy_cli.pictures import drawing
 from noisy_env import extras
 from noisy_env.files.atomic import write_atomically
 

@@ -7,8 +7,8 @@ from stable_baselines3 import PPO
 
 import agents
 import noisy_env
-from agents import recipe
 from agents.threads import one_thread
+from agents.training import recipe
 from benchmarks import pages
 
 

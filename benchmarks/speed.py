@@ -169,6 +169,49 @@ def estimating() -> Iterator[Figure]:
             yield Figure(what, now, "counting alone", before, "s", at_most=2)
 
 
+def first_minute() -> Iterator[Figure]:
+    """Whole processes, and the bare env, beside the first release."""
+
+    def boards(more: str = "", hide_torch: bool = False) -> str:
+        hiding = "sys.modules['torch'] = None; " * hide_torch
+        start = f"import sys; {hiding}from noisy_cli.main import main; sys.exit(main())"
+        lines = [["evaluate", "or"], f"evaluate max {more}".split()]
+        return f"for line in {lines}: run([sys.executable, '-c', {start!r}, *line], check=True)"
+
+    setup = "import sys\nfrom subprocess import run"
+    with first_release.checkout() as then:
+        demos = boards(hide_torch=True), boards("--episodes 50000")
+        now, before = first_release.seconds_now_and_then(then, setup, *demos)
+        yield Figure("`make demo`, once installed", now, "first release", before, "s", at_most=0.4)
+        now, before = first_release.seconds_now_and_then(then, setup, boards())
+        yield Figure(
+            "Both default scoreboards, all extras", now, "first release", before, "s", at_most=0.5
+        )
+        for task, env_id in _IDS.items():
+            setup = (
+                f"import noisy_env, benchmarks.speed as speed\nenv = noisy_env.NoisyEnv({task!r})\n"
+                "actions = speed.random_actions(env, (500_000,)).tolist()\nenv.reset(seed=0)"
+            )
+            timed = "for action in actions:\n    if env.step(action)[2]: env.reset()"
+            now, before = first_release.seconds_now_and_then(then, setup, timed, rounds=5)
+            yield Figure(
+                f"{env_id}, unwrapped", 0.5 / now, "first release", 0.5 / before, "M steps/s", 1.5
+            )
+        setup = (
+            "import agents, noisy_env\nenv = noisy_env.NoisyEnv('max')\n"
+            "agent = agents.load('ppo-any' if hasattr(noisy_env, 'record') else 'ppo', env)"
+        )
+        timed = (
+            "obs, _ = env.reset(seed=0)\nfor _ in range(2000):\n"
+            "    obs, _, ended, _, _ = env.step(agent.act(obs))\n"
+            "    if ended: obs, _ = env.reset(); agent.reset()"
+        )
+        now, before = (500 * s for s in first_release.seconds_now_and_then(then, setup, timed))
+        yield Figure(
+            "A step of `ppo-any`, MAX", now, "first release's `ppo`", before, "µs", at_most=0.15
+        )
+
+
 def peak_megabytes(command: str) -> float:
     """The peak resident memory of a command line, in a process of its own."""
     # A child's own peak starts from its parent's size, so a small parent goes in between.
@@ -296,8 +339,12 @@ def _cli(command: str) -> list[str]:
 
 
 def main() -> None:
-    parts = (stepping, scoring, estimating, scale, own_function, workers, sweeping)
-    rows = [figure.row() for part in parts for figure in part()]
+    parts = (stepping, first_minute, scoring, estimating, scale, own_function, workers, sweeping)
+    rows = []
+    for part in parts:
+        for figure in part():
+            rows.append(figure.row())
+            print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
     table = pages.table(["What", "Measured", "Peer", "Ratio", "Goal"], rows)
     pages.publish("docs/performance.md", "speed", f"{table}\n\nMeasured on {pages.machine()}.")
 

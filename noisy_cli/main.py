@@ -11,10 +11,10 @@ from typing import Any
 import gymnasium as gym
 
 import noisy_env
-from noisy_cli.blame import users_place
 from noisy_cli.commands import bounds, evaluate, plot, record, sweep, train, watch
-from noisy_cli.console import one_line, tell
-from noisy_cli.parsing import parse_flags
+from noisy_cli.terminal.blame import users_place
+from noisy_cli.terminal.console import one_line, tell
+from noisy_cli.terminal.parsing import parse_flags
 from noisy_env import checks
 from noisy_env.scoring.workload import TooMuchWorkError
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -26,16 +27,16 @@ def asymptotic(n: int, p: float, delta: float) -> float:
     return n * -math.log(delta) / divergence(p)
 
 
-def le_cam(task: str, n: int, p: float, delta: float) -> float:
+def le_cam(task: str, n: int, p: float, delta: float, **arguments: Any) -> float:
     """The paper's lower bound k ln(1/(4 delta)) / D, with k = n for OR and n-1 for MAX."""
-    tests = make_problem(task, n).num_bit_tests
+    tests = make_problem(task, n, **arguments).num_bit_tests
     p, delta = checks.probability("p", p), checks.probability("delta", delta)
     return max(0.0, tests * -math.log(4 * delta) / divergence(p))
 
 
-def lower_bound(task: str, n: int, p: float, delta: float) -> float:
+def lower_bound(task: str, n: int, p: float, delta: float, **arguments: Any) -> float:
     """k W(p, delta): no policy with worst-case error at most delta has a lower worst-case mean."""
-    return make_problem(task, n).num_bit_tests * one_bit_cost(p, delta)
+    return make_problem(task, n, **arguments).num_bit_tests * one_bit_cost(p, delta)
 
 
 def one_bit_cost(p: float, delta: float) -> float:

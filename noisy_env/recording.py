@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from noisy_env import checks, extras
-from noisy_env.scoring.adapters import as_policy
+from noisy_env.scoring.adapters.choosing import as_policy
 from noisy_env.scoring.shortcuts import has_our_law
 from noisy_env.scoring.stepping import borrowed
 from noisy_env.settings import settings_of

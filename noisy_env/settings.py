@@ -14,7 +14,7 @@ from noisy_env import bounds, checks, observations
 from noisy_env.channel import decisive_lead, divergence
 from noisy_env.inputs import InputDistribution
 from noisy_env.noise import TrueP, checked
-from noisy_env.problems import Problem, make_problem
+from noisy_env.problems import PROBLEMS, Problem, make_problem, own_arguments
 from noisy_env.referee import REFEREES
 
 MAX_BUDGET = 2**62
@@ -78,11 +78,13 @@ class Settings:
         true_p: TrueP | None = None,
         input_distribution: Any = None,
         constant_info: bool = False,
-        **unknown: Any,
+        **own: Any,
     ) -> "Settings":
-        for name in unknown:
-            _refuse_argument(name, list(inspect.signature(cls.create).parameters)[1:-1])
-        problem = make_problem(task, n)
+        """`own` are the problem's own arguments."""
+        known = own_arguments(PROBLEMS[checks.one_of("task", task, PROBLEMS)])
+        for name in own.keys() - known:
+            _refuse_argument(name, [*list(inspect.signature(cls.create).parameters)[1:-1], *known])
+        problem = make_problem(task, n, **own)
         p = checks.probability("p", p)
         delta = checks.probability("delta", delta)
         if referee := checks.flag("referee", referee):
@@ -139,7 +141,7 @@ class Settings:
 
     @property
     def lower_bound(self) -> float:
-        return bounds.lower_bound(self.problem.task, self.problem.n, self.p, self.delta)
+        return bounds.lower_bound(*self.case, **self.problem.arguments)
 
     def arguments(self) -> dict[str, Any]:
         """The keywords that make another env like this one."""
@@ -147,7 +149,12 @@ class Settings:
         del arguments["problem"]
         if self.input_distribution is not None:
             arguments["input_distribution"] = self.input_distribution.given
-        return {"task": self.problem.task, "n": self.problem.n, **arguments}
+        return {
+            "task": self.problem.task,
+            "n": self.problem.n,
+            **self.problem.arguments,
+            **arguments,
+        }
 
     @property
     def num_actions(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from noisy_env.observations import LATEST, NO_RESPONSE, TALLIES
 from noisy_env.policies import BasePolicy
 from noisy_env.problems import Answer
-from noisy_env.scoring.adapters import as_policy, check_observations
+from noisy_env.scoring.adapters.choosing import as_policy, check_observations
 from noisy_env.settings import settings_of
 
 

@@ -1,11 +1,12 @@
 import json as json_module
 
-from agents.catalogue import SHIPPED_NAME, shipped_folder
-from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, plain_settings, quick_enough
-from noisy_cli.console import tell
-from noisy_cli.policies import PolicySource
-from noisy_cli.scoreboard import episode_notes, print_scoreboard, score_and_rank
+from noisy_cli.scoring.cells import Cell, quick_enough
+from noisy_cli.scoring.policies import PolicySource, policy_names
+from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard, score_and_rank
+from noisy_cli.scoring.sweeping import checked_jobs
+from noisy_cli.terminal import parsing
+from noisy_cli.terminal.console import tell
+from noisy_cli.terminal.envs import plain_settings
 
 
 def evaluate(
@@ -25,13 +26,17 @@ def evaluate(
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
+    argument: parsing.Arguments = (),
+    jobs: parsing.Jobs = None,
 ) -> None:
     """Rank policies by worst-case error and queries, against the bound.
 
     Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
     """
-    settings = plain_settings(names.task_of(env), n, p, delta, max_queries, referee, true_p)
-    chosen = names.policy_names(policy, settings)
+    settings = plain_settings(
+        env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
+    )
+    chosen = policy_names(policy, settings)
     wanted = [
         (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
         for name in chosen
@@ -40,12 +45,10 @@ def evaluate(
     cells = [Cell.plan(*cell, episodes, seed, force) for cell in wanted]
     for note in notes:
         tell(note)
-    rows = score_and_rank(cells)
+    rows = score_and_rank(cells, checked_jobs(jobs))
     if json:
         print(json_module.dumps(rows, indent=2))
         for note in episode_notes(rows):
             tell(note)
         return
     print_scoreboard(rows)
-    if not policy and SHIPPED_NAME not in chosen and shipped_folder(settings):
-        tell("Install the train extra to see the shipped agent, ppo, in this table.")

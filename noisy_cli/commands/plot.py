@@ -3,8 +3,8 @@ from typing import Annotated
 
 import tyro
 
-from noisy_cli.console import printable, tell
 from noisy_cli.results import ResultsFile
+from noisy_cli.terminal.console import printable, tell
 from noisy_env import checks, extras
 
 _PANELS_OF_A_KIND = 6
@@ -23,12 +23,12 @@ def plot(
     Args:
         results: A file that sweep wrote, or the output of evaluate --json.
         out: The picture: .png, .svg or .pdf.
-        x: Draw only the panels with this on the x axis.
+        x: The x axis. By default, whichever of n, p and delta varies most.
     """
     extras.require("plot")
-    from noisy_cli import plots
+    from noisy_cli.pictures import plots
 
-    kinds = plots.X_AXES if x is None else [checks.one_of("x", x.lower(), plots.X_AXES)]
+    asked = None if x is None else [checks.one_of("x", x.lower(), plots.X_AXES)]
     file = ResultsFile.read(results)
     if not file.rows:
         raise ValueError(f"{results} holds no results")
@@ -36,14 +36,16 @@ def plot(
         tell(f"noisy-env: warning: the last line of {results} is cut short and is left out")
     limit = _PANELS_OF_A_KIND if x is None else _PANELS_WHEN_ASKED
     panels = []
-    for kind in kinds:
+    for kind in asked or plots.richest_axes(file.rows):
         found = plots.panels_against(kind, file.rows)
         if x is None and kind != "error":
-            found = [panel for panel in found if len({row[kind] for row in panel.rows}) > 1]
+            varied = [panel for panel in found if len({row[kind] for row in panel.rows}) > 1]
+            found = varied or found
         if len(found) > limit:
             hint = f"; --x {kind} draws up to {_PANELS_WHEN_ASKED}" if x is None else ""
             tell(f"noisy-env: drawing the fullest {limit} of {len(found)} {kind} panels{hint}")
             found = sorted(found, key=lambda panel: -len(panel.rows))[:limit]
-        panels += found
-    plots.draw_panels(panels, out)
+        for panel in found:
+            panels += [panel] if kind == "error" else [panel, panel._replace(shows_error=True)]
+    plots.draw_panels(panels, out, columns=2 if len(panels) <= 8 else 4)
     print(f"wrote {printable(str(out))}")

@@ -2,12 +2,11 @@ from typing import Annotated
 
 from tyro.conf import arg
 
-import baselines
 import noisy_env
-from noisy_cli import names, parsing
-from noisy_cli.cells import plain_settings
-from noisy_cli.console import printable
-from noisy_cli.policies import PolicySource
+from noisy_cli.scoring.policies import PolicySource, policy_name
+from noisy_cli.terminal import parsing
+from noisy_cli.terminal.console import printable
+from noisy_cli.terminal.envs import plain_settings
 from noisy_env import extras
 
 
@@ -25,6 +24,7 @@ def record(
     referee: parsing.Referee = False,
     max_queries: parsing.MaxQueries = None,
     vec_normalize: parsing.VecNormalize = None,
+    argument: parsing.Arguments = (),
 ) -> None:
     """Record a policy's episodes as a Minari dataset.
 
@@ -35,9 +35,8 @@ def record(
         episodes: Episodes to record.
     """
     extras.require("record")
-    task = names.task_of(env)
-    settings = plain_settings(task, n, p, delta, max_queries, referee)
-    name = names.policy_name(policy or baselines.names(task, referee=referee)[0], task)
+    settings = plain_settings(env, n, p, delta, argument, max_queries=max_queries, referee=referee)
+    name = policy_name(policy, settings)
     source = PolicySource(name, obs_type, trust_zip, vec_normalize)
     # A learner needs the tally, even where the policy does not.
     stored = noisy_env.record(*source.build(settings, lean=False), dataset, episodes, seed, name)

@@ -5,13 +5,14 @@ from typing import Annotated
 
 from tyro.conf import arg
 
-from noisy_cli import names, parsing
-from noisy_cli.blame import describe_failure
-from noisy_cli.cells import Cell, plain_settings, quick_enough
-from noisy_cli.console import one_line, printable, progress_bar, tell
-from noisy_cli.policies import PolicySource
 from noisy_cli.results import ResultsFile
-from noisy_cli.sweeping import run_cells
+from noisy_cli.scoring.cells import Cell, quick_enough
+from noisy_cli.scoring.policies import PolicySource, policy_names
+from noisy_cli.scoring.sweeping import checked_jobs, run_cells
+from noisy_cli.terminal import parsing
+from noisy_cli.terminal.blame import describe_failure
+from noisy_cli.terminal.console import one_line, printable, progress_bar, tell
+from noisy_cli.terminal.envs import plain_settings
 from noisy_env import checks
 from noisy_env.files.locks import locked
 from noisy_env.scoring.workload import TooMuchWorkError
@@ -27,7 +28,7 @@ def sweep(
     policy: parsing.Policies = (),
     episodes: parsing.Episodes = None,
     seed: parsing.Seed = 0,
-    jobs: Annotated[int | None, arg(help_behavior_hint="(default: one a core)")] = None,
+    jobs: parsing.Jobs = None,
     scheduler: Annotated[str | None, arg(metavar="ADDRESS")] = None,
     obs_type: parsing.ObsType = None,
     trust_zip: parsing.TrustZip = False,
@@ -39,6 +40,7 @@ def sweep(
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
+    argument: parsing.Arguments = (),
 ) -> int:
     """Score a grid of settings into a file; run again, it does the rest.
 
@@ -50,23 +52,33 @@ def sweep(
         p: Chances that a response is flipped.
         delta: Worst-case errors allowed.
         true_p: Real noises, if not the p that a policy is told.
-        jobs: Local processes.
         scheduler: A Dask scheduler whose workers run the cells instead.
     """
     for name, values in (("n", n), ("p", p), ("delta", delta)):
         if not values:
             raise ValueError(f"--{name} needs at least one value")
-    jobs = None if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
+    jobs = checked_jobs(jobs)
     checks.whole_number("seed", seed, 0)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
-    task = names.task_of(env)
     points = dict.fromkeys(product(n, p, delta, true_p or [None]))
-    grid = [plain_settings(task, *point[:3], max_queries, referee, point[3]) for point in points]
+    grid = [
+        plain_settings(
+            env,
+            items,
+            told,
+            error,
+            argument,
+            max_queries=max_queries,
+            referee=referee,
+            true_p=noise,
+        )
+        for items, told, error, noise in points
+    ]
     wanted = [
         (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
         for settings in grid
-        for name in names.policy_names(policy, settings)
+        for name in policy_names(policy, settings)
     ]
     wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
     cells = _plan(wanted, episodes, seed, force)

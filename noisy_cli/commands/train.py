@@ -8,17 +8,18 @@ from tyro.conf import arg
 
 import agents
 import baselines
-from noisy_cli import names, parsing
-from noisy_cli.cells import Cell, plain_settings, quick_enough
-from noisy_cli.console import console, progress_bar, tell
-from noisy_cli.policies import PolicySource
 from noisy_cli.results import Row
-from noisy_cli.scoreboard import print_scoreboard, score_and_rank
+from noisy_cli.scoring.cells import Cell, quick_enough
+from noisy_cli.scoring.policies import PolicySource
+from noisy_cli.scoring.scoreboard import print_scoreboard, score_and_rank
+from noisy_cli.terminal import parsing
+from noisy_cli.terminal.console import console, progress_bar, tell
+from noisy_cli.terminal.envs import plain_settings
 from noisy_env import NoisyEnv, checks
 from noisy_env.settings import Settings
 
 if TYPE_CHECKING:
-    from agents.runs import Run
+    from agents.training.runs import Run
 
 # The baselines are there for scale, and need few episodes for that.
 _BASELINE_EPISODES = 2000
@@ -57,7 +58,7 @@ def train(
         force: Train past the size limits.
         general: With --referee, train over many n, p and delta, as ppo-any was.
     """
-    settings = plain_settings(names.task_of(env), n, p, delta, referee=referee)
+    settings = plain_settings(env, n, p, delta, referee=referee)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
     try:
@@ -99,20 +100,20 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
 
 
 def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> None:
-    from agents.runs import LEARNING_CURVE
-    from noisy_cli.learning_curve import draw_learning_curve
+    from agents.training.runs import LEARNING_CURVE
+    from noisy_cli.pictures.learning_curve import draw_learning_curve
 
-    # A folder named like a built-in policy must not be taken for it.
-    folder = f"./{out}" if out in names.built_in_policies(None) else out
+    agent = PolicySource.at(out)
+    folder = agent.name
     if episodes is None:
-        episodes = Cell.plan(settings, PolicySource(folder), None, run.seed, force=True).episodes
+        episodes = Cell.plan(settings, agent, None, run.seed, force=True).episodes
         if episodes > _MOST_EPISODES or run.referee:
             episodes = min(episodes, _EPISODES_FOR_AN_ESTIMATE)
     few, peers = min(episodes, _BASELINE_EPISODES), baselines.names(run.task, referee=run.referee)
     wanted, _ = quick_enough([(settings, PolicySource(name)) for name in peers], few)
-    cells = [Cell(settings, PolicySource(folder), episodes, run.seed)]
+    cells = [Cell(settings, agent, episodes, run.seed)]
     cells += [Cell(*peer, few, run.seed) for peer in wanted]
-    rows = score_and_rank(cells)
+    rows = score_and_rank(cells, jobs=1)
     baseline_rows = [row for row in rows if row["policy"] != folder]
     draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)
     print_scoreboard(rows)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-import baselines
-from noisy_cli import names, parsing
-from noisy_cli.cells import plain_settings
-from noisy_cli.console import printable
-from noisy_cli.policies import PolicySource
+from noisy_cli.scoring.policies import PolicySource, policy_name
+from noisy_cli.terminal import parsing
+from noisy_cli.terminal.console import printable
+from noisy_cli.terminal.envs import plain_settings
 from noisy_env import NoisyEnv, checks
 from noisy_env.files.atomic import write_atomically
 from noisy_env.rendering.scene import MAX_ITEMS_SHOWN
-from noisy_env.scoring.adapters import as_policy
+from noisy_env.scoring.adapters.choosing import as_policy
 from noisy_env.scoring.workload import Workload
 
 _MOST_FRAMES = 400
@@ -37,6 +36,7 @@ def watch(
     true_p: parsing.TrueP = None,
     max_queries: parsing.MaxQueries = None,
     vec_normalize: parsing.VecNormalize = None,
+    argument: parsing.Arguments = (),
 ) -> None:
     """Play one episode in the terminal, or write it as a GIF.
 
@@ -46,19 +46,16 @@ def watch(
         out: The GIF to write.
         fps: Frames a second.
     """
-    task = names.task_of(env)
-    settings = plain_settings(task, n, p, delta, max_queries, referee, true_p)
+    settings = plain_settings(
+        env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
+    )
     checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
     checks.whole_number("fps", fps, 1, 1000)
     if out is not None and out.suffix.lower() != ".gif":
         raise ValueError(f"out must end in .gif, got {str(out)!r}")
     if not force:
         Workload(settings, "stepwise", families=1, episodes=1).check()
-    name = (
-        baselines.names(task, referee=referee)[0]
-        if policy is None
-        else names.policy_name(policy, task)
-    )
+    name = policy_name(policy, settings)
     source = PolicySource(name, obs_type, trust_zip, vec_normalize)
     player, shown = source.build(settings, "human" if out is None else "rgb_array")
     shown.metadata["render_fps"] = fps

@@ -1,9 +1,11 @@
 """The problems, and their registration with Gymnasium."""
 
+from typing import Any
+
 import gymnasium as gym
 
 from noisy_env import checks
-from noisy_env.problems.base import Answer, Problem, Query
+from noisy_env.problems.base import Answer, Problem, Query, own_arguments
 from noisy_env.problems.noisy_max import MaxProblem
 from noisy_env.problems.noisy_or import OrProblem
 
@@ -15,6 +17,7 @@ __all__ = [
     "Problem",
     "Query",
     "make_problem",
+    "own_arguments",
     "register",
 ]
 
@@ -32,8 +35,8 @@ def register(problem: type[Problem]) -> None:
     )
 
 
-def make_problem(task: str, n: int) -> Problem:
-    return PROBLEMS[checks.one_of("task", task, PROBLEMS)](n)
+def make_problem(task: str, n: int, **arguments: Any) -> Problem:
+    return PROBLEMS[checks.one_of("task", task, PROBLEMS)](n, **arguments)
 
 
 register(OrProblem)

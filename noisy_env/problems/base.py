@@ -1,8 +1,10 @@
 """What a problem must say about itself. The envs, the scorer and the bounds use nothing else."""
 
+import inspect
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -27,7 +29,10 @@ class Answer(NamedTuple):
 
 
 class Problem(ABC):
-    """The rules of one task on n items. Actions are the queries, then the answers."""
+    """The rules of one task on n items. Actions are the queries, then the answers.
+
+    A subclass may take arguments of its own after n. It keeps each in an attribute of that name.
+    """
 
     task: ClassVar[str]
     env_id: ClassVar[str]
@@ -144,6 +149,10 @@ class Problem(ABC):
         return np.broadcast_to(np.arange(self.num_answers), (len(order), self.num_answers))
 
     @property
+    def arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in own_arguments(type(self))}
+
+    @property
     def num_actions(self) -> int:
         return self.num_queries + self.num_answers
 
@@ -204,13 +213,27 @@ class Problem(ABC):
         return inputs
 
     def __str__(self) -> str:
-        return f"{self.env_id} with n={self.n}"
+        own = "".join(f", {name}={value!r}" for name, value in self.arguments.items())
+        return f"{self.env_id} with n={self.n}{own}"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and (other.task, other.n) == (self.task, self.n)
+        return isinstance(other, Problem) and (other.task, other.n, other.arguments) == (
+            self.task,
+            self.n,
+            self.arguments,
+        )
 
     def __hash__(self) -> int:
         return hash((self.task, self.n))
+
+
+@cache
+def own_arguments(kind: type) -> tuple[str, ...]:
+    """The names of the arguments that a kind of problem takes after n."""
+    _, *others = inspect.signature(kind).parameters.values()
+    return tuple(
+        one.name for one in others if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
+    )
 
 
 def shuffles(row: NDArray[Any], rng: np.random.Generator, count: int) -> NDArray[Any]:

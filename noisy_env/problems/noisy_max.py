@@ -25,7 +25,7 @@ class MaxProblem(Problem):
     env_id = "NoisyMax-v0"
     min_items = 2
     items_per_query = 2
-    evidence_label = "net comparisons lost, counted down from 0"
+    evidence_label = "each item's net losses so far, drawn downward"
     evidence_rises = False
     truth_label = "largest:"
 

@@ -24,7 +24,7 @@ class OrProblem(Problem):
     env_id = "NoisyOR-v0"
     min_items = 1
     items_per_query = 1
-    evidence_label = "ones minus zeros read"
+    evidence_label = "each bit's readings so far, ones minus zeros"
     evidence_rises = True
     truth_label = "bits set:"
 

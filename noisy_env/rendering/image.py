@@ -21,13 +21,14 @@ def draw_image(scene: Scene) -> NDArray[np.uint8]:
     image = Image.new("RGB", (WIDTH, HEIGHT), "white")
     pen = ImageDraw.Draw(image)
     pen.text((16, 10), scene.title, _INK, _font(18))
-    pen.text((16, 38), scene.evidence_label, _INK, _font(13))
+    pen.text((16, 38), f"Bars: {scene.evidence_label}", _INK, _font(13))
+    pen.text((_RIGHT, 14), "orange: just asked about", _ASKED, _font(13), anchor="ra")
     _draw_bars(pen, scene)
 
     colour = {None: _INK, True: _TRUE, False: _WRONG}[scene.success]
-    pen.text((16, 298), scene.event, colour, _font(17))
-    pen.text((_RIGHT, 300), scene.truth_text, _TRUE, _font(15), anchor="ra")
-    pen.text((16, 326), scene.budget, _INK, _font(13))
+    pen.text((16, 298), scene.sentence, colour, _font(17))
+    pen.text((_RIGHT, 324), scene.truth_sentence, _TRUE, _font(15), anchor="ra")
+    pen.text((16, 326), scene.budget_sentence, _INK, _font(13))
     pen.rectangle((16, 348, _RIGHT, 356), _FAINT)
     spent = min(1, scene.queries / scene.settings.max_queries)
     pen.rectangle((16, 348, 16 + spent * (_RIGHT - 16), 356), _INK)

@@ -22,6 +22,8 @@ class Scene:
     queries: int = 0
     latest_items: tuple[int, ...] = ()
     event: str = "no query yet"
+    # The same in more words, for a picture.
+    sentence: str = "Nothing asked yet"
     success: bool | None = None
     truth: NDArray[np.bool_] | None = None
     view: NDArray[Any] | None = None
@@ -31,7 +33,9 @@ class Scene:
         self.tallies[query] = self.tallies.get(query, 0) + (1 if response else -1)
         self.queries += 1
         self.latest_items = problem.items_of(query)
-        self.event = f"{problem.describe_query(query)} {'yes' if response else 'no'}"
+        heard = "yes" if response else "no"
+        self.event = f"{problem.describe_query(query)} {heard}"
+        self.sentence = f"Asked: {problem.describe_query(query)}  Heard: {heard} (may be wrong)"
 
     def add_ruling(
         self, query: int, response: bool | None, view: NDArray[Any], queries: int
@@ -40,12 +44,14 @@ class Scene:
         self.add_query(query, bool(response))
         if response is None:
             self.event = f"{self.settings.problem.describe_query(query)} already out, not asked"
+            self.sentence = f"Wasted: {self.event}"
         self.view, self.queries = view.copy(), queries
 
     def add_end(self, answer: int | None, success: bool, x: NDArray[Any]) -> None:
         problem = self.settings.problem
         said = "out of budget" if answer is None else f"answer: {problem.describe_answer(answer)}"
         self.event = f"{said} ({'right' if success else 'wrong'})"
+        self.sentence = f"{said.capitalize()}. That is {'right' if success else 'wrong'}."
         self.latest_items = ()
         self.success = success
         self.truth = problem.true_items(x)
@@ -53,13 +59,20 @@ class Scene:
     @property
     def title(self) -> str:
         settings = self.settings
-        problem = settings.problem
-        title = f"{problem.env_id}  n={problem.n}  p={settings.p:g}  delta={settings.delta:g}"
+        title = f"{settings.problem.env_id}  {settings.case.size.replace(',', ' ')}"
         return title + "  referee" * settings.referee
 
     @property
     def budget(self) -> str:
         return f"queries: {self.queries:,} of {self.settings.max_queries:,}"
+
+    @property
+    def budget_sentence(self) -> str:
+        return f"{self.queries:,} queries used, of a budget of {self.settings.max_queries:,}"
+
+    @property
+    def truth_sentence(self) -> str:
+        return self.truth_text.replace("truth,", "In green, the hidden truth;")
 
     @property
     def evidence(self) -> NDArray[np.int64]:

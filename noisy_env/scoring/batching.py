@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from noisy_env.observations import TALLIES
 from noisy_env.policies import BatchPolicy
-from noisy_env.scoring.planting import Plot
-from noisy_env.scoring.taps import BatchTap
+from noisy_env.scoring.rare.planting import Plot
+from noisy_env.scoring.rare.taps import BatchTap
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, findings_of_tallies
 from noisy_env.settings import Settings
 from noisy_env.vector import NoisyVectorEnv

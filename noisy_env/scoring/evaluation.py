@@ -12,7 +12,7 @@ from noisy_env import checks, proofs
 from noisy_env.env import NoisyEnv
 from noisy_env.generators import global_generators
 from noisy_env.referee.policies import CarriedReferee
-from noisy_env.scoring.adapters import as_policy
+from noisy_env.scoring.adapters.choosing import as_policy
 from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import Pace
@@ -97,10 +97,7 @@ def plan_evaluation(
 
     def workload(method: Method) -> Workload:
         cost = [player.seconds_a_query(method)] if isinstance(player, CarriedReferee) else []
-        if episodes is None:
-            return Workload.default(settings, method, families, *cost)
-        count = checks.whole_number("episodes", episodes, 1)
-        return Workload(settings, method, families, count, *cost)
+        return Workload.of(settings, method, families, episodes, *cost)
 
     planned = workload(method)
     if isinstance(player, CarriedReferee) and planned.episodes * families < _FEWEST_IN_A_BATCH:

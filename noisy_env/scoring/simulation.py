@@ -15,7 +15,7 @@ from noisy_env.plans import First, Plan, is_many
 from noisy_env.policies import PlanPolicy
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.rules import Rule
-from noisy_env.scoring.planting import TRUE, Plot
+from noisy_env.scoring.rare.planting import TRUE, Plot
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, noise_of
 from noisy_env.settings import Settings
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from noisy_env.env import NoisyEnv
 from noisy_env.policies import Policy
-from noisy_env.scoring.planting import Plot
-from noisy_env.scoring.taps import EpisodeTap, GivenUp
+from noisy_env.scoring.rare.planting import Plot
+from noisy_env.scoring.rare.taps import EpisodeTap, GivenUp
 from noisy_env.scoring.transcripts import Outcomes, Transcripts
 
 Info = dict[str, Any]

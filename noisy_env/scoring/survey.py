@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env.problems.likelihoods import Posterior
-from noisy_env.scoring.certificates import Bets
-from noisy_env.scoring.estimation import Estimates, PlantedPart, SeenPart, Terms, share_above
 from noisy_env.scoring.families import Families, interleave
-from noisy_env.scoring.planting import Experience, Mixture, Planting, Plot, ResponseLaw
+from noisy_env.scoring.rare.certificates import Bets
+from noisy_env.scoring.rare.estimation import Estimates, PlantedPart, SeenPart, Terms, share_above
+from noisy_env.scoring.rare.planting import Experience, Mixture, Planting, Plot, ResponseLaw
 from noisy_env.scoring.score import Figures, Totals, certificate_tail
 from noisy_env.scoring.transcripts import Outcomes, Transcripts, noise_of
 from noisy_env.scoring.workload import Workload

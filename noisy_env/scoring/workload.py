@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from noisy_env import bounds
+from noisy_env import bounds, checks
 from noisy_env.channel import decisive_lead
 from noisy_env.overrides import speaks_for
 from noisy_env.problems import Problem
@@ -55,6 +55,14 @@ class Workload:
     families: int
     episodes: int
     seconds_a_query: float = 2e-6
+
+    @classmethod
+    def of(
+        cls, settings: Settings, method: Method, families: int, episodes: int | None, *cost: float
+    ) -> "Workload":
+        if episodes is None:
+            return cls.default(settings, method, families, *cost)
+        return cls(settings, method, families, checks.whole_number("episodes", episodes, 1), *cost)
 
     @classmethod
     def default(cls, settings: Settings, method: Method, families: int, *cost: float) -> "Workload":
@@ -155,8 +163,8 @@ class Workload:
             return
         settings = self.settings
         raise TooMuchWorkError(
-            f"{self.episodes:,} episode(s) a family of {settings.problem}, p={settings.p}, "
-            f"delta={settings.delta} would take about {self.queries:.1e} queries{excess}"
+            f"{self.episodes:,} episode(s) a family of {settings.problem.env_id} at "
+            f"{settings.case.size} would take about {self.queries:.1e} queries{excess}"
         )
 
     @property

@@ -188,3 +188,8 @@ def test_a_closed_pipe_is_no_error(line):
     process.stdout.close()
     assert process.stderr.read() == ""
     process.wait()
+
+
+def test_the_rows_are_the_same_on_any_number_of_cores(cli):
+    line = "evaluate or --n 3 --episodes 200 --json --jobs"
+    assert cli(f"{line} 1") == cli(f"{line} 2")

@@ -9,8 +9,8 @@ from noisy_env import NoisyEnv
 from noisy_env.plans import Each
 from noisy_env.policies import PlanPolicy
 from noisy_env.rules import Walk
-from noisy_env.scoring.certificates import Bets
 from noisy_env.scoring.families import interleave
+from noisy_env.scoring.rare.certificates import Bets
 
 
 def assert_covers(misses, trials, tail=0.05):

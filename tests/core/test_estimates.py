@@ -13,7 +13,8 @@ from noisy_env.plans import Each
 from noisy_env.policies import PlanPolicy
 from noisy_env.problems import OrProblem, register
 from noisy_env.rules import Walk as PlanWalk
-from noisy_env.scoring import plan_evaluation, planting
+from noisy_env.scoring import plan_evaluation
+from noisy_env.scoring.rare import planting
 from tests.known_errors import Confirmed, Vote, Walk, champion, first_set_bit, knockout, lead_for
 from tests.support import SIGMAS, assert_mean, stepwise
 

@@ -10,8 +10,8 @@ from stable_baselines3.common.env_checker import check_env
 import agents
 import baselines
 import noisy_env
-from agents import recipe
-from agents.asking_env import _Group
+from agents.training import recipe
+from agents.training.asking_env import _Group
 from noisy_env import NoisyEnv
 from tests.support import assert_refused
 
@@ -83,3 +83,9 @@ def test_an_agent_of_format_1_plays_as_it_did(task, ratio):
     assert score.ratio == pytest.approx(
         ratio, abs=4 * (score.queries_high / score.queries - 1) / 1.96
     )
+
+
+def test_an_agent_of_format_2_plays_as_it_did():
+    env = NoisyEnv("max")
+    score = noisy_env.evaluate(agents.load(Path(__file__).parent / "format_2" / "asker", env), env)
+    assert score.queries_low < 1.165 * score.lower_bound

@@ -17,7 +17,7 @@ import agents
 import noisy_env
 from agents.agent import Agent
 from noisy_env.scoring import plan_evaluation
-from noisy_env.scoring.models import lacks_its_statistics
+from noisy_env.scoring.adapters.models import lacks_its_statistics
 from tests.support import assert_refused
 
 QUICK = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "seed": 0, "device": "cpu"}

@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from agents import recipe
-from agents.objective import SteeredEnv
-from agents.risk import MaxRisk, OrRisk
+from agents.training import recipe
+from agents.training.objective import SteeredEnv
+from agents.training.risk import MaxRisk, OrRisk
 from noisy_env.settings import Settings
 
 

@@ -11,7 +11,7 @@ import pytest
 from stable_baselines3.common.env_util import make_vec_env
 
 import agents
-from agents.recipe import ROLLOUT_STEPS
+from agents.training.recipe import ROLLOUT_STEPS
 from noisy_env import NoisyEnv
 from tests.support import assert_refused, start_cli
 

@@ -8,8 +8,8 @@ import torch
 
 import agents
 import noisy_env
-from agents import catalogue
 from agents.agent import Agent
+from agents.files import catalogue
 from noisy_env import NoisyEnv
 from tests.support import SIGMAS, assert_rate, play, standard_error
 

@@ -1,5 +1,6 @@
 import json
 import random
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -12,10 +13,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import noisy_env
 from agents.agent import Agent
-from agents.checkpoints import Checkpoint
-from agents.learner import Learner
 from agents.networks import NETWORKS
-from agents.recipe import ROLLOUT_STEPS, schedule
+from agents.training.checkpoints import Checkpoint
+from agents.training.learner import Learner
+from agents.training.recipe import ROLLOUT_STEPS, schedule
+from agents.training.runs import Run
 from noisy_env import NoisyEnv
 from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 
@@ -117,3 +119,23 @@ def test_what_is_too_large_to_train_is_refused(cli):
     assert_refused(cli("train max --n 5000 --out run"), "training takes up to")
     assert_refused(cli("train or --p 0.499999 --out run"), "training takes up to")
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("delta", "episodes", "said"),
+    [
+        (0.01, 10_000, "agent meets"),
+        (0.01, 1000, "agent likely meets"),
+        (0.01, 20, "is not shown to meet"),
+    ],
+)
+def test_the_command_says_of_an_agent_only_what_its_score_shows(
+    cli, monkeypatch, delta, episodes, said
+):
+    def trained(env, out, **_):
+        shutil.copytree(Path(__file__).parent / "format_1" / "max-n8-p0.1", out)
+        return Run.from_state(json.loads(Path(out, "agent.json").read_text()))
+
+    monkeypatch.setattr(agents, "train", trained, raising=False)
+    out = cli(f"train max --delta {delta} --episodes {episodes} --out run")[1]
+    assert f"{said} delta={delta}" in " ".join(out.split())

@@ -1,0 +1,77 @@
+"""Open a model that Stable-Baselines3 saved. Its zips hold pickles, which can run any code."""
+
+import pickle
+import re
+from pathlib import Path
+from typing import Any
+
+from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
+
+from noisy_env.scoring.adapters.models import lacks_its_statistics
+
+# A zip names its policy class and not its algorithm. PPO also opens A2C's and TRPO's policies,
+# and comes last because the recurrent policy is a subclass of its own.
+_ALGORITHMS: tuple[Any, ...] = (DQN, QRDQN, ARS, MaskablePPO, RecurrentPPO, PPO)
+
+
+def load_trusted_zip(path: Path, statistics: Path | None = None) -> Any:
+    """The model, with the `VecNormalize` statistics that are given, or needed and found by it."""
+    model = _algorithm_of(path).load(path, device="cpu")
+    if statistics is None and lacks_its_statistics(model):
+        statistics = _statistics_beside(path)
+    if statistics is not None:
+        model._vec_normalize_env = _load_statistics(statistics, model)
+    return model
+
+
+def _algorithm_of(path: Path) -> Any:
+    try:
+        data: Any = load_from_zip_file(path, device="cpu")[0]
+        policy = data["policy_class"]
+    except (KeyError, TypeError, ValueError, ImportError) as error:
+        raise ValueError(
+            f"{path} is not a Stable-Baselines3 model that opens here: {error}"
+        ) from error
+    for algorithm in _ALGORITHMS:
+        if issubclass(policy, tuple(algorithm.policy_aliases.values())):
+            return algorithm
+    raise ValueError(
+        f"{path} holds a {policy.__name__}, and only the policies of "
+        f"{', '.join(known.__name__ for known in _ALGORITHMS)}, A2C and TRPO are opened; load it "
+        "yourself and name it as module:object"
+    )
+
+
+def _statistics_beside(path: Path) -> Path:
+    """Look where CheckpointCallback, rl_zoo3 and the SB3 docs put them."""
+    checkpoint = re.fullmatch(r"(.*)_(\d+_steps)", path.stem)
+    if checkpoint:
+        found = [path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")]
+    else:
+        names = ("vecnormalize.pkl", "vec_normalize.pkl")
+        found = [folder / name for folder in (path.with_suffix(""), path.parent) for name in names]
+    for candidate in found:
+        if candidate.is_file():
+            return candidate
+    raise ValueError(
+        f"{path} was trained under VecNormalize, and {found[0]} is not there; name the file of its "
+        "statistics with --vec-normalize"
+    )
+
+
+def _load_statistics(path: Path, model: Any) -> VecNormalize:
+    try:
+        statistics = pickle.loads(path.read_bytes())
+    except (pickle.UnpicklingError, EOFError) as error:
+        raise ValueError(f"{path} does not hold VecNormalize statistics: {error}") from error
+    if not isinstance(statistics, VecNormalize):
+        raise ValueError(f"{path} holds a {type(statistics).__name__}, not VecNormalize statistics")
+    if statistics.observation_space.shape != model.observation_space.shape:
+        raise ValueError(
+            f"{path} is for observations of shape {statistics.observation_space.shape}, and the "
+            f"model's have {model.observation_space.shape}"
+        )
+    return statistics

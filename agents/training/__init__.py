@@ -1,0 +1,1 @@
+"""Training: `loop` runs one of the `courses`, by the `recipe`, in one of the `runs`."""

@@ -1,0 +1,33 @@
+"""A run's validations as a picture, with the bound and the baselines drawn in."""
+
+from pathlib import Path
+
+from agents.training.runs import Run
+from noisy_cli.pictures import drawing
+from noisy_cli.results import Row
+
+
+def draw_learning_curve(run: Run, baseline_rows: list[Row], out: Path) -> None:
+    steps, errors, queries = zip(*run.history, strict=True)
+    millions = [count / 1e6 for count in steps]
+    sound = [row for row in baseline_rows if row["verdict"] != "fails"]
+    colours = drawing.colours_of(["ppo", *(row["policy"] for row in sound)])
+    with drawing.figure_at(out, 10, 4.4) as figure:
+        figure.suptitle(run.command, fontsize=10)
+        cost, risk = figure.subplots(1, 2)
+        cost.axhline(baseline_rows[0]["lower_bound"], **drawing.BOUND_STYLE)
+        for row in sound:
+            name = row["policy"]
+            cost.axhline(row["queries"], color=colours[name], linestyle="--", label=name)
+        risk.axhline(run.delta, **drawing.DELTA_STYLE)
+        panels = ((cost, queries, "worst-case mean queries"), (risk, errors, "worst-case error"))
+        if run.referee:
+            risk.set_title("the referee proves this error")
+        for axes, values, label in panels:
+            axes.plot(millions, values, ".-", color=colours["ppo"], label="agent, on validation")
+            if run.chosen is not None:
+                index = run.history.index(run.chosen)
+                axes.plot(millions[index], values[index], "k*", ms=10, label="checkpoint kept")
+            axes.set(xlabel="steps (millions)", ylabel=label)
+            drawing.log_axis(axes, "y")
+        drawing.legend_below(figure, columns=5, first=colours)

@@ -1,0 +1,205 @@
+"""Results as panels: the ratio or the error against n, p or delta, or queries against error."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from noisy_cli.pictures import drawing
+from noisy_cli.results.rows import SIZE_FIELDS, Request, Row
+from noisy_cli.terminal.console import printable
+from noisy_env import bounds
+from noisy_env.checks import SMALLEST_PROBABILITY
+
+X_AXES = (*SIZE_FIELDS, "error")
+# A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.
+_GUESSING = 0.4
+
+
+class Panel(NamedTuple):
+    """Rows of one env that differ only in their policy and along x."""
+
+    x: str
+    rows: list[Row]
+    shows_error: bool = False
+
+    @property
+    def title(self) -> str:
+        return printable(Request.of(self.rows[0]).title(_held_fixed(self.x)))
+
+
+def panels_against(x: str, rows: list[Row]) -> list[Panel]:
+    """One panel for each setting of the other parameters. Of repeated cells, the largest counts."""
+    rows = [row | {"policy": _label(Request.of(row))} for row in rows]
+    # A policy that was changed under its name is drawn as it was last scored.
+    newest = {_cell_of(row): row.get("checksum") for row in rows}
+    rows = [row for row in rows if row.get("checksum") == newest[_cell_of(row)]]
+    cells = {
+        _cell_of(row): row for row in sorted(rows, key=lambda row: (row["episodes"], -row["seed"]))
+    }
+    groups = defaultdict(list)
+    for _, row in sorted(cells.items()):
+        groups[_cell_of(row, _held_fixed(x))[:-1]].append(row)
+    return [Panel(x, groups[key]) for key in sorted(groups)]
+
+
+def richest_axes(rows: list[Row]) -> list[str]:
+    """The parameters that take the most values, or "error" if none varies."""
+    counts = {x: len({row[x] for row in rows}) for x in SIZE_FIELDS}
+    most = max(counts.values())
+    return [x for x, count in counts.items() if count == most > 1] or ["error"]
+
+
+def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
+    columns = min(columns, len(panels))
+    lines = math.ceil(len(panels) / columns)
+    colours = drawing.colours_of(sorted(row["policy"] for panel in panels for row in panel.rows))
+    with drawing.figure_at(out, max(6.5, 4.6 * columns), 3.3 * lines + 1) as figure:
+        for index, panel in enumerate(panels, 1):
+            draw_panel(figure.add_subplot(lines, columns, index), panel, colours)
+        drawing.legend_below(figure, columns=(3, 4, 3, 6)[min(columns, 4) - 1], first=colours)
+
+
+def draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    axes.set_title(panel.title)
+    if panel.x == "error":
+        _draw_trade_off(axes, panel, colours)
+        return
+    places = sorted({row[panel.x]: row for row in panel.rows}.items())
+    xs = [x for x, _ in places]
+    _draw_series(axes, panel, colours)
+    if panel.shows_error:
+        axes.plot(xs, [row["delta"] for _, row in places], "_", **drawing.DELTA_STYLE)
+    else:
+        headline = [
+            bounds.asymptotic(*(row[key] for key in SIZE_FIELDS)) / row["lower_bound"]
+            for _, row in places
+        ]
+        axes.plot(xs, headline, "k:", label="n ln(1/delta) / D")
+        axes.axhline(1, **drawing.BOUND_STYLE)
+    axes.set(
+        xlabel=panel.x, ylabel="worst-case error" if panel.shows_error else "queries / lower bound"
+    )
+    drawing.log_axis(axes, "y", probability=panel.shows_error)
+    _scale_x(axes, panel.x, xs)
+
+
+def _cell_of(row: Row, sizes: tuple[str, ...] = SIZE_FIELDS) -> tuple[Any, ...]:
+    return Request.of(row).title(()), *(row[key] for key in sizes), row["policy"]
+
+
+def _label(request: Request) -> str:
+    """Keeps a policy's rows from another kind of run on a line of their own."""
+    return request.policy + (f" ({', '.join(request.marks)})" if request.marks else "")
+
+
+def _held_fixed(x: str) -> tuple[str, ...]:
+    return tuple(key for key in SIZE_FIELDS if key != ("delta" if x == "error" else x))
+
+
+def _draw_series(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    has_sound = any(row["error"] < _GUESSING for row in panel.rows)
+    for policy, rows in _by_policy(panel.rows).items():
+        x, colour = _column(rows, panel.x), colours[policy]
+        if has_sound and all(row["error"] >= _GUESSING and row["ratio"] < 1 for row in rows):
+            edge = np.full(len(x), float(panel.shows_error))
+            place: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            marker = "^" if panel.shows_error else "v"
+            axes.plot(x, edge, marker, color=colour, label=policy, scaley=False, **place)
+            axes.plot([], [], "v", color="black", mfc="none", label="at the edge: off the scale")
+            continue
+        if panel.shows_error:
+            low, y, high = _errors_drawn(axes, rows, x, colour, "v")
+        else:
+            low, y, high = (
+                _column(rows, key) / _column(rows, "lower_bound")
+                for key in ("queries_low", "queries", "queries_high")
+            )
+        axes.plot(x, y, "o-", color=colour, label=policy, ms=4)
+        axes.vlines(x, low, high, colour)
+        _mark_failing(axes, rows, x, y)
+
+
+def _scale_x(axes: Axes, x: str, values: list[float]) -> None:
+    if x == "p" and values[0] < 0.01 and values[-1] > 0.4:
+        _spread_both_ends(axes, values)
+    elif x != "p" or values[0] < 0.01:
+        drawing.log_axis(axes, "x", probability=x != "n")
+    if x == "n" and len(values) <= 6:
+        axes.set_xticks(values, [f"{value:,}" for value in values])
+    if x == "delta":
+        axes.invert_xaxis()
+
+
+def _spread_both_ends(axes: Axes, values: list[float]) -> None:
+    """Scale p so that both limits, 0 and 1/2, get room."""
+    axes.set_xscale(
+        "function",
+        functions=(
+            lambda p: np.log(np.clip(p, 1e-300, None) / np.clip(0.5 - p, 1e-300, None)),
+            lambda z: 0.5 / (1 + np.exp(-z)),
+        ),
+    )
+    axes.set_xlim(values[0] / 2, (values[-1] + 0.5) / 2)
+    ticks = values[:: math.ceil(len(values) / 6)]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+
+
+def _draw_trade_off(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    deltas = {row["delta"] for row in panel.rows}
+    least = min(*deltas, 0.2)
+    for policy, rows in _by_policy(panel.rows).items():
+        queries, colour = _column(rows, "queries"), colours[policy]
+        low, x, high = _errors_drawn(axes, rows, queries, colour, "<")
+        axes.plot(x, queries, "o-", color=colour, label=policy, ms=4, linewidth=0.8)
+        axes.hlines(queries, low, high, colour)
+        axes.vlines(x, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
+        _mark_failing(axes, rows, x, queries)
+        least = min(least, *x)
+    for delta in deltas:
+        axes.axvline(delta, **drawing.DELTA_STYLE)
+    # The bound is so many one-bit tests. The row tells how many, also for a problem unknown here.
+    first = panel.rows[0]
+    tests = first["lower_bound"] / bounds.one_bit_cost(first["p"], first["delta"])
+    errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 30)
+    axes.plot(
+        errors, [tests * bounds.one_bit_cost(first["p"], e) for e in errors], **drawing.BOUND_STYLE
+    )
+    axes.set(xlabel="worst-case error", ylabel="worst-case mean queries", ylim=(0, None))
+    drawing.log_axis(axes, "x", probability=True)
+
+
+def _errors_drawn(axes: Axes, rows: list[Row], other: Any, colour: str, marker: str) -> Any:
+    """The errors with their intervals. No error seen has no place on a log axis, so its upper limit
+    stands in, and is marked."""
+    low, error, high = np.array([_error_with_interval(row) for row in rows]).T
+    if (unseen := error == 0).any():
+        point = (high[unseen], other[unseen])
+        axes.plot(*(point if marker == "<" else point[::-1]), marker, color=colour, ms=8)
+        axes.plot([], [], marker, color="gray", label="no error seen: upper limit")
+    return np.where(unseen, high, low), np.where(unseen, high, error), high
+
+
+def _error_with_interval(row: Row) -> tuple[float, float, float]:
+    """The estimate where it is reliable, and else the count."""
+    if not row.get("estimate_reliable"):
+        return row["error_low"], row["error"], row["error_high"]
+    margin = 1.96 * row["estimate_se"]
+    return row["estimate"] - margin, row["estimate"], min(1, row["estimate"] + margin)
+
+
+def _mark_failing(axes: Axes, rows: list[Row], x: Any, y: Any) -> None:
+    if any(failing := [row["verdict"] == "fails" for row in rows]):
+        axes.plot(x[failing], y[failing], "x", color="black", ms=8, label="error above delta")
+
+
+def _by_policy(rows: list[Row]) -> dict[str, list[Row]]:
+    policies = sorted({row["policy"] for row in rows})
+    return {policy: [row for row in rows if row["policy"] == policy] for policy in policies}
+
+
+def _column(rows: list[Row], field: str) -> Any:
+    return np.array([row[field] for row in rows], float)

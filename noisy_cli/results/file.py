@@ -1,0 +1,79 @@
+"""The results file: one JSON row a line. Rows are only ever appended."""
+
+import json
+import os
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from noisy_cli.results.rows import ROW_START, Request, Row, checked
+from noisy_env.files.lines import JsonLines
+
+
+@dataclass
+class ResultsFile:
+    """The rows of a results file, or of the list that `evaluate --json` prints."""
+
+    lines: JsonLines
+    rows: list[Row]
+    is_list: bool = False
+
+    @classmethod
+    def read(cls, path: Path) -> "ResultsFile":
+        """Raises a ValueError naming the line if this is not a results file. Never writes."""
+        file = cls(JsonLines.read(path, [ROW_START]), [])
+        listed = _as_list(file.lines)
+        file.is_list = listed is not None
+        for number, value in (
+            enumerate(listed, 1) if listed else file.lines.values("a noisy-env result")
+        ):
+            try:
+                file.rows.append(checked(value))
+            except (TypeError, ValueError) as error:
+                raise ValueError(
+                    f"{path}, {'row' if listed else 'line'} {number}: {error}"
+                ) from None
+        return file
+
+    @classmethod
+    def to_add_to(cls, path: Path) -> "ResultsFile":
+        """Drops a torn last line, and finds out before any work whether the file can be written."""
+        file = cls.read(path) if path.exists() else cls(JsonLines(path), [])
+        if file.is_list:
+            raise ValueError(
+                f"{path} is the output of evaluate --json; a sweep needs a file of its own"
+            )
+        file.lines.open().close()
+        return file
+
+    def has(self, request: Request) -> bool:
+        """A row that does not say what it was scored with is taken on trust."""
+        stored = self._checksums.get(request.key, set())
+        return None in stored or request.checksum in stored
+
+    @cached_property
+    def _checksums(self) -> dict[tuple[Any, ...], set[str | None]]:
+        checksums = defaultdict(set)
+        for row in self.rows:
+            checksums[Request.of(row).key].add(row.get("checksum"))
+        return checksums
+
+    def append(self, row: Row) -> None:
+        try:
+            with self.lines.open() as file:
+                self.lines.write(file, row)
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise OSError(f"cannot write {self.lines.path}: {error.strerror or error}") from error
+        self.rows.append(row)
+
+
+def _as_list(lines: JsonLines) -> list[Any] | None:
+    text = "".join(lines.lines).strip()
+    with suppress(ValueError):
+        if text.startswith("[") and all(isinstance(row, dict) for row in json.loads(text)):
+            return json.loads(text) or None
+    return None

@@ -1,0 +1,124 @@
+"""A row of results: a request, then its score. Its fields are named here and nowhere else."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Callable
+from typing import Any, get_args, get_type_hints
+
+from noisy_env import Score, checks
+from noisy_env.scoring.verdicts import Verdict
+from noisy_env.settings import Case
+
+FORMAT = 1
+Row = dict[str, Any]
+
+# n, p and delta. A row has its env's id in place of the task.
+SIZE_FIELDS = Case._fields[1:]
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """What a row is of. The fields with a default stand in a row only where they differ from it."""
+
+    env: str
+    policy: str
+    n: int
+    p: float
+    delta: float
+    episodes: int
+    seed: int
+    arguments: dict[str, Any] | None = None
+    referee: bool | None = None
+    true_p: float | None = None
+    max_queries: int | None = None
+    obs_type: str | None = None
+    stochastic: bool | None = None
+    checksum: str | None = None
+
+    @classmethod
+    def of(cls, row: Row) -> "Request":
+        return cls(**{field.name: row.get(field.name) for field in dataclasses.fields(cls)})  # type: ignore[arg-type]
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """The same for the rows of one request, whatever their checksums."""
+        fields = vars(self) | {"arguments": json.dumps(self.arguments, sort_keys=True)}
+        return tuple(value for name, value in fields.items() if name != "checksum")
+
+    @property
+    def marks(self) -> list[str]:
+        """How it differs from a default run, for titles and legends."""
+        unusual = (field.name for field in dataclasses.fields(self) if field.default is None)
+        given = {
+            name: getattr(self, name) for name in unusual if name not in ("arguments", "checksum")
+        }
+        return [
+            name if value is True else f"{name}={value}"
+            for name, value in given.items()
+            if value is not None
+        ]
+
+    def title(self, sizes: tuple[str, ...] = SIZE_FIELDS) -> str:
+        shown = {name: getattr(self, name) for name in sizes} | (self.arguments or {})
+        return "  ".join([self.env, *(f"{name}={value}" for name, value in shown.items())])
+
+
+ROW_START = f'{{"format": {FORMAT}, "env": "'
+_TYPES = get_type_hints(Request) | get_type_hints(Score)
+# The oldest rows lack the score's fields that have a default.
+_REQUIRED = [
+    field.name
+    for field in (*dataclasses.fields(Request), *dataclasses.fields(Score))
+    if field.default is dataclasses.MISSING and field.name != "families"
+]
+
+
+def row_of(request: Request, score: Score) -> Row:
+    asked = {name: value for name, value in vars(request).items() if value is not None}
+    fields = dataclasses.asdict(score)
+    fields["families"] = fields.pop("families")  # the long field last
+    return {"format": FORMAT, **asked, **fields}
+
+
+def checked(row: Any) -> Row:
+    """A stored row, or an error that says what is wrong with it. Its problem may be unknown."""
+    if not isinstance(row, dict) or "format" not in row:
+        raise ValueError('not a noisy-env result: it is no JSON object with a "format"')
+    if type(row["format"]) is int and row["format"] > FORMAT:
+        raise ValueError(f"format {row['format']} is newer than {FORMAT}; upgrade noisy-env")
+    if row["format"] != FORMAT:
+        raise ValueError(f"not a noisy-env result: its format is {row['format']!r}")
+    for name, hint in _TYPES.items():
+        if name in _REQUIRED and name not in row:
+            raise ValueError(f'not a noisy-env result: it lacks "{name}"')
+        if name in _REQUIRED or row.get(name) is not None:
+            _check_type(name, row[name], {hint, *get_args(hint)})
+    if row["n"] == int(row["n"]):
+        row["n"] = int(row["n"])
+    checks.whole_number("n", row["n"], 1)
+    checks.one_of("verdict", row["verdict"], get_args(Verdict))
+    checks.probability("p", row["p"])
+    checks.probability("delta", row["delta"])
+    if not row["lower_bound"]:
+        raise ValueError("lower_bound must be above 0, got 0")
+    if row.get("estimate_reliable") and None in (row.get("estimate"), row.get("estimate_se")):
+        raise ValueError("a reliable estimate needs estimate and estimate_se")
+    return row
+
+
+_KINDS: list[tuple[Any, str, Callable[[Any], bool]]] = [
+    (str, "text", lambda value: isinstance(value, str)),
+    (bool, "true or false", lambda value: isinstance(value, bool)),
+    (dict[str, Any], "an object", lambda value: isinstance(value, dict)),
+    *(
+        (kind, "a number of at least 0", lambda v: type(v) in (int, float) and 0 <= v < math.inf)
+        for kind in (int, float)
+    ),
+]
+
+
+def _check_type(name: str, value: Any, kinds: set[Any]) -> None:
+    for kind, allowed, fits in _KINDS:
+        if kind in kinds and not fits(value):
+            raise ValueError(f"{name} must be {allowed}, got {value!r}")

@@ -1,0 +1,1 @@
+"""From policies' names to rows of results, and their table."""

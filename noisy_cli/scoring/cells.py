@@ -1,0 +1,113 @@
+"""One policy on one env: the unit of work of `evaluate` and `sweep`, and the row it gives."""
+
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import noisy_env
+from noisy_cli.results.rows import Request, Row, row_of
+from noisy_cli.scoring.policies import PolicySource
+from noisy_env import checks
+from noisy_env.problems import PROBLEMS, register
+from noisy_env.settings import Settings, default_budget
+
+_PLAYED_QUERY_BY_QUERY = ("betting-max", "ppo-any")
+_PATIENCE_SECONDS = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    settings: Settings
+    source: PolicySource
+    episodes: int
+    seed: int
+    # A guess at the time to score it.
+    seconds: float = 0.0
+    checksum: str | None = None
+
+    @classmethod
+    def plan(
+        cls, settings: Settings, source: PolicySource, episodes: int | None, seed: int, force: bool
+    ) -> "Cell":
+        """Check all that can be checked without running, and fill in the default episodes."""
+        with _users_prints_to_stderr():
+            workload = source.workload(settings, episodes)
+        if not force:
+            workload.check()
+        return cls(
+            settings,
+            source,
+            workload.episodes,
+            checks.whole_number("seed", seed, 0),
+            workload.seconds,
+            source.checksum(settings),
+        )
+
+    @property
+    def request(self) -> Request:
+        settings, problem = self.settings, self.settings.problem
+        usual_budget = settings.max_queries == default_budget(*settings.case[1:])
+        return Request(
+            problem.env_id,
+            self.source.name,
+            *settings.case[1:],
+            self.episodes,
+            self.seed,
+            arguments=problem.arguments or None,
+            referee=settings.referee or None,
+            true_p=settings.true_p,  # type: ignore[arg-type]
+            max_queries=None if usual_budget else settings.max_queries,
+            obs_type=self.source.obs_type,
+            stochastic=self.source.stochastic or None,
+            checksum=self.checksum,
+        )
+
+    def score(self, progress: Callable[[int, int], None] | None = None) -> Row:
+        # A worker has not run the script that registered a user's own problem.
+        if self.settings.problem.task not in PROBLEMS:
+            register(type(self.settings.problem))
+        with _users_prints_to_stderr():
+            policy, env = self.source.build(self.settings)
+            score = noisy_env.evaluate(
+                policy,
+                env,
+                self.episodes,
+                self.seed,
+                force=True,
+                progress=progress or _say_nothing,
+                deterministic=not self.source.stochastic,
+            )
+        return row_of(self.request, score)
+
+
+def quick_enough(
+    wanted: list[tuple[Settings, PolicySource]], episodes: int | None
+) -> tuple[list[tuple[Settings, PolicySource]], list[str]]:
+    """What a default table keeps, and a note for each policy that it leaves out as too slow.
+
+    The other baselines are simulated, at a cost that hardly grows with their queries.
+    """
+    kept, notes = [], []
+    for settings, source in wanted:
+        seconds = 0.0
+        if not settings.referee and source.name in _PLAYED_QUERY_BY_QUERY:
+            seconds = Cell.plan(settings, source, episodes, 0, force=True).seconds
+        if seconds <= _PATIENCE_SECONDS:
+            kept.append((settings, source))
+        else:
+            notes.append(
+                f"noisy-env: {source.name} is left out at {settings.case.size}, where it would "
+                f"take {seconds / 60:,.0f} minutes; name it with --policy"
+            )
+    return kept, notes
+
+
+def _say_nothing(done: int, total: int) -> None:
+    """A worker must not draw a bar of its own over the sweep's."""
+
+
+def _users_prints_to_stderr() -> Any:
+    """Keep whatever a user's policy prints out of the JSON on standard output."""
+    return contextlib.redirect_stdout(sys.stderr)

@@ -1,0 +1,167 @@
+"""Score several policies on one env, rank them, and print the table."""
+
+from contextlib import closing
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from noisy_cli.results.rows import Request, Row
+from noisy_cli.scoring.cells import Cell
+from noisy_cli.scoring.sweeping import run_cells
+from noisy_cli.terminal.console import console, printable, progress_bar
+from noisy_cli.terminal.envs import task_of
+from noisy_env.problems import make_problem
+from noisy_env.scoring import episodes_to_certify
+from noisy_env.scoring.verdicts import MEANINGS
+from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
+
+_STANDING_STYLES = {
+    "proven": "bold green",
+    "meets": "green",
+    "likely meets": "cyan",
+    "undecided": "yellow",
+    "fails": "red",
+}
+_HEADINGS = ("error", "+/-", "at most", "verdict", "queries", "ratio")
+_NARROWEST_NAME = 14
+_WORTH_WORKERS_SECONDS = 2.0
+
+
+def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
+    """The cheapest first, but a policy that fails never above one that does not.
+
+    With no `jobs`, our own policies are spread over the cores if that is worth starting them.
+    """
+    spread = [cell for cell in cells if jobs or cell.source.kind() in ("baseline", "agent")]
+    if jobs == 1 or (
+        jobs is None and sum(cell.seconds for cell in spread) < _WORTH_WORKERS_SECONDS
+    ):
+        spread = []
+    rows = {}
+    with progress_bar() as bar:
+        task = bar.add_task("policies", total=len(spread))
+        if len(spread) > 1:
+            # Agents go first, since loading one can take longer than a baseline's whole score.
+            spread.sort(key=lambda cell: (cell.source.kind() == "baseline", -cell.seconds))
+            with closing(run_cells(spread, jobs)) as finished:
+                for cell, outcome in finished:
+                    bar.advance(task)
+                    # One that failed is scored again below, where its error can surface.
+                    if not isinstance(outcome, str):
+                        rows[cell.source.name] = outcome
+        for number, cell in enumerate(cells, 1):
+            if cell.source.name not in rows:
+                bar.reset(task, description=f"{number}/{len(cells)} {printable(cell.source.name)}")
+                rows[cell.source.name] = cell.score(
+                    lambda done, total: bar.update(task, completed=done, total=total)
+                )
+    in_order = [rows[cell.source.name] for cell in cells]
+    return sorted(in_order, key=lambda row: (row["verdict"] == "fails", row["queries"]))
+
+
+def print_scoreboard(rows: list[Row]) -> None:
+    out = console()
+    first = rows[0]
+    episodes = " to ".join(f"{count:,}" for count in _extremes([row["episodes"] for row in rows]))
+    request = Request.of(first)
+    out.print(printable("  ".join([request.title(), *request.marks])), style="bold")
+    families = len(first["families"])
+    each = f" in each of {families} input families" if families > 1 else ""
+    out.print(f"lower bound {count_text(first['lower_bound'])} queries; {episodes} episodes{each}")
+    figures = [_figures(row) for row in rows]
+    taken = sum(2 + max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True))
+    room = max(_NARROWEST_NAME, out.width - taken)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table.add_column("policy", overflow="fold")
+    for heading in _HEADINGS:
+        table.add_column(
+            heading, justify="left" if heading == "verdict" else "right", overflow="fold"
+        )
+    long_names = []
+    for row, texts in zip(rows, figures, strict=True):
+        name = printable(row["policy"])
+        if Text(name).cell_len > room:
+            long_names.append(name)
+            name = f"({len(long_names)}) ...{name[8 - room :]}"
+        table.add_row(name, *(Text(text, _STANDING_STYLES.get(text, "")) for text in texts))
+    out.print(table)
+    for number, name in enumerate(long_names, 1):
+        out.print(f"({number}) {name}", soft_wrap=True)
+    for note in [*_legend(rows), *episode_notes(rows)]:
+        out.print(note)
+
+
+def episode_notes(rows: list[Row]) -> list[str]:
+    """What it would take to decide the undecided policies."""
+    return [
+        f"{printable(row['policy'])} {_why_undecided(row)}."
+        for row in rows
+        if row["standing"] == "undecided"
+    ]
+
+
+def _why_undecided(row: Row) -> str:
+    delta, episodes = row["delta"], row["episodes"]
+    if _upper_bound(row) <= delta:
+        return "is under the lower bound, so its error cannot be believed"
+    if row["estimate"] is not None and not row["estimate_reliable"]:
+        wanted = max(10 * FEWEST_FOR_PLANTING, 10 * episodes)
+        return f"has no reliable estimate; try {count_text(wanted)} episodes"
+    error, width = row["error"], row["error_high"] - row["error"]
+    if row["estimate"] is not None:
+        error, width = row["estimate"], 3 * row["estimate_se"]
+    elif episodes < (fewest := episodes_to_certify(delta, len(row["families"]))):
+        return f'would take {count_text(fewest)} episodes a family for "meets" (--episodes)'
+    # The interval narrows with the root of the episodes; four times what just suffices is safe.
+    # An error this near delta says little of the true gap, so the advice is capped.
+    factor = min(20, max(2, 4 * (width / (delta - error)) ** 2)) if error != delta else 20
+    needed = count_text(int(float(f"{factor * episodes:.1g}")))
+    return f"is too near delta to tell; try {needed} episodes"
+
+
+def count_text(count: float) -> str:
+    if count >= 1e9:
+        return f"{count:.3g}"
+    return f"{count:,.0f}" if count >= 1000 or isinstance(count, int) else f"{count:.1f}"
+
+
+def _figures(row: Row) -> tuple[str, ...]:
+    error, spread = f"{row['error']:.2g}", "count"
+    if row["estimate_reliable"]:
+        share = row["estimate_se"] / row["estimate"]
+        error, spread = (
+            f"{row['estimate']:.3g}",
+            f"{share:.1%}" if share < 0.0995 else f"{share:.0%}",
+        )
+    return (
+        error,
+        spread,
+        f"{_upper_bound(row):.3g}",
+        row["standing"],
+        count_text(row["queries"]),
+        f"{row['ratio']:.2f}",
+    )
+
+
+def _upper_bound(row: Row) -> float:
+    """The bound that the verdict rests on."""
+    if row["standing"] == "proven":
+        return row["proven_error"]
+    return row["error_high"] if row["certified_error"] is None else row["certified_error"]
+
+
+def _legend(rows: list[Row]) -> list[str]:
+    shown = {row["standing"] for row in rows}
+    lines = [f"{word}: {meaning}." for word, meaning in MEANINGS.items() if word in shown]
+    if not all(row["estimate_reliable"] for row in rows):
+        lines.append("count: the share of wrong answers, for want of a reliable estimate.")
+    lines.append("Items are shuffled first: each row is of noisy_env.shuffled(policy, env).")
+    coverage = make_problem(
+        task_of(rows[0]["env"]), rows[0]["n"], **rows[0].get("arguments", {})
+    ).coverage
+    return [*lines, coverage] if coverage else lines
+
+
+def _extremes(values: list[int]) -> list[int]:
+    return sorted({min(values), max(values)})

@@ -1,0 +1,117 @@
+"""Run cells in parallel, on local processes or a Dask cluster."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from noisy_cli.results import Row
+from noisy_cli.scoring.cells import Cell
+from noisy_cli.terminal.blame import describe_failure
+from noisy_env import checks, extras
+
+_CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.3
+# Cells in one process would share a user's module, standard output and the global generators.
+_ONE_CELL_AT_A_TIME = threading.Lock()
+
+Outcomes = Generator[tuple[Cell, Row | str], None, None]
+
+
+def checked_jobs(jobs: int | None) -> int | None:
+    return None if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
+
+
+def run_cells(cells: list[Cell], jobs: int | None, scheduler: str | None = None) -> Outcomes:
+    """Yield each cell as it finishes, with its row or why it failed. No `jobs` is one a core."""
+    if scheduler is not None:
+        return _on_a_cluster(cells, scheduler)
+    if jobs == 1 or len(cells) == 1:
+        return (_attempt(cell) for cell in cells)
+    return _on_processes(cells, jobs)
+
+
+def _attempt(cell: Cell) -> tuple[Cell, Row | str]:
+    with _ONE_CELL_AT_A_TIME:
+        try:
+            return cell, cell.score()
+        except Exception as error:
+            return cell, describe_failure(error, cell.source.name)
+
+
+def _on_processes(cells: list[Cell], jobs: int | None) -> Outcomes:
+    from joblib import Parallel, cpu_count, delayed, parallel_config
+
+    with parallel_config(
+        "loky", initializer=_start_worker, initargs=(os.getpid(), sys.path.copy())
+    ):
+        parallel = Parallel(
+            min(jobs or cpu_count(), len(cells)), return_as="generator_unordered", batch_size=1
+        )
+        with _workers_ignoring_interrupts():
+            outcomes = parallel(delayed(_attempt)(cell) for cell in cells)
+    try:
+        for outcome in outcomes:  # noqa: UP028
+            yield outcome
+    except BrokenExecutor as error:
+        raise OSError(
+            "a worker process died, perhaps for lack of memory; the finished rows are saved"
+        ) from error
+    finally:
+        with warnings.catch_warnings():
+            # After Ctrl-C, joblib would complain of the cells that it cancels.
+            warnings.simplefilter("ignore")
+            outcomes.close()
+
+
+@contextmanager
+def _workers_ignoring_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. Workers that start now leave it to us."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _start_worker(parent: int, path: list[str]) -> None:
+    """Find a user's modules where the parent does, and exit once it is gone, as after kill -9."""
+    sys.path[:] = path
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    # On Windows a launcher may stand in between, and then there is nothing to watch.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_a_cluster(cells: list[Cell], scheduler: str) -> Outcomes:
+    """Dask's own client. Through joblib, a cluster of one thread would run nothing itself."""
+    extras.require("cluster")
+    from distributed import Client, KilledWorker, as_completed
+
+    with Client(scheduler, timeout=_CONNECT_SECONDS) as client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise OSError(f"the scheduler at {scheduler} has no workers") from None
+        futures: dict[Any, Cell] = {
+            client.submit(_attempt, cell, pure=False): cell for cell in cells
+        }
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield futures[future], "its worker died, perhaps for lack of memory"

@@ -1,0 +1,62 @@
+"""From the env that a user typed, and its flags, to settings."""
+
+import ast
+import importlib
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from noisy_env import checks
+from noisy_env.problems import PROBLEMS, own_arguments
+from noisy_env.settings import Settings
+
+
+def import_from(folder: Path, module: str) -> Any:
+    """A user's module, from this folder or the Python path."""
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+    return importlib.import_module(module.removesuffix(".py"))
+
+
+def task_of(typed: str) -> str:
+    """Takes an env's id with or without its version, or its task, in any letter case.
+
+    As in Gymnasium, "module:id" first imports the module that registers it.
+    """
+
+    def fold(name: str) -> str:
+        return name.lower().replace("-", "").replace("_", "")
+
+    module, _, name = typed.rpartition(":")
+    if module and fold(module) != "noisyenv":
+        try:
+            import_from(Path.cwd(), module)
+        except ImportError as error:
+            raise ValueError(f"cannot load the env {typed!r} as module:id: {error}") from error
+    for task, problem in PROBLEMS.items():
+        if fold(name) in map(fold, (task, problem.env_id, problem.env_id.rpartition("-")[0])):
+            return task
+    ids = {problem.env_id: task for task, problem in PROBLEMS.items()}
+    return ids[checks.one_of("environment", name, ids)]
+
+
+def plain_settings(
+    env: str, n: int, p: float, delta: float, argument: tuple[str, ...] = (), **more: Any
+) -> Settings:
+    """Checked settings that suit any n. Each policy then picks its own observation type."""
+    task = task_of(env)
+    own = dict(_parse_argument(task, text) for text in argument)
+    obs_type = None if more.get("referee") else "response"
+    return Settings.create(task, n, p, delta, obs_type, **more, **own)
+
+
+def _parse_argument(task: str, text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    known = own_arguments(PROBLEMS[task])
+    if not equals or name not in known:
+        allowed = f"NAME=VALUE, with a name among {', '.join(known)}" if known else "left out here"
+        raise ValueError(f"--argument must be {allowed}, got {text!r}")
+    with suppress(ValueError, SyntaxError):
+        return name, ast.literal_eval(value)
+    return name, value

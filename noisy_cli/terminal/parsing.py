@@ -1,0 +1,144 @@
+"""Flags shared by the commands, and tyro with its errors cut to one line."""
+
+import contextlib
+import functools
+import inspect
+import io
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import tyro
+from tyro.conf import UseAppendAction, arg
+
+from noisy_cli.terminal.console import one_line
+from noisy_cli.terminal.numbers import plain_number
+
+Env = Annotated[
+    str,
+    tyro.conf.Positional,
+    arg(metavar="ENV", help="NoisyOR-v0 or NoisyMax-v0 ('or', 'max'), or module:id."),
+]
+N = Annotated[int, arg(help="Number of bits or items.")]
+P = Annotated[float, arg(help="Chance that a response is flipped.")]
+Delta = Annotated[float, arg(help="Worst-case error allowed.")]
+Seed = Annotated[int, arg(help="Decides all random choices.")]
+Json = Annotated[bool, arg(help="Print only JSON.")]
+Force = Annotated[bool, arg(help="Run even what is estimated to take hours.")]
+TrustZip = Annotated[bool, arg(help="Open Stable-Baselines3 zips, which can run any code.")]
+Referee = Annotated[bool, arg(help="Let a referee answer, so that a policy only asks.")]
+Arguments = Annotated[
+    tuple[str, ...],
+    arg(
+        metavar="NAME=VALUE [NAME=VALUE ...]",
+        help="Your own problem's arguments.",
+        help_behavior_hint="",
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    arg(metavar="INT", help="Local processes.", help_behavior_hint="(default: one a core)"),
+]
+Stochastic = Annotated[bool, arg(help="Sample a model's actions, and do not take its best.")]
+VecNormalize = Annotated[
+    Path | None,
+    arg(
+        metavar="FILE",
+        help="The VecNormalize statistics of a zip.",
+        help_behavior_hint="(default: looked for beside it)",
+    ),
+]
+MaxQueries = Annotated[
+    int | None,
+    arg(
+        metavar="INT",
+        help="The budget of an episode.",
+        help_behavior_hint="(default: one that no baseline meets)",
+    ),
+]
+Episodes = Annotated[
+    int | None,
+    arg(
+        metavar="INT",
+        help="Episodes for each family of inputs.",
+        help_behavior_hint="(default: grows with 1/delta)",
+    ),
+]
+ObsType = Annotated[
+    str | None,
+    arg(
+        metavar="{tally,response,query_response}",
+        help="What a module:object policy sees.",
+        help_behavior_hint="(default: tally if it fits)",
+    ),
+]
+TrueP = Annotated[
+    float | None,
+    arg(
+        metavar="FLOAT",
+        help="The real noise, if not the p that a policy is told.",
+        help_behavior_hint="(default: p)",
+    ),
+]
+_POLICY_HELP = "A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip."
+Policy = Annotated[
+    str | None,
+    arg(metavar="POLICY", help=_POLICY_HELP, help_behavior_hint="(default: our baseline)"),
+]
+# Takes both "--policy a b" and "--policy a --policy b".
+Policies = Annotated[
+    UseAppendAction[tuple[list[str], ...]],
+    arg(
+        metavar="POLICY ...",
+        help=_POLICY_HELP,
+        help_behavior_hint="(default: all that apply)",
+    ),
+]
+
+_DECORATION = re.compile(r"\x1b\[[0-9;]*m|[\u2500-\u257f\u2022]")
+
+
+def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dict[str, Any] | None:
+    """The command's arguments, or None if help was asked for and printed."""
+
+    @functools.wraps(command)
+    def collect(*args: Any, **kwargs: Any) -> dict[str, Any]:
+        return dict(inspect.signature(command).bind(*args, **kwargs).arguments)
+
+    complaint = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaint):
+            return tyro.cli(
+                collect,
+                prog=f"noisy-env {name}",
+                args=_with_plain_numbers(command, flags),
+                config=(tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone),
+            )
+    except SystemExit as stop:
+        if not stop.code:
+            return None
+    text = _DECORATION.sub(" ", complaint.getvalue()).partition("For full helptext")[0]
+    # The first line is a title that the rest repeats, and a flag's help is one --help away.
+    text = text.strip().partition("\n")[2].partition("Argument helptext")[0]
+    raise ValueError(f"{one_line(text)} (see noisy-env {name} --help)")
+
+
+def _with_plain_numbers(command: Callable[..., Any], flags: list[str]) -> list[str]:
+    """Rewrite the values of the flags that take numbers."""
+    hints = {f"--{name.replace('_', '-')}": hint for name, hint in get_type_hints(command).items()}
+    words: list[str] = []
+    flag, room = "", 0.0
+    for word in flags:
+        head = ""
+        if word.startswith("--") or word == "-h":
+            typed, equals, word = word.partition("=")
+            flag, head = typed.replace("_", "-"), typed + equals
+            several = get_origin(hints.get(flag)) is tuple
+            kinds = {hints.get(flag), *get_args(hints.get(flag))}
+            room = (math.inf if several else 1) if kinds & {int, float} else 0
+        if word and room:
+            word, room = plain_number(flag, word, int in kinds, several), room - 1
+        words.append(head + word)
+    return words

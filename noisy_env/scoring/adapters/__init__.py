@@ -1,0 +1,1 @@
+"""Users' functions, networks and models as policies."""
