@@ -28,7 +28,8 @@ def lines_of(axes):
 @pytest.mark.needs("matplotlib")
 def test_a_plot_shows_the_rows_and_the_bounds_on_a_useful_scale(cli, figures):
     cli(
-        "sweep max --n 4 8 16 --p 0.1 0.25 --policy noisy-max random --episodes 3000 --jobs 1 --out r"
+        "sweep max --n 4 8 16 --p 0.1 0.25 --policy noisy-max random "
+        "--episodes 3000 --jobs 1 --out r"
     )
     rows = [json.loads(line) for line in Path("r").read_text().splitlines()]
     shown = sorted(
