@@ -14,7 +14,7 @@ from benchmarks.judges import JUDGES, Table, less_by
 
 _DELTA, _RUNS = 0.05, 400
 # duelpy makes so many more calls that it gets fewer runs, and only the small judges.
-_PEER_RUNS, _PEER_ITEMS = 10, 16
+_PEER_RUNS, _PEER_ITEMS = 5, 16
 
 # Plays once, and gives its calls and whether it was wrong.
 Trial = Callable[[np.random.Generator], tuple[int, bool]]
@@ -44,8 +44,10 @@ def round_robin(table: Table, rng: np.random.Generator) -> tuple[int, bool]:
     return len(winners), bool((np.bincount(winners, minlength=n) + rng.random(n)).argmax())
 
 
-def savage(table: Table, rng: np.random.Generator) -> tuple[int, bool]:
-    from duelpy.algorithms import Savage
+def explore_and_verify(table: Table, rng: np.random.Generator) -> tuple[int, bool]:
+    # duelpy still uses these aliases, which NumPy has dropped.
+    vars(np).update(float=float, int=int, infty=np.inf)
+    from duelpy.algorithms import VerificationBasedCondorcet
     from duelpy.feedback import FeedbackMechanism
 
     less, order, calls = less_by(table, rng), rng.permutation(len(table)).tolist(), 0
@@ -56,9 +58,13 @@ def savage(table: Table, rng: np.random.Generator) -> tuple[int, bool]:
             calls += 1
             return not less(order[first], order[second])
 
-    algorithm = Savage(Judge(order), failure_probability=_DELTA)
+    algorithm = VerificationBasedCondorcet(
+        Judge(list(range(len(table)))),
+        failure_probability=_DELTA,
+        random_state=np.random.RandomState(rng.integers(2**32)),
+    )
     algorithm.run()
-    return calls, order[algorithm.get_copeland_winner()] != 0
+    return calls, order[algorithm.get_condorcet_winner()] != 0
 
 
 def find_any(chances: Any, rates: Any, rng: np.random.Generator) -> tuple[int, bool]:
@@ -89,8 +95,14 @@ def main() -> None:
     for name, table in JUDGES.items():
         row = [measure(partial(way, table)) for way in (ours, ours_with_p, knockout, round_robin)]
         has_peer = find_spec("duelpy") is not None and len(table) <= _PEER_ITEMS
-        rows.append([name, *row, measure(partial(savage, table), _PEER_RUNS) if has_peer else ""])
-    headings = ["Judge", "No p", "The true worst p", "Knockout", "Round robin", "duelpy's SAVAGE"]
+        rows.append(
+            [
+                name,
+                *row,
+                measure(partial(explore_and_verify, table), _PEER_RUNS) if has_peer else "",
+            ]
+        )
+    headings = ["Judge", "No p", "The true worst p", "Knockout", "Round robin", "duelpy"]
     pages.publish("docs/own-function.md", "judges", pages.table(headings, rows))
 
     suites = {

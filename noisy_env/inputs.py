@@ -32,5 +32,9 @@ class InputDistribution:
         if self._listed is not None:
             return self._listed[rng.integers(len(self._listed), size=count)]
         if callable(self.given):
-            return np.array([problem.check_input(self.given(rng)) for _ in range(count)])
+            drawn = [self.given(rng) for _ in range(count)]
+            try:
+                return np.array([problem.check_input(x) for x in drawn])
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"input_distribution gave a bad input: {error}") from None
         return problem.draw_families(rng.integers(len(problem.families), size=count), rng)

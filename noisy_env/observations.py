@@ -23,6 +23,8 @@ MAX_TALLY_CELLS = 100_000_000
 
 def checked_type(obs_type: str | None, referee: bool) -> str:
     if not referee:
+        if obs_type == EVIDENCE:
+            raise ValueError(f"obs_type={EVIDENCE!r} is what a referee shows; pass referee=True")
         return checks.one_of("obs_type", "tally" if obs_type is None else obs_type, OBS_TYPES)
     if obs_type not in (None, EVIDENCE):
         raise ValueError(

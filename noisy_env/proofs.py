@@ -27,7 +27,7 @@ def proven_error(policy: Any, settings: Settings) -> float | None:
 
     An env's own referee holds every policy to delta.
     """
-    if (chance := settings.weighable_noise) is None or chance > settings.p:
+    if callable(chance := settings.noise) or chance > settings.p:
         return None
     if settings.referee:
         return settings.delta

@@ -161,7 +161,8 @@ class Settings:
         return self.problem.num_queries if self.referee else self.problem.num_actions
 
     def check_action(self, action: Any) -> int:
-        return checks.whole_number("action", action, 0, self.num_actions - 1)
+        name = "action (a query, since the referee gives the answer)" if self.referee else "action"
+        return checks.whole_number(name, action, 0, self.num_actions - 1)
 
     def observation_space(self) -> spaces.Space[Any]:
         if self.referee:

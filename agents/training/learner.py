@@ -94,7 +94,6 @@ class Learner(PpoLearner):
     def advance(self, schedule: recipe.Schedule) -> None:
         self.network.stop_head.requires_grad_(schedule.may_learn_to_stop)
         self.env.steer(schedule.target, schedule.may_learn_to_stop)
-        self.model.rollout_buffer.gae_lambda = schedule.advantage_lambda
         self.learn(schedule.learning_rate, schedule.entropy_weight)
 
     def tensors(self) -> dict[str, dict[str, Tensor]]:

@@ -11,13 +11,12 @@ from noisy_env.settings import Settings
 
 NUM_ENVS = 512
 ROLLOUT_STEPS = 32 * NUM_ENVS
-_ADVANTAGE_LAMBDA = 0.6
 PPO_ARGUMENTS: dict[str, Any] = {
     "n_steps": ROLLOUT_STEPS // NUM_ENVS,
     "batch_size": 2048,
     "n_epochs": 2,
     "gamma": 1.0,
-    "gae_lambda": _ADVANTAGE_LAMBDA,
+    "gae_lambda": 0.6,
     "vf_coef": 1.0,
 }
 # Value targets look further ahead than advantages do. With gamma = 1 and long episodes, values
@@ -42,8 +41,8 @@ CANDIDATES_FROM = 0.6
 CURVE_EPISODES, CANDIDATE_EPISODES = 1024, 8192
 
 # The kept checkpoint's readiness to stop is then set by this many halvings of this range of
-# logits, each judged on this many times a candidate's episodes.
-CALIBRATION_ROUNDS, CALIBRATION_RANGE, CALIBRATION_EPISODES = 9, 8.0, 4
+# logits, each judged on this many times a candidate's episodes. Larger shifts cause rash stops.
+CALIBRATION_ROUNDS, CALIBRATION_RANGE, CALIBRATION_EPISODES = 8, 4.0, 4
 
 # Up to these, a run fits in 4 GB and makes steady progress.
 MAX_ITEMS = {"or": 1000, "max": 64}
@@ -54,9 +53,8 @@ MAX_ITEMS_FOR_AN_ASKER = 1000
 _LEARNING_RATE = {"or": 3e-3, "max": 6e-3}
 _ENTROPY_WEIGHT = {"or": 2e-2, "max": 4e-3}
 _FINE_TUNING_RATE = 3e-4
-_WARM_RATE_AND_ENTROPY = {"or": (3e-4, 0.0), "max": (1.5e-3, 1e-3)}
-# In long MAX episodes, a trained agent is held back more by the values' bias than by noise.
-_WARM_LAMBDA = 0.9
+# A warm run on short MAX episodes still gains from larger steps. On long ones it does not.
+_SHORT_MAX_RATE_AND_ENTROPY = 1.5e-3, 1e-3
 _PRACTICE_N, _PRACTICE_P, _PRACTICE_SHARE = 8, 0.1, 0.6
 _WARM_UP = 0.1
 _RAMP = 0.4
@@ -64,7 +62,7 @@ _FIRST_TARGET = 0.2
 # What the certificate pays for splitting its capital, in errors.
 _SPLIT_CAPITAL = 1.1
 # How far the certificate strays upward from seed to seed, over delta.
-_SCATTER = {"or": 0.025, "max": 0.03}
+_SCATTER = {"or": 0.025, "max": 0.045}
 _SCATTER_WITH_AN_EXACT_POSTERIOR = 0.015
 
 
@@ -76,7 +74,6 @@ class Schedule(NamedTuple):
     entropy_weight: float
     target: float
     may_learn_to_stop: bool
-    advantage_lambda: float = _ADVANTAGE_LAMBDA
 
 
 def default_steps(settings: Settings, general: bool = False) -> int:
@@ -92,9 +89,9 @@ def schedule(settings: Settings, done: float, warm: bool = False) -> Schedule:
     """
     practice, final, task = _practice(settings), final_target(settings), settings.problem.task
     if warm:
-        rate, entropy = (first * (1 - done) for first in _WARM_RATE_AND_ENTROPY[task])
-        far = _WARM_LAMBDA if practice != settings else _ADVANTAGE_LAMBDA
-        return Schedule(settings, rate, entropy, final, True, far)
+        bold = task == "max" and practice == settings
+        rate, entropy = _SHORT_MAX_RATE_AND_ENTROPY if bold else (_FINE_TUNING_RATE, 0.0)
+        return Schedule(settings, rate * (1 - done), entropy * (1 - done), final, True)
     if practice != settings:
         if done >= _PRACTICE_SHARE:
             left = (1 - done) / (1 - _PRACTICE_SHARE)

@@ -29,7 +29,8 @@ def _liking_for_a_place(calls: list[Response]) -> str | None:
         return None
     return (
         f"the judge has a position bias: it preferred the {place} item in {wins:,} of "
-        f"{len(calls):,} calls, whose order was random, so its verdicts say little of the items"
+        f"{len(calls):,} calls, whose order was random; if it does that for equal items, "
+        "return baselines.TIE for those"
     )
 
 

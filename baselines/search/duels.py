@@ -8,11 +8,12 @@ import numpy as np
 
 from baselines.search.predictors import KnownNoise, Predictor, Ratings
 from baselines.search.progress import TIE, Response
-from baselines.search.strategy import Positions, Ranking, Strategy
+from baselines.search.strategy import TIES_OF_EQUALS, Positions, Ranking, Strategy
 from noisy_env.referee.betting import lottery
 
-# A tie is no evidence, but it sends an item back in the queue as if it were this much.
-_TIE_NATS = 0.05
+# A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
+# so does any duel, by the second, or else two equal items would take up all the calls.
+_TIE_NATS, _DUEL_NATS = 0.05, 0.01
 # Where repeats are limited, a duel that an item is less likely than this to lose is not spent.
 _FUTILE = 0.25
 _CONFIRMING_LEAD = 3
@@ -32,7 +33,8 @@ class Duels(Strategy):
         self._still_in = Ranking(order)
         # Those worth another call, by their evidence plus what their pending calls should add.
         self._waiting = Ranking(order)
-        self._expected, self._ties = [0.0] * n, [0] * n
+        self._expected, self._setbacks = [0.0] * n, [0.0] * n
+        self._ties_in_a_row: Counter[frozenset[int]] = Counter()
         self._pending: deque[tuple[float, float]] = deque()
         self._by_evidence = p is not None
 
@@ -83,15 +85,22 @@ class Duels(Strategy):
     def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
         if self.settled:
             return
+        pair = frozenset(positions)
         if verdict is TIE:
-            for item in positions:
-                self._ties[item] += 1
+            self._ties_in_a_row[pair] += 1
+            both_in = all(item in self._still_in for item in pair)
+            if self._by_evidence and both_in and self._ties_in_a_row[pair] >= TIES_OF_EQUALS:
+                self._still_in.remove(max(pair))
         else:
+            self._ties_in_a_row.pop(pair, None)
             loser, winner = positions if verdict else positions[::-1]
             if betting:
                 self._bet(loser, winner)
             self._predictor.learn(loser, winner)
         for item in positions:
+            self._setbacks[item] += (
+                _TIE_NATS if verdict is TIE else 0 if self._by_evidence else _DUEL_NATS
+            )
             if item in self._still_in:
                 self._still_in.set(item, self._predictor.weakness(item))
             self._queue(item)
@@ -111,7 +120,7 @@ class Duels(Strategy):
     def _queue(self, item: int) -> None:
         evidence = self._evidence[item] + self._expected[item]
         if item in self._still_in and evidence < self._line:
-            self._waiting.set(item, evidence + _TIE_NATS * self._ties[item])
+            self._waiting.set(item, evidence + self._setbacks[item])
         else:
             self._waiting.remove(item)
 

@@ -7,12 +7,9 @@ import numpy as np
 
 from baselines.registry import Algorithm
 from baselines.search.progress import TIE, Response
-from baselines.search.strategy import Positions, Strategy
+from baselines.search.strategy import TIES_OF_EQUALS, Positions, Strategy
 from baselines.tolerance import Tolerance
 from noisy_env.plans import one_at_a_time
-
-# A tie is asked again. A pair that ties this often in a row is taken to be equal.
-_TIES_OF_EQUALS = 50
 
 
 class Scripted(Strategy):
@@ -63,7 +60,7 @@ class Scripted(Strategy):
         self._ties = self._ties + 1 if said is TIE else 0
         if said is not TIE:
             self._send(said != (key != self._question))
-        elif self._ties >= _TIES_OF_EQUALS:
+        elif self._ties >= TIES_OF_EQUALS:
             self._equals.add(key)
             self._ties = 0
 

@@ -8,6 +8,8 @@ from typing import Any
 from baselines.search.progress import Response
 
 Positions = tuple[int, ...]
+# With p, a pair that ties this often in a row is taken to be equal.
+TIES_OF_EQUALS = 50
 
 
 class Strategy(ABC):

@@ -184,9 +184,10 @@ def _errors_drawn(axes: Axes, rows: list[Row], other: Any, colour: str, marker: 
 
 
 def _error_with_interval(row: Row) -> tuple[float, float, float]:
-    """The estimate where it is reliable, and else the count."""
+    """The estimate where it is reliable, and else the count, which a proof may cap."""
     if not row.get("estimate_reliable"):
-        return row["error_low"], row["error"], row["error_high"]
+        proven = row["proven_error"] if row.get("standing") == "proven" else 1
+        return row["error_low"], row["error"], max(row["error"], min(row["error_high"], proven))
     margin = 1.96 * row["estimate_se"]
     return row["estimate"] - margin, row["estimate"], min(1, row["estimate"] + margin)
 

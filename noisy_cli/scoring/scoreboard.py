@@ -156,6 +156,11 @@ def _legend(rows: list[Row]) -> list[str]:
     lines = [f"{word}: {meaning}." for word, meaning in MEANINGS.items() if word in shown]
     if not all(row["estimate_reliable"] for row in rows):
         lines.append("count: the share of wrong answers, for want of a reliable estimate.")
+    lines += [
+        f"{printable(row['policy'])} fails by its weighted episodes, though few went wrong."
+        for row in rows
+        if row["standing"] == "fails" and row["error_low"] <= row["delta"]
+    ]
     lines.append("Items are shuffled first: each row is of noisy_env.shuffled(policy, env).")
     coverage = make_problem(
         task_of(rows[0]["env"]), rows[0]["n"], **rows[0].get("arguments", {})

@@ -72,7 +72,7 @@ def evaluate(
         survey = Survey(_player(player, env, workload, stack), workload, families, seed, ours)
         survey.count(stack.enter_context(Pace(workload, progress)).tick)
         figures = survey.figures() if ours else None
-    proven = proofs.proven_error(policy, settings) if ours else None
+    proven = proofs.proven_error(policy, settings) if has_our_law(env) else None
     totals = dict(zip(families.names, survey.totals, strict=True))
     score = summarise(totals, settings, figures, proven)
     # With less noise than p, the bound for p does not apply.

@@ -11,7 +11,7 @@ import noisy_env
 from noisy_env import NoisyEnv
 from noisy_env.plans import Each
 from noisy_env.policies import PlanPolicy
-from noisy_env.problems import OrProblem, register
+from noisy_env.problems import PROBLEMS, OrProblem
 from noisy_env.rules import Walk as PlanWalk
 from noisy_env.scoring import plan_evaluation
 from noisy_env.scoring.rare import planting
@@ -192,9 +192,7 @@ def test_a_subclass_with_other_rules_does_not_inherit_the_posterior(monkeypatch)
     def plan(rng):
         return int((yield Each(PlanWalk(9, 9), (np.arange(3),))).sum() % 2)
 
-    monkeypatch.setattr(noisy_env.problems, "PROBLEMS", dict(noisy_env.problems.PROBLEMS))
-    monkeypatch.setattr(noisy_env.problems.gym, "register", lambda *args, **kwargs: None)
-    register(Parity)
+    monkeypatch.setitem(PROBLEMS, "parity", Parity)
     env = NoisyEnv("parity", n=3, delta=1e-6)
     score = noisy_env.evaluate(PlanPolicy(env.settings, plan), env, 5000)
     assert_estimate(score.families[0], 3 * Walk(0.1, 9).false_yes, 0.1)

@@ -207,3 +207,8 @@ FIRST_RELEASE = {
 def test_seeded_episodes_are_those_of_the_first_release(env_id, copies, obs_type):
     """The digests are from commit fd1736e."""
     assert seeded_steps(env_id, copies, obs_type) == FIRST_RELEASE[env_id, copies, obs_type]
+
+
+def test_a_proof_holds_with_no_noise_at_all():
+    env = NoisyEnv("or", true_p=0)
+    assert noisy_env.evaluate(baselines.make("sequential-or", env), env, 5).standing == "proven"

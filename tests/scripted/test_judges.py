@@ -146,7 +146,13 @@ def test_items_that_always_tie_do_not_hide_the_best_or_hang(arguments):
         return TIE if a == b else a < b
 
     assert find_max([1, 1, 1, 2, 1], less, delta=0.01, seed=0, **arguments).index == 3
-    assert find_max([2, 1, 2], less, delta=0.01, seed=0, **arguments).answer == 2
+    result = find_max([2, 1, 2], less, delta=0.01, seed=0, **arguments)
+    assert (result.answer, result.settled) == (2, "p" in arguments)
+
+
+def test_two_equal_items_do_not_keep_a_clear_loser_in():
+    with pytest.warns(SearchWarning, match="return baselines.TIE"):
+        assert find_max([1, 5, 5], operator.lt, delta=0.01, seed=0).contenders == (1, 2)
 
 
 @pytest.mark.parametrize("seed", range(5))

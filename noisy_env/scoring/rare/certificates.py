@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 _NEWTON_STEPS = 4
 # Stakes against a high mean, as multiples of the best one for counted errors at a rate of delta,
 # and the share of the capital on each. Sharper terms earn most at the larger stakes.
-_UPPER_STAKES = ((1 / 16, 0.04), (1 / 4, 0.06), (1, 0.3), (2, 0.25), (4, 0.25), (16, 0.1))
+_UPPER_STAKES = ((1 / 16, 0.04), (1 / 4, 0.06), (1, 0.3), (2, 0.2), (3, 0.2), (16, 0.2))
 _HIGHEST_STAKE = 0.98
 # Stakes against a low mean, times the mean to be refuted.
 _LOWER_STAKES = (0.004, 0.03, 0.25, 2.0)
