@@ -25,7 +25,7 @@ def checkout() -> Iterator[Path]:
 
 
 def seconds_now_and_then(
-    then: Path, setup: str, timed: str, timed_then: str | None = None, rounds: int = 3
+    then: Path, setup: str, timed: str, timed_then: str | None = None, rounds: int = 1
 ) -> tuple[float, float]:
     """Median times of `timed`, each in a process of its own, from alternating rounds."""
 

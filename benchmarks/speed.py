@@ -18,7 +18,7 @@ import baselines
 import noisy_env
 from benchmarks import first_release, pages
 
-_ROUNDS = 7
+_ROUNDS = 5
 _ANSWER_SHARE = 0.02
 _IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0"}
 
@@ -190,12 +190,12 @@ def first_minute() -> Iterator[Figure]:
         for task, env_id in _IDS.items():
             setup = (
                 f"import noisy_env, benchmarks.speed as speed\nenv = noisy_env.NoisyEnv({task!r})\n"
-                "actions = speed.random_actions(env, (500_000,)).tolist()\nenv.reset(seed=0)"
+                "actions = speed.random_actions(env, (300_000,)).tolist()\nenv.reset(seed=0)"
             )
             timed = "for action in actions:\n    if env.step(action)[2]: env.reset()"
-            now, before = first_release.seconds_now_and_then(then, setup, timed, rounds=5)
+            now, before = first_release.seconds_now_and_then(then, setup, timed, rounds=3)
             yield Figure(
-                f"{env_id}, unwrapped", 0.5 / now, "first release", 0.5 / before, "M steps/s", 1.5
+                f"{env_id}, unwrapped", 0.3 / now, "first release", 0.3 / before, "M steps/s", 1.5
             )
         setup = (
             "import agents, noisy_env\nenv = noisy_env.NoisyEnv('max')\n"
@@ -330,7 +330,7 @@ def sweeping() -> Iterator[Figure]:
             command = _cli(f"sweep max {grid} --jobs {jobs} --out results.jsonl")
             return int(subprocess.check_output(command, cwd=folder).split()[1])
 
-    two, one = millions_a_second(partial(sweep, 2), partial(sweep, 1), rounds=3)
+    two, one = millions_a_second(partial(sweep, 2), partial(sweep, 1), rounds=1)
     yield Figure("Sweep, 2 jobs", two * 6e7, "1 job", one * 6e7, "cells/min", 1.6)
 
 

@@ -21,8 +21,8 @@ from noisy_env.settings import Settings
 if TYPE_CHECKING:
     from agents.training.runs import Run
 
-# The baselines are there for scale, and need few episodes for that.
-_BASELINE_EPISODES = 2000
+# The baselines are there for scale, so the usual number of episodes is enough for them.
+_BASELINE_EPISODES = 10_000
 # The agent gets the scorer's default if that is at most this. Past it, "meets" is out of reach in
 # a minute, and an estimate needs far fewer.
 _MOST_EPISODES, _EPISODES_FOR_AN_ESTIMATE = 20_000, 10_000

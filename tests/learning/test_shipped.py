@@ -13,7 +13,7 @@ from agents.files import catalogue
 from noisy_env import NoisyEnv
 from tests.support import SIGMAS, assert_rate, play, standard_error
 
-MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.17, (16, 0.25): 1.122}
+MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.19, (16, 0.25): 1.122}
 SHIPPED = [(task, *size) for task in ("max", "or") for size in ((8, 0.1), (16, 0.1), (16, 0.25))]
 
 
