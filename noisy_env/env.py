@@ -1,7 +1,6 @@
 """The single environment, for every problem."""
 
 from collections.abc import Callable
-from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -10,11 +9,11 @@ from numpy.typing import NDArray
 
 from noisy_env import checks, noise, rendering
 from noisy_env.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
-from noisy_env.problems import Problem
 from noisy_env.referee import REFEREES, Referee
 from noisy_env.settings import HasSettings, Settings
 
-_MOST_PICKERS = 500
+# Up to this many queries, their true responses are worked out together at a reset.
+_MOST_TRUTHS_AHEAD = 500
 _RESPONSES = tuple(np.arange(3, dtype=np.int64))
 
 
@@ -90,8 +89,9 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
         self._num_queries = self.problem.num_queries
         self._num_actions = self.settings.num_actions
-        self._true_response = self.problem.true_response
-        self._pickers = _pickers(self.problem)
+        self._all_items = None
+        if self._num_queries <= _MOST_TRUTHS_AHEAD:
+            self._all_items = self.problem.items_of(np.arange(self._num_queries))
         # The scorer sets this, to note the responses and to plant errors.
         self._tap: Callable[[int, bool], bool] | None = None
         self._referee: Referee | None = None
@@ -109,13 +109,19 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
         rng = self.np_random
         self._x = settings.draw_inputs(rng, 1)[0] if x is None else x
-        self._values = self._x.tolist() if self._pickers else None
+        self._truths = None
+        if self._all_items is not None:
+            self._truths = settings.problem.true_response(
+                *map(self._x.take, self._all_items)
+            ).tolist()
         self._flip_chance = noise.for_an_episode(settings.noise, rng)
         self._queries = 0
         self._running = True
         self._query, self._response = self._num_queries, NO_RESPONSE
         if settings.obs_type == "tally":
             self._tally = np.zeros(TALLIES + self._num_queries, np.float32)
+            # Single cells are several times quicker to reach this way than through NumPy.
+            self._cells: Any = self._tally.data
         if settings.referee:
             self._referee = REFEREES[self.problem.task].single(self.n, self.p, self.delta, rng)
         if self._renderer is not None:
@@ -126,10 +132,10 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         settings = self.settings
-        if type(action) is np.int64:
-            action = int(action)
-        if type(action) is not int or not 0 <= action < self._num_actions:
-            action = settings.check_action(action)
+        if type(action) is not int:
+            action = int(action) if type(action) is np.int64 else settings.check_action(action)
+        if not 0 <= action < self._num_actions:
+            settings.check_action(action)
         if self._referee is not None:
             return self._step_under(self._referee, action)
         if action >= self._num_queries:
@@ -143,9 +149,10 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             self._query, self._response = action, int(response)
             obs = self._observe()
         else:
-            tally[LATEST] = sign = 1.0 if response else -1.0
-            tally[BUDGET_USED] = queries / settings.max_queries
-            tally[TALLIES + action] = tally.item(TALLIES + action) + sign
+            cells = self._cells
+            cells[LATEST] = sign = 1.0 if response else -1.0
+            cells[BUDGET_USED] = queries / settings.max_queries
+            cells[TALLIES + action] += sign
             obs = tally.copy()
         if self._renderer is not None:
             self._renderer.record_query(action, response)
@@ -168,11 +175,20 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             return None
         return self._renderer.render()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cells"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._tally is not None:
+            self._tally = self._tally.copy()
+            self._cells = self._tally.data
+
     def _respond(self, query: int) -> bool:
-        if self._pickers:
-            truth = self._true_response(*self._pickers[query](self._values))
+        if self._truths is not None:
+            truth = self._truths[query]
         else:
-            truth = self._true_response(*map(self._x.item, self.problem.items_of(query)))
+            truth = self.problem.true_response(*map(self._x.item, self.problem.items_of(query)))
         if self._tap is not None:
             return self._tap(query, truth)
         return truth != noise.flips(self._np_random, self._flip_chance)  # type: ignore[arg-type]
@@ -226,13 +242,3 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             if self._referee is not None:
                 info["answer"] = self._answer if ended else 0
         return {key: np.asarray(value) for key, value in info.items()} if constant else info
-
-
-def _pickers(problem: Problem) -> list[Callable[[Any], Any]]:
-    """For each query, what picks its items' values from a list. Large problems go without."""
-    if problem.num_queries > _MOST_PICKERS:
-        return []
-    return [
-        itemgetter(*items) if len(items) > 1 else itemgetter(slice(items[0], items[0] + 1))
-        for items in map(problem.items_of, range(problem.num_queries))
-    ]

@@ -87,6 +87,10 @@ class OrProblem(Problem):
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         # Half of the 2n places lie past the last bit and leave the row all zero.
+        if count == 1:
+            row, place = np.zeros((1, self.n), np.int8), int(rng.random() * (2 * self.n))
+            row[0, place : place + 1] = 1
+            return row
         places = (rng.random((count, 1)) * (2 * self.n)).astype(np.int32)
         return (places == np.arange(self.n, dtype=np.int32)).view(np.int8)
 

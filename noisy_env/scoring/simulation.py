@@ -71,6 +71,8 @@ class _Ledger:
             self._refill(max(len(truths), min(2 * self._used + 64, _DRAWS_AT_ONCE)))
         start = self._used
         self._used = end = start + len(truths)
+        if self._false_yes == self._false_no:
+            return truths ^ self._yes_anyway[start:end]
         return truths & self._yes_if_true[start:end] | self._yes_anyway[start:end]
 
     def _refill(self, count: int) -> None:
