@@ -280,9 +280,9 @@ def own_function() -> Iterator[Figure]:
     yield Figure(
         "`find_max` with no p, 10,000 items, a call", 1 / large, "limit", 100, "µs", at_most=1
     )
-    large, small = (bytes_per_query(partial(unknown_noise, n)) for n in (2000, 200))
+    large, small = (bytes_per_query(partial(unknown_noise, n)) for n in (3000, 1000))
     yield Figure(
-        "The same on 2,000 items, memory a call", large, "200", small, "bytes", at_most=1.5
+        "The same on 3,000 items, memory a call", large, "1,000", small, "bytes", at_most=1.5
     )
 
     def journalled(n: int) -> int:

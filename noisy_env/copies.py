@@ -113,10 +113,12 @@ class AnsweringCopies(Copies):
         ending = self._or_out_of_budget(actions >= self._num_queries)
         ending[idle] = False
         finished = ending.nonzero()[0]
-        silent = np.concatenate([finished, idle])
-        self._ask(np.minimum(actions, self._num_queries - 1), silent)
+        # The idle are about to restart, which wipes whatever this does to them.
+        self.queries += 1
+        self.queries[finished] -= 1
+        self._ask(np.minimum(actions, self._num_queries - 1), finished, idle)
         rewards = self._query_rewards.copy()
-        rewards[silent] = 0.0
+        rewards[finished] = rewards[idle] = 0.0
         return Step(ending, finished, actions[finished] - self._num_queries, rewards)
 
     def steps(self, latest: Step) -> NDArray[Any]:
@@ -128,8 +130,9 @@ class AnsweringCopies(Copies):
         if self._tally is None:
             return _RESPONSE_OF_SIGN[self._latest]
         obs = self._tally.copy()
-        obs[:, LATEST] = self._latest
-        np.divide(self.queries.astype(np.float32), self._budget, out=obs[:, BUDGET_USED])
+        # Casting and dividing are quicker apart from the strided writes.
+        obs[:, LATEST] = self._latest.astype(np.float32)
+        obs[:, BUDGET_USED] = self.queries.astype(np.float32) / self._budget
         return obs
 
     def action_masks(self) -> Flags:
@@ -143,15 +146,13 @@ class AnsweringCopies(Copies):
         self._most_queries += 1
         return ending
 
-    def _ask(self, queries: NDArray[np.int64], silent: Rows) -> None:
+    def _ask(self, queries: NDArray[np.int64], silent: Rows, idle: Rows) -> None:
         """Put a query to every copy but the silent: undoing a few beats selecting the many."""
-        self.queries += 1
-        self.queries[silent] -= 1
         responses = self._truths(self._x_starts, self._problem.items_of(queries))
         if self.tap is None:
             responses = responses ^ self.noise.flips()
         else:
-            rows = np.delete(np.arange(len(queries)), silent)
+            rows = np.delete(np.arange(len(queries)), np.append(silent, idle))
             responses[rows] = self.tap(rows, queries[rows], responses[rows])
         signs = responses.view(np.int8)
         signs += signs

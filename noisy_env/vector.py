@@ -57,6 +57,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):
             self.max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
+        self._penalties = np.array([-self.error_penalty, 0.0])
         self._everyone = np.ones(self.num_envs, np.bool_)
         # The copies whose episodes are over, and that have not restarted yet.
         self._over = np.zeros(0, np.intp)
@@ -87,7 +88,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         if idle.size:
             copies.restart(idle, self.settings)
         results = self._judge(step) if step.finished.size else {}
-        truncated, self._over = ~self._everyone, step.finished
+        truncated, self._over = np.zeros(self.num_envs, np.bool_), step.finished
         if self.max_episode_steps is not None:
             truncated = copies.steps(step) >= self.max_episode_steps
             truncated[idle] = False
@@ -104,8 +105,12 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
     def _judge(self, step: Step) -> dict[str, Any]:
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
         inputs = self._copies.x.take(step.finished, axis=0)
-        right = self.problem.is_correct(inputs, np.maximum(step.answers, 0)) & (step.answers >= 0)
-        step.rewards[step.finished[~right]] -= self.error_penalty
+        answers = step.answers
+        if answers.min() >= 0:
+            right = self.problem.is_correct(inputs, answers)
+        else:
+            right = self.problem.is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
+        step.rewards[step.finished] += self._penalties.take(right)
         return self._results(step.ending, step.finished, right, inputs, step.answers)
 
     def _results(self, mask: NDArray[np.bool_], rows: Any, *values: Any) -> dict[str, Any]:
