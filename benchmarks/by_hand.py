@@ -1,5 +1,6 @@
 """The searches beside what people do by hand, and beside duelpy, on calls and error."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -91,6 +92,8 @@ def measure(trial: Trial, runs: int = _RUNS) -> str:
 
 
 def main() -> None:
+    # Over thousands of searches, a few sound ones draw a warning by chance.
+    warnings.simplefilter("ignore", baselines.SearchWarning)
     rows = []
     for name, table in JUDGES.items():
         row = [measure(partial(way, table)) for way in (ours, ours_with_p, knockout, round_robin)]
