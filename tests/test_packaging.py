@@ -19,4 +19,4 @@ def test_the_sdist_and_its_wheel_hold_types_and_agents(tmp_path):
     ):
         for names in (wheel.namelist(), sdist.getnames()):
             assert sum(name.endswith("py.typed") for name in names) == 4
-            assert sum(name.endswith("weights.safetensors") for name in names) == 8
+            assert sum("shipped" in name and name.endswith(".safetensors") for name in names) == 8
