@@ -28,7 +28,7 @@ class JsonLines:
     def read(cls, path: Path, starts: Sequence[str], edited: bool = False) -> "JsonLines":
         """Never writes. Only a line that begins like one of `starts` can be ours, and torn.
 
-        If `edited`, so can one after which an editor has added line ends.
+        If `edited`, so can one after which an editor has added line ends, unless it is closed.
         """
         content = path.read_bytes()
         marked = (name for name in _MARKED_ENCODINGS if content.startswith("\ufeff".encode(name)))
@@ -36,14 +36,14 @@ class JsonLines:
         try:
             text = codecs.getincrementaldecoder(encoding)().decode(content)
         except UnicodeDecodeError as error:
-            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise ValueError(f"{path}, line {line}: not {encoding.upper()} text") from None
+            number = content[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise ValueError(f"{path}, line {number}: not {encoding.upper()} text") from None
         lines = _LINE_END.split(text.removeprefix("\ufeff"))
         file = cls(path, lines, encoding, ends_mid_line=bool(lines[-1]))
         last = len(lines) - 1
         while edited and last and not lines[last].strip():
             last -= 1
-        if _is_torn(lines[last].rstrip(), starts):
+        if _is_torn(line := lines[last].rstrip(), starts) and not (edited and line.endswith("}")):
             file.torn_at = len(text[: text.rindex(lines[last])].encode(encoding))
             file.ends_mid_line = False
             del lines[last:]

@@ -161,6 +161,7 @@ def test_a_journal_outlives_a_torn_line_and_an_editor(journal, encoding, cut, en
     ("items", "spoil", "message"),
     [
         ("abced", lambda text: text, "another search"),
+        ("abcde", lambda text: text[:-2] + ",}\n", "bad JSON"),
         ("abcd", lambda text: text, "another search"),
         ("abcde", lambda text: "my notes", "line 1: not a search's journal"),
         ("abcde", lambda text: text.replace('"format": 1', '"format": 2'), "format is 2"),
