@@ -11,7 +11,7 @@ from numpy.random import Generator
 from baselines import betting, guarantees, paper, sequential, simple
 from baselines.tolerance import Items, Tolerance
 from noisy_env import checks, proofs
-from noisy_env.plans import Plan
+from noisy_env.plans import Deterministic, Plan
 from noisy_env.policies import BasePolicy, PlanPolicy
 from noisy_env.problems import Problem
 from noisy_env.referee.policies import refereed
@@ -117,7 +117,8 @@ def make(name: str, env: Any, *, strict: bool = False) -> BasePolicy:
     if name == RANDOM:
         return PlanPolicy(settings, partial(simple.uniform_actions, settings.problem))
     algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
-    policy = PlanPolicy(settings, partial(algorithm.start, np.arange(n), tolerance))
+    plan: Any = partial(algorithm.plan, np.arange(n), tolerance)
+    policy = PlanPolicy(settings, plan if algorithm.randomised else Deterministic(plan))
     if algorithm.error is not None:
         proofs.attach(policy, algorithm.error(settings.problem, tolerance), "plan")
     return policy

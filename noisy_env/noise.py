@@ -29,7 +29,7 @@ def flips(rng: np.random.Generator, chance: Any, count: int | None = None) -> An
 
 
 def flips_of_a_rule(
-    rng: np.random.Generator, false_yes: float, false_no: float, count: int
+    rng: np.random.Generator, false_yes: float, false_no: float, count: int | tuple[int, ...]
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Whether each of `count` whole walks or votes ends yes if it is false, and if it is true.
 

@@ -5,7 +5,8 @@ batch's `items` has one entry for each place in a query: `(bits,)`, or `(left, r
 left smaller?". The last entry is an array; an earlier one may be a single item for all.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
@@ -32,6 +33,19 @@ class First(NamedTuple):
 
 Plan = Generator[Each | First, Any, T]
 Dialogue = Generator[tuple[int, ...], bool, T]
+
+
+@dataclass(frozen=True)
+class Deterministic:
+    """Makes plans whose questions and answer follow from the outcomes alone.
+
+    Each batch has at most n questions. The scorer may run one such plan for many episodes.
+    """
+
+    start: Callable[[], Plan[Any]]
+
+    def __call__(self, rng: np.random.Generator) -> Plan[Any]:
+        return self.start()
 
 
 def is_many(part: Any) -> bool:

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env import noise
-from noisy_env.plans import First, Plan, is_many
+from noisy_env.plans import Deterministic, First, Plan, is_many
 from noisy_env.policies import PlanPolicy
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.rules import Rule
+from noisy_env.scoring.branching import Branches, is_worth_branching
 from noisy_env.scoring.rare.planting import TRUE, Plot
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, noise_of
 from noisy_env.settings import Settings
@@ -34,21 +35,22 @@ def play_simulated(
     tick: Callable[[int], None] | None = None,
 ) -> Outcomes:
     problem = settings.problem
-    minutes = None if transcripts is None else _Minutes(problem.items_per_query)
-    simulator = _Simulator(settings, len(inputs), rng, minutes, plot)
-    (policy_rng,) = rng.spawn(1)
-    answers = [
-        simulator.run(policy.plan(policy_rng), x, episode)
-        for episode, x in enumerate(problem.without_ties(inputs))
-    ]
+    plan, untied, notes = policy.plan, problem.without_ties(inputs), transcripts is not None
+    simulator: Branches | _Simulator
+    if plot is None and type(plan) is Deterministic and is_worth_branching(problem.n, len(inputs)):
+        simulator = Branches(settings, untied, rng, notes)
+    else:
+        simulator = _Simulator(settings, untied, rng, notes, plot)
+    answers = simulator.answers(plan)
     for answer in set(answers):
         problem.answer_action(answer)
-    given = np.array(answers, np.int64)
-    queries = simulator.draw_queries()
+    given, queries = np.array(answers, np.int64), np.zeros(len(inputs), np.int64)
+    for rule, (noes, yeses) in simulator.counts.items():
+        queries += rule.draw_queries(noise_of(settings), noes, yeses, rng)
     in_time = queries <= settings.max_queries
-    if transcripts is not None and minutes is not None:
+    if transcripts is not None:
         transcripts.answers = np.where(in_time, given, NO_ANSWER)
-        transcripts.findings = minutes.findings(len(inputs))
+        transcripts.findings = simulator.findings()
     if tick is not None:
         tick(len(inputs))
     return problem.is_correct(inputs, given) & in_time, np.minimum(queries, settings.max_queries)
@@ -113,23 +115,41 @@ class _Minutes:
 
 
 class _Simulator:
+    """Runs a plan of its own for each episode."""
+
     def __init__(
         self,
         settings: Settings,
-        episodes: int,
+        inputs: NDArray[Any],
         rng: np.random.Generator,
-        minutes: _Minutes | None,
+        notes: bool,
         plot: Plot | None,
     ) -> None:
         self._true_response = settings.problem.true_response
         self._query_of = settings.problem.query_of
         self._p = noise_of(settings)
-        self._episodes = episodes
+        self._inputs, self._episodes = inputs, len(inputs)
         self._rng = rng
-        self._minutes, self._plot = minutes, plot
+        self._minutes = _Minutes(settings.problem.items_per_query)
+        self._notes, self._plot = notes, plot
         self._ledgers: dict[Rule, _Ledger] = {}
 
-    def run(self, plan: Plan[Any], x: NDArray[Any], episode: int) -> Any:
+    def answers(self, plans: Callable[[np.random.Generator], Plan[Any]]) -> list[Any]:
+        (rng,) = self._rng.spawn(1)
+        return [self._run(plans(rng), x, episode) for episode, x in enumerate(self._inputs)]
+
+    @property
+    def counts(self) -> dict[Rule, Any]:
+        """Each episode's noes and yeses under each rule."""
+        return {
+            rule: (np.subtract(ledger.asked, ledger.yeses), np.array(ledger.yeses))
+            for rule, ledger in self._ledgers.items()
+        }
+
+    def findings(self) -> Findings:
+        return self._minutes.findings(self._episodes)
+
+    def _run(self, plan: Plan[Any], x: NDArray[Any], episode: int) -> Any:
         """Run a plan on one input and return its answer."""
         result: Any = None
         while True:
@@ -153,15 +173,8 @@ class _Simulator:
                 asked = len(result)
                 ledger.yeses[episode] += int(np.count_nonzero(result))
             ledger.asked[episode] += asked
-            if self._minutes is not None:
+            if self._notes:
                 self._minutes.add(episode, ledger, items, asked, result)
-
-    def draw_queries(self) -> NDArray[np.int64]:
-        queries = np.zeros(self._episodes, np.int64)
-        for rule, ledger in self._ledgers.items():
-            asked, yeses = np.array(ledger.asked), np.array(ledger.yeses)
-            queries += rule.draw_queries(self._p, asked - yeses, yeses, self._rng)
-        return queries
 
     def _settle(self, ledger: _Ledger, x: NDArray[Any], items: Any) -> NDArray[np.bool_]:
         return ledger.outcomes(self._true_response(*map(x.__getitem__, items)))

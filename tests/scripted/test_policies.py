@@ -8,12 +8,15 @@ from scipy.stats import fisher_exact, ks_2samp
 
 import baselines
 import noisy_env
+from baselines.registry import ALGORITHMS
 from noisy_env import NoisyEnv
 from noisy_env.scoring import simulation
 from noisy_env.scoring.stepping import play_stepwise
+from noisy_env.scoring.transcripts import Transcripts
 from tests.support import assert_rate, play
 
 ALL = [(task, name) for task in ("or", "max") for name in baselines.names(task)]
+DETERMINISTIC = [(one.task, name) for name, one in ALGORITHMS.items() if not one.randomised]
 SOUND = [(task, name) for task, name in ALL if name != "random"]
 
 
@@ -44,10 +47,14 @@ def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
         assert queries.max() < 0.7 * env.max_queries
 
 
-@pytest.mark.parametrize(("task", "name"), ALL)
+@pytest.mark.parametrize(
+    ("task", "name", "branching"),
+    [(*each, False) for each in ALL] + [(*each, True) for each in DETERMINISTIC],
+)
 @pytest.mark.parametrize("budget", [None, 25])
-def test_simulation_has_the_law_of_stepping(task, name, budget, monkeypatch):
+def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monkeypatch):
     monkeypatch.setattr(simulation, "_LOOKAHEAD", 2)
+    monkeypatch.setattr(simulation, "is_worth_branching", lambda n, episodes: branching)
     env = NoisyEnv(task, n=5, p=0.3, delta=0.25, obs_type="response", max_queries=budget)
     policy, rng = baselines.make(name, env), np.random.default_rng(0)
     # Ties and several ones are the cases that a shortcut would get wrong.
@@ -59,6 +66,21 @@ def test_simulation_has_the_law_of_stepping(task, name, budget, monkeypatch):
     assert ks_2samp(queries, fast_queries, method="asymp").pvalue > 1e-4
     spread = math.sqrt((queries.var() + fast_queries.var()) / 1200)
     assert abs(queries.mean() - fast_queries.mean()) <= 4 * spread
+
+
+@pytest.mark.parametrize(("task", "name"), DETERMINISTIC)
+def test_branches_note_what_single_episodes_do(task, name, monkeypatch):
+    env = NoisyEnv(task, n=5, p=1e-12, delta=1e-12)
+    rng = np.random.default_rng(0)
+    inputs = env.problem.draw_families(np.arange(60) % len(env.problem.families), rng)
+    tables = []
+    for branching in (False, True):
+        monkeypatch.setattr(simulation, "is_worth_branching", lambda *_, does=branching: does)
+        notes = Transcripts(len(inputs))
+        simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng, notes)
+        tables.append(notes.findings.table(5))
+    assert tables[0].any()
+    assert tables[0] == pytest.approx(tables[1])
 
 
 def test_random_actions_are_uniform(env_id):
