@@ -1,4 +1,4 @@
-"""Learned agents, on Stable-Baselines3. All but `load` need the `train` extra."""
+"""Learned agents, on Stable-Baselines3. They play on NumPy; the rest needs the `train` extra."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,6 @@ def __getattr__(name: str) -> Any:
     # Importing torch takes seconds, so it waits until something needs it.
     if name not in _MODULES:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    if name != "load":
+    if name not in ("Agent", "load"):
         extras.require("train")
     return getattr(import_module(f"agents.{_MODULES[name]}"), name)

@@ -1,32 +1,70 @@
 """A trained network as a policy."""
 
+import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
-from agents.networks import SetNetwork
-from agents.threads import one_thread
+from agents.arithmetic import NumpyArithmetic
+from agents.files.storage import Weights
+from agents.forward import FORWARDS
+from noisy_env import extras
 from noisy_env.observations import TALLIES
 from noisy_env.policies import BasePolicy
 from noisy_env.settings import Settings
 
 # Larger passes fall out of the processor's cache.
-_ROWS_PER_PASS = 1024
+_MOST_ROWS, _MOST_CELLS = 512, 32_768
+
+
+class StoredNetwork:
+    """The weights of an agent that was trained for `settings`, on NumPy."""
+
+    def __init__(self, settings: Settings, weights: Weights) -> None:
+        self.settings, self.weights = settings, weights
+        self._forward = FORWARDS[settings.problem.task](settings, NumpyArithmetic)
+        shapes: dict[str, tuple[int, ...]] = {"first_stop_logit": ()}
+        for name, widths in self._forward.widths().items():
+            layers = [f"{name}.0", f"{name}.2"] if len(widths) > 2 else [name]
+            for layer, (inputs, outputs) in zip(layers, pairwise(widths), strict=True):
+                shapes |= {f"{layer}.weight": (outputs, inputs), f"{layer}.bias": (outputs,)}
+        for name, shape in shapes.items():
+            if weights[name].shape != shape:
+                raise ValueError(f"{name} has shape {weights[name].shape}, not {shape}")
+
+    def log_probs(self, obs: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Shape (actions, batch)."""
+        return self._forward.policy(self.weights, obs)[0]
 
 
 class Agent(BasePolicy):
     """Shuffles the items at each reset, then samples the network's actions on the shuffled view.
 
-    So every input of a family gets the same error and the same number of queries.
+    So every input of a family gets the same error and the same number of queries. `network` is a
+    `SetNetwork` or a `StoredNetwork`.
     """
 
-    def __init__(self, settings: Settings, network: SetNetwork) -> None:
+    def __init__(self, settings: Settings, network: Any) -> None:
         super().__init__(settings)
-        self.network = network
+        self._network: Any = network
         self.reset()
+
+    @property
+    def network(self) -> Any:
+        """The torch module. Once it has been asked for it is what plays, so changes to it count."""
+        if isinstance(stored := self._network, StoredNetwork):
+            extras.require("train")
+            from agents.networks import network_with
+
+            self._network = network_with(stored.weights, stored.settings)
+        return self._network
+
+    @network.setter
+    def network(self, network: Any) -> None:
+        self._network = network
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
@@ -64,10 +102,18 @@ class Agent(BasePolicy):
         view[:, TALLIES:] = (
             np.take_along_axis(view[:, TALLIES:], queries, 1) * self._signs[episodes]
         )
+        size = min(_MOST_ROWS, math.ceil(_MOST_CELLS / view.shape[1]))
+        passes = np.split(view, range(size, len(view), size))
+        cumulative = np.exp(np.hstack([self._log_probs(rows) for rows in passes])).cumsum(axis=0)
+        draws = self.rng.random(len(view)) * cumulative[-1]
+        return actions[np.arange(len(view)), (cumulative[:-1] <= draws).sum(axis=0)]
+
+    def _log_probs(self, obs: NDArray[np.float32]) -> NDArray[np.float32]:
+        if isinstance(self._network, StoredNetwork):
+            return self._network.log_probs(obs)
+        import torch
+
+        from agents.threads import one_thread
+
         with torch.inference_mode(), one_thread():
-            passes = torch.from_numpy(view).split(_ROWS_PER_PASS)
-            cumulative = torch.cat(
-                [self.network(rows)[0].exp().cumsum(1) for rows in passes]
-            ).numpy()
-        draws = self.rng.random((len(view), 1)) * cumulative[:, -1:]
-        return actions[np.arange(len(view)), (cumulative > draws).argmax(axis=1)]
+            return self._network(torch.from_numpy(obs))[0].numpy().T

@@ -1,188 +1,89 @@
-"""Networks that share their weights across items and pairs, so no item is special to them.
-
-They see only the tallies, through fixed features. Evidence is measured in units of ln(1/delta),
-so the same weights fit every n and p. Inside, the batch is the last axis: with so few
-features that is several times faster on a CPU.
-"""
+"""The networks of `forward.py` as torch modules, to be trained."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from agents.forward import Forward, MaxForward, OrForward
 from noisy_env import bounds
-from noisy_env.channel import log_odds
-from noisy_env.observations import TALLIES
 from noisy_env.settings import Settings
 
-_ITEM_WIDTH = 16
-_HEAD_WIDTH = 48
-_PAIR_RANK = 2
-_FOLLOWER_HOPS = 3
-_FEATURE_LIMIT = 3.0
-# The choices must become sharp, which small steps on unscaled logits reach too slowly.
-_LOGIT_GAIN = 4.0
-# Shares below e**-30 change nothing, and subnormal floats are slow.
-_NEGLIGIBLE_NATS = -30.0
+
+class TorchArithmetic:
+    """What `NumpyArithmetic` has."""
+
+    exp, log, log1p, tanh, sign = torch.exp, torch.log, torch.log1p, torch.tanh, torch.sign
+    at_least, at_most, relu = torch.clamp_min, torch.clamp_max, torch.relu
+    concat, stack, broadcast = torch.cat, torch.stack, torch.broadcast_to
+    contiguous, double, single = Tensor.contiguous, Tensor.double, Tensor.float
+    zeros_like, amax, indices = torch.zeros_like, torch.amax, torch.tensor
+    affine, plus_product, log_sigmoid = torch.addmm, torch.addcmul, functional.logsigmoid
+
+    @staticmethod
+    def take(values: Tensor, places: Tensor) -> Tensor:
+        return values.index_select(0, places)
+
+    @staticmethod
+    def top_two(values: Tensor) -> Tensor:
+        return values.topk(2, dim=0).values
+
+    @staticmethod
+    def log_softmax(logits: Tensor) -> Tensor:
+        return logits.log_softmax(0)
 
 
-class _Linear(nn.Linear):
-    """A dense layer over the first axis."""
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        outputs = torch.addmm(self.bias[:, None], self.weight, inputs.flatten(1))
-        return outputs.unflatten(1, inputs.shape[1:])
-
-
-def _head(inputs: int, outputs: int) -> nn.Sequential:
-    last = _Linear(_HEAD_WIDTH, outputs)
+def _head(inputs: int, width: int, outputs: int) -> nn.Sequential:
+    last = nn.Linear(width, outputs)
     for parameter in last.parameters():
         nn.init.zeros_(parameter)
-    return nn.Sequential(_Linear(inputs, _HEAD_WIDTH), nn.ReLU(), last)
+    return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), last)
 
 
-class SetNetwork(nn.Module, ABC):
-    """Embeds each item, pools them, then decides whether to stop, what to ask and what to say."""
+class SetNetwork(nn.Module):
+    """Holds the weights. Their names and their order are part of the stored formats."""
 
-    item_features: int
-    shared_features: int
-    item_outputs: int
+    kind: ClassVar[type[Forward]]
     first_stop_logit: Tensor
+    stop_head: nn.Module
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
-        self.n = settings.problem.n
-        self.nats_per_response = log_odds(settings.p)
-        self.nats_needed = -math.log(settings.delta)
+        self._forward, n = self.kind(settings, TorchArithmetic), settings.problem.n
         # Untrained, it stops at random after about as many queries as a good policy asks.
-        bound = bounds.asymptotic(self.n, settings.p, settings.delta)
-        self.register_buffer("first_stop_logit", torch.tensor(-math.log(max(bound, self.n))))
-        self.embed = nn.Sequential(
-            _Linear(self.item_features + self.shared_features, _ITEM_WIDTH),
-            nn.ReLU(),
-            _Linear(_ITEM_WIDTH, _ITEM_WIDTH),
-            nn.ReLU(),
-        )
-        self.item_head = _Linear(_ITEM_WIDTH, self.item_outputs)
-        self.pooled_features = 2 * _ITEM_WIDTH + self.shared_features
-        self.stop_head = _head(self.pooled_features, 1)
-        self.value_head = _head(self.pooled_features, 1)
+        bound = bounds.asymptotic(n, settings.p, settings.delta)
+        self.register_buffer("first_stop_logit", torch.tensor(-math.log(max(bound, n))))
+        widths = self.kind.widths()
+        inputs, inner, outputs = widths["embed"]
+        self.embed = nn.Sequential(nn.Linear(inputs, inner), nn.ReLU(), nn.Linear(inner, outputs))
+        self.item_head = nn.Linear(outputs, widths["item_head"][-1])
+        for name in self.kind.heads:
+            self.add_module(name, _head(*widths[name]))
 
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """Log-probabilities, shape (batch, actions), and values, shape (batch, 1)."""
-        nats = obs[:, TALLIES:].T.contiguous() * self.nats_per_response
-        items, shared, attention = self.features(nats)
-        hidden = self.embed(torch.cat([items, shared[:, None].expand(-1, self.n, -1)]))
-        pooled = torch.cat([hidden.sum(1) / self.n, (hidden * attention).sum(1), shared])
-        queries, answers = self.logits(nats, self.item_head(hidden), pooled)
-        stop = _LOGIT_GAIN * self.stop_head(pooled) + self.first_stop_logit
-        # An agent that is certain to stop could never find out that going on has become better.
-        stop = stop.clamp_max(0) + stop.relu().log1p()
-        log_probs = [
-            functional.logsigmoid(-stop) + (_LOGIT_GAIN * queries).log_softmax(0),
-            functional.logsigmoid(stop) + (_LOGIT_GAIN * answers).log_softmax(0),
-        ]
-        return torch.cat(log_probs).clamp_min(_NEGLIGIBLE_NATS).T, self.value_head(pooled).T
-
-    def scaled(self, *nats: Tensor) -> Tensor:
-        return (torch.stack(nats) / self.nats_needed).clamp(-_FEATURE_LIMIT, _FEATURE_LIMIT)
-
-    @abstractmethod
-    def features(self, nats: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Features of each item and of the whole, and pooling weights that favour the leaders."""
-
-    @abstractmethod
-    def logits(self, nats: Tensor, items: Tensor, pooled: Tensor) -> tuple[Tensor, Tensor]:
-        """The logits of the queries and of the answers."""
+        weights = self.state_dict(keep_vars=True)
+        log_probs, pooled = self._forward.policy(weights, obs)
+        return log_probs.T, self._forward.two_layers(weights, "value_head", pooled).T
 
 
 class OrNetwork(SetNetwork):
-    """An item's standing is its tally."""
-
-    item_features = 3
-    shared_features = 2
-    item_outputs = 1
-
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.answer_head = _head(self.pooled_features, 2)
-
-    def features(self, nats: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        top = nats.amax(0)
-        weights = (nats - top).clamp_min(_NEGLIGIBLE_NATS).exp()
-        share = weights / weights.sum(0)
-        items = torch.cat([self.scaled(nats, nats - top), share[None]])
-        return items, 2 * self.scaled(top, top + weights.mean(0).log()), share
-
-    def logits(self, nats: Tensor, items: Tensor, pooled: Tensor) -> tuple[Tensor, Tensor]:
-        return items[0], self.answer_head(pooled)
+    kind = OrForward
 
 
 class MaxNetwork(SetNetwork):
-    """An item's standing falls with its net losses and rises with the items it has beaten."""
-
-    item_features = 11
-    shared_features = 3
-    item_outputs = 3 + 2 * _PAIR_RANK
-
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.first, self.second = torch.triu_indices(self.n, self.n, 1)
-
-    def features(self, nats: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        # [i, j] is the net evidence that item i is below item j, or 0 if it points the other way.
-        losses = nats.new_zeros(self.n * self.n, nats.shape[1])
-        losses.index_copy_(0, self.first * self.n + self.second, nats.relu())
-        losses.index_copy_(0, self.second * self.n + self.first, (-nats).relu())
-        losses = losses.unflatten(0, (self.n, self.n))
-        lost, won = losses.sum(1), losses.sum(0)
-        below = (losses / 2).tanh()
-        superiors = below.sum(1)
-        # About how many items lie under each, with an item shared out among its superiors.
-        followers = 1 + (below / superiors.clamp_min(1)[:, None]).sum(0)
-        for _ in range(_FOLLOWER_HOPS - 1):
-            followers = 1 + (below * (followers / superiors.clamp_min(1))[:, None]).sum(0)
-        standing = followers.log() - lost
-        top, runner_up = standing.topk(2, dim=0).values
-        weights = (standing - top).clamp_min(_NEGLIGIBLE_NATS).exp()
-        share = weights.double() / weights.double().sum(0)
-        doubt = (share * (1 - share)).float()
-        lost_to_strong = (losses * followers).sum(1) / self.n
-        evidence = self.scaled(
-            lost, losses.amax(1), lost_to_strong, won / 4, losses.amax(0), standing - top
-        )
-        counts = torch.stack([followers, 1 + superiors, 1 + below.sum(0)]).log() / 2
-        items = torch.cat([evidence, counts, torch.stack([share.float(), weights])])
-        shared = 2 * self.scaled(doubt.sum(0).log(), runner_up - top, top)
-        return items, shared, doubt / doubt.sum(0)
-
-    def logits(self, nats: Tensor, items: Tensor, pooled: Tensor) -> tuple[Tensor, Tensor]:
-        answer, alone, rematch, *factors = items.unbind()
-
-        def ends(values: Tensor) -> tuple[Tensor, Tensor]:
-            return values.index_select(0, self.first), values.index_select(0, self.second)
-
-        # A pair's logit is the same either way round; `rematch` counts for the pair's loser.
-        pairs = torch.add(*ends(alone))
-        for end, lost in zip(
-            ends(rematch), (nats.sign().relu(), (-nats).sign().relu()), strict=True
-        ):
-            pairs = torch.addcmul(pairs, end, lost)
-        for left, right in zip(factors[::2], factors[1::2], strict=True):
-            for one, other in zip(ends(left), reversed(ends(right)), strict=True):
-                pairs = torch.addcmul(pairs, one, other)
-        return pairs, answer
+    kind = MaxForward
 
 
 NETWORKS: dict[str, Callable[[Settings], SetNetwork]] = {"or": OrNetwork, "max": MaxNetwork}
 
 
-def network_with(weights: dict[str, Tensor], settings: Settings) -> SetNetwork:
+def network_with(weights: Mapping[str, Any], settings: Settings) -> SetNetwork:
     # New layers draw their first weights from torch's global generator.
     with torch.random.fork_rng(devices=[]):
         network = NETWORKS[settings.problem.task](settings)
-    network.load_state_dict(weights)
+    network.load_state_dict({name: torch.asarray(w, copy=True) for name, w in weights.items()})
     return network

@@ -5,9 +5,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from agents.agent import Agent, StoredNetwork
 from agents.askers import NetworkAsker
 from agents.files import catalogue, storage
-from noisy_env import extras
 from noisy_env.policies import BasePolicy
 from noisy_env.referee.policies import refereed
 from noisy_env.settings import Case, Settings, settings_of
@@ -16,10 +16,10 @@ Name = str | os.PathLike[str]
 
 
 def load(name: Name, env: Any) -> BasePolicy:
-    """A shipped agent, "ppo" or "ppo-any", or the one in a folder.
+    """A shipped agent, "ppo" or "ppo-any", or the one in a folder. None needs torch.
 
     "ppo-any", like any agent trained under a referee, plays at every n, p and delta, with or
-    without a referee in the env, and needs no torch.
+    without a referee in the env.
 
     "ppo" must ship for the env's n, p and delta. A folder with an agent of that kind is refused
     for another task or n. For another p or delta it warns, and the agent goes on acting for the
@@ -28,18 +28,10 @@ def load(name: Name, env: Any) -> BasePolicy:
     settings = settings_of(env)
     folder, description, trained = _open(name, settings)
     weights = storage.read_weights(folder, description)
-    if trained.referee:
-        with storage.reading(folder / storage.WEIGHTS):
-            return refereed(settings, NetworkAsker(settings, weights))
-    extras.require("train")
-    import torch
-
-    from agents.agent import Agent
-    from agents.networks import network_with
-
     with storage.reading(folder / storage.WEIGHTS):
-        tensors = {key: torch.tensor(array) for key, array in weights.items()}
-        return Agent(settings, network_with(tensors, trained))
+        if trained.referee:
+            return refereed(settings, NetworkAsker(settings, weights))
+        return Agent(settings, StoredNetwork(trained, weights))
 
 
 def only_asks(name: Name, settings: Settings) -> bool:

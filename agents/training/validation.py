@@ -3,8 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from agents.agent import Agent
-from agents.networks import network_with
+from agents.agent import Agent, StoredNetwork
 from agents.training import recipe
 from agents.training.objective import training_settings
 from noisy_env import NoisyEnv, evaluate
@@ -22,7 +21,7 @@ def validate(
 ) -> tuple[float, float]:
     """The worst family's error and the costliest family's mean queries, from `episodes` in all."""
     settings = training_settings(settings)
-    agent = Agent(settings, network_with(weights, settings))
+    agent = Agent(settings, StoredNetwork(settings, {k: w.numpy() for k, w in weights.items()}))
     each = max(FEWEST_FOR_PLANTING, episodes // len(settings.problem.families))
     work = len(settings.problem.families) * settings.lower_bound * settings.problem.num_actions
     each = min(each, max(2, int(episodes * _WORK_AN_EPISODE / work)))

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
@@ -82,11 +82,6 @@ class PolicySource:
 
     def workload(self, settings: Settings, episodes: int | None) -> Workload:
         """What scoring it takes. A policy that cannot be built is refused here."""
-        if self == PolicySource(SHIPPED_NAME) and catalogue.shipped_folder(settings):
-            # Building it would load torch, for seconds, in a process that may only hand it on.
-            extras.require("train")
-            tallied = replace(settings, obs_type="tally")
-            return Workload.of(tallied, "batched", len(settings.problem.families), episodes)
         return plan_evaluation(*self.build(settings), episodes, deterministic=not self.stochastic)
 
     def checksum(self, settings: Settings) -> str | None:
@@ -161,7 +156,7 @@ def policy_names(typed: tuple[list[str], ...], settings: Settings) -> list[str]:
         return list(dict.fromkeys(named))
     if typed:
         raise ValueError(f"--policy needs a name; choose from {', '.join(_built_in(task))}")
-    has_agent = catalogue.shipped_folder(settings) is not None and extras.installed("train")
+    has_agent = catalogue.shipped_folder(settings) is not None
     shipped = [SHIPPED_NAME] * has_agent + [GENERAL_NAME] * catalogue.lists_general(settings)
     return baselines.names(task, referee=settings.referee) + shipped
 

@@ -167,7 +167,6 @@ def test_version(cli):
 def test_a_missing_extra_is_one_line(cli, monkeypatch):
     monkeypatch.setattr(noisy_env.extras, "find_spec", lambda name: None)
     assert_refused(cli("train or --out run"), '".[train]"')
-    assert_refused(cli("evaluate or --policy ppo"), '".[train]"')
     assert_refused(cli("plot a --out b.png"), '".[plot]"')
     assert_refused(cli("sweep or --out a --policy random --scheduler 127.0.0.1:1"), '".[cluster]"')
 

@@ -9,7 +9,7 @@ import torch
 import agents
 import noisy_env
 from agents.agent import Agent
-from agents.files import catalogue
+from agents.files import catalogue, storage
 from noisy_env import NoisyEnv
 from tests.support import SIGMAS, assert_rate, play, standard_error
 
@@ -110,3 +110,28 @@ def test_a_damaged_or_newer_folder_is_explained(folder, name, spoil, message):
 
 def test_ppo_is_in_the_default_table(cli):
     assert "\nppo " in cli("evaluate max --episodes 20")[1]
+
+
+@pytest.mark.parametrize(("task", "n", "p"), SHIPPED)
+def test_numpy_and_torch_agree(task, n, p):
+    env = NoisyEnv(task, n=n, p=p)
+    agent = agents.load("ppo", env)
+    obs = np.random.default_rng(0).integers(-3, 4, (200, *env.observation_space.shape))
+    stored, obs = agent._network.log_probs(obs.astype(np.float32)), torch.tensor(obs).float()
+    assert pytest.approx(stored, abs=1e-3) == agent.network(obs)[0].detach().numpy().T
+
+
+def test_a_change_to_an_agents_network_shows_in_its_play():
+    env = NoisyEnv("or")
+    agent = agents.load("ppo", env)
+    agent.network.first_stop_logit += 1e6
+    assert noisy_env.evaluate(agent, env, 20).queries == 0
+    assert noisy_env.evaluate(agents.load("ppo", env), env, 20).queries > 10
+
+
+def test_weights_of_the_wrong_shape_are_refused(folder):
+    description = storage.read_description(folder)
+    weights = storage.read_weights(folder, description)
+    storage.save_agent(folder, description, weights | {"item_head.bias": np.zeros(5, np.float32)})
+    with pytest.raises(ValueError, match=r"damaged: item_head.bias has shape \(5,\), not \(1,\)"):
+        agents.load(folder, NoisyEnv("or"))

@@ -54,11 +54,11 @@ def test_a_carried_referee_takes_over_from_an_asker_that_gets_nowhere():
     assert noisy_env.evaluate(policy, env, 50).error == 0
 
 
-def test_it_plays_without_torch():
+def test_both_agents_play_without_torch():
     code = (
         "import sys, agents, noisy_env\n"
         "env = noisy_env.NoisyEnv('max')\n"
-        "noisy_env.evaluate(agents.load('ppo-any', env), env, 5)\n"
+        "for name in ('ppo-any', 'ppo'): noisy_env.evaluate(agents.load(name, env), env, 5)\n"
         "print('torch' in sys.modules)"
     )
     assert run_python(code) == "False\n"
