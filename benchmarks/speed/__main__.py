@@ -1,0 +1,29 @@
+"""With names of parts as arguments, it prints only their figures and leaves the page alone."""
+
+import sys
+
+from benchmarks import pages
+from benchmarks.speed.commands import first_minute, sweeping
+from benchmarks.speed.envs import stepping
+from benchmarks.speed.scores import estimating, scale, scoring
+from benchmarks.speed.searches import own_function, workers
+from noisy_env import checks
+
+_PARTS = (stepping, first_minute, scoring, estimating, scale, own_function, workers, sweeping)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in _PARTS}
+    named = [checks.one_of("part", name, parts) for name in sys.argv[1:]]
+    rows = []
+    for name in named or parts:
+        for figure in parts[name]():
+            rows.append(figure.row())
+            print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    if not named:
+        table = pages.table(["What", "Measured", "Peer", "Ratio", "Goal"], rows)
+        pages.publish("docs/performance.md", "speed", f"{table}\n\nMeasured on {pages.machine()}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""How a figure is measured and shown."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+_ROUNDS = 5
+IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0"}
+
+# Does some work and returns how many steps or queries that was.
+Work = Callable[[], float]
+
+
+class Figure(NamedTuple):
+    what: str
+    ours: float
+    peer_name: str
+    peer: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def row(self) -> list[str]:
+        ratio = self.ours / self.peer
+        goal = f"at least {self.at_least}" if self.at_least else f"at most {self.at_most}"
+        met = (self.at_least or 0) <= ratio <= (self.at_most or np.inf)
+        ours, peer = (f"{value:,.{2 if value < 100 else 0}f}" for value in (self.ours, self.peer))
+        return [
+            self.what,
+            f"{ours} {self.unit}",
+            f"{self.peer_name}: {peer}",
+            f"{ratio:.2f}",
+            goal + ("" if met else " (missed)"),
+        ]
+
+
+def millions_a_second(ours: Work, peer: Work, rounds: int = _ROUNDS) -> tuple[float, float]:
+    """Median rates from alternating rounds, so that a slow spell hits both alike."""
+
+    def rate(work: Work) -> float:
+        start = time.perf_counter()
+        return work() / (time.perf_counter() - start) / 1e6
+
+    rates = [(rate(ours), rate(peer)) for _ in range(rounds)]
+    return median(pair[0] for pair in rates), median(pair[1] for pair in rates)
+
+
+def peak_megabytes(command: str) -> float:
+    """The peak resident memory of a command line, in a process of its own."""
+    # A child's own peak starts from its parent's size, so a small parent goes in between.
+    code = (
+        "import resource, subprocess, sys\n"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True)\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", code, *cli(command)]))
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def cli(command: str) -> list[str]:
+    return [sys.executable, "-m", "noisy_cli", *command.split()]

@@ -1,0 +1,81 @@
+"""The searches on a user's own function."""
+
+import random
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import baselines
+from benchmarks.speed.measuring import Figure, Work, millions_a_second
+
+
+def own_function() -> Iterator[Figure]:
+    def search(n: int) -> int:
+        return baselines.find_max(range(n), int.__lt__, p=0.1, delta=0.01, seed=0).queries
+
+    def bytes_per_query(work: Work) -> float:
+        tracemalloc.start()
+        queries = work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / queries
+
+    large, small = millions_a_second(partial(search, 10**5), partial(search, 10**4), 3)
+    what = "`find_max` on 100,000 items"
+    yield Figure(f"{what}, time per query", 1 / large, "10,000", 1 / small, "µs", at_most=1.5)
+    large, small = (bytes_per_query(partial(search, n)) for n in (10**5, 10**4))
+    yield Figure(f"{what}, memory per query", large, "10,000", small, "bytes", at_most=1.5)
+
+    def unknown_noise(n: int, **arguments: Any) -> int:
+        return baselines.find_max(range(n), int.__lt__, delta=0.05, seed=0, **arguments).queries
+
+    large, small = millions_a_second(
+        partial(unknown_noise, 10**4), partial(unknown_noise, 10**3), 1
+    )
+    yield Figure(
+        "`find_max` with no p, 10,000 items, a call", 1 / large, "limit", 100, "µs", at_most=1
+    )
+    large, small = (bytes_per_query(partial(unknown_noise, n)) for n in (3000, 1000))
+    yield Figure(
+        "The same on 3,000 items, memory a call", large, "1,000", small, "bytes", at_most=1.5
+    )
+
+    def journalled(n: int) -> int:
+        with tempfile.TemporaryDirectory() as folder:
+            return unknown_noise(n, journal=f"{folder}/calls.jsonl")
+
+    large, small = millions_a_second(partial(journalled, 5000), partial(journalled, 500), 1)
+    yield Figure(
+        "With a journal, 5,000 items, a call", 1 / large, "500", 1 / small, "µs", at_most=1.5
+    )
+
+
+def workers() -> Iterator[Figure]:
+    def run(find: Any, n: int, truth: Any, count: int, **promise: Any) -> tuple[float, float]:
+        """The seconds and the calls of three searches, each call taking 20 ms and erring 0.1."""
+        rng = random.Random(0)
+
+        def slow(*items: int) -> bool:
+            time.sleep(0.02)
+            return truth(*items) != (rng.random() < 0.1)
+
+        start = time.perf_counter()
+        calls = [
+            find(range(n), slow, delta=0.05, seed=seed, workers=count, **promise).queries
+            for seed in range(3)
+        ]
+        return (time.perf_counter() - start) / 3, sum(calls) / 3
+
+    cases: list[tuple[str, Any, dict[str, Any]]] = [
+        ("`find_max`, 32 items, no p", (baselines.find_max, 32, int.__lt__), {}),
+        ("`find_any`, 100 checks", (baselines.find_any, 100, (-1).__eq__), {"p": 0.1}),
+    ]
+    for what, search, promise in cases:
+        many, one = (run(*search, count, **promise) for count in (16, 1))  # type: ignore[call-arg]
+        yield Figure(
+            f"{what}, 16 workers at 20 ms a call", many[0], "1 worker", one[0], "s", at_most=0.25
+        )
+        yield Figure("Its calls", many[1], "1 worker", one[1], "calls", at_most=1.5)
