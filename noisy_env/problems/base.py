@@ -119,6 +119,11 @@ class Problem(ABC):
         """A sentence on the inputs that `families` covers only thinly, if there are any."""
         return ""
 
+    @property
+    def largest_term(self) -> float:
+        """The limit of a `Posterior`'s bounded terms, at least 1."""
+        return 1.0
+
     def posterior(
         self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
     ) -> Posterior | None:

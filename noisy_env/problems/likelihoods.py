@@ -39,7 +39,7 @@ class Posterior(NamedTuple):
 
     With each family equally likely, `wrong[e, f]` sums to an unbiased estimate of the chance of
     "family f, and a wrong answer". `actual[e]` is the entry for the input that was played.
-    `bounded[e, f]` has the mean of that sum, and is never above 1.
+    `bounded[e, f]` has the mean of that sum, and is never above the problem's `largest_term`.
     """
 
     wrong: NDArray[np.float64]  # (episodes, families, cases)
@@ -89,20 +89,24 @@ def on_top_given_the_rest(findings: Findings, inputs: NDArray[Any]) -> NDArray[n
 
 
 def bounded_risk(
-    chances: NDArray[np.float64], inputs: NDArray[Any], answers: NDArray[Any]
+    chances: NDArray[np.float64], inputs: NDArray[Any], answers: NDArray[Any], largest: float = 1.0
 ) -> NDArray[np.float64]:
-    """A term from 0 to 1 with the mean of the error, from `on_top_given_the_rest`.
+    """A term from 0 to `largest` with the mean of the error, from `on_top_given_the_rest`.
 
-    Those chances rest on different orders, so their sum can be far above 1. A right answer is
-    charged at most 1/(n-1) for each rival, and a wrong one whatever that leaves unpaid.
+    Those chances rest on different orders, so their sum can be far above 1. An answer is charged
+    each rival's chance up to a cap, and a wrong one also what such charges leave unpaid of it.
     """
     count, n = inputs.shape
-    rows, cap = np.arange(count), 1 / (n - 1)
-    named = np.where(answers < 0, -1, inputs[rows, answers])
-    rivals = np.minimum(chances, cap).sum(axis=1, where=answers[:, None] != np.arange(n))
-    own = chances[rows, inputs.argmax(axis=1)]
-    paid = (named == n - 2) * (1 - own) * cap / np.maximum(own, cap)
-    return np.where(named == n - 1, rivals, 1 - paid)
+    rows, top = np.arange(count), inputs.argmax(axis=1)
+    named, own = inputs[rows, answers], chances[rows, top]
+    if_right, if_wrong = 1 / (n - 1), (largest - 1) / max(1, n - 2)
+    caps = np.where(named == n - 1, if_right, if_wrong)[:, None]
+    rivals = (answers[:, None] != np.arange(n)) & (inputs != n - 1)
+    charged = np.minimum(chances, caps).sum(axis=1, where=rivals)
+    # Moving the largest item down makes the answer right just if it names the second largest.
+    payers_cap = np.where(named == n - 2, if_right, if_wrong)
+    paid = (1 - own) * (payers_cap / np.maximum(np.maximum(own, payers_cap), _SMALLEST_TOTAL))
+    return np.where(answers < 0, 1, charged + (named != n - 1) * (1 - paid))
 
 
 def on_top(findings: Findings, n: int) -> NDArray[np.float64]:

@@ -85,6 +85,11 @@ class MaxProblem(Problem):
             raise ValueError("x must hold numbers that can be ordered, got nan")
         return x
 
+    @property
+    def largest_term(self) -> float:
+        """With no exact posterior, a little room above 1 halves the variance of the terms."""
+        return 1.0 if self.n <= EXACT_POSTERIOR_UP_TO else 1.2
+
     def posterior(
         self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
     ) -> Posterior:
@@ -97,7 +102,8 @@ class MaxProblem(Problem):
         if (unknown := np.isnan(bounded)).any():
             rough = likelihoods.on_top_given_the_rest(findings, inputs)
             chances[unknown] = rough[unknown]
-            bounded[unknown] = likelihoods.bounded_risk(rough, inputs, answers)[unknown]
+            risks = likelihoods.bounded_risk(rough, inputs, answers, self.largest_term)
+            bounded[unknown] = risks[unknown]
         wrong = chances * not_named
         actual = wrong[np.arange(len(inputs)), inputs.argmax(axis=1)]
         return Posterior(wrong[:, None], actual, bounded[:, None])

@@ -59,8 +59,9 @@ class Survey:
         self._seen = SeenPart(
             count, workload.episodes, workload.scouts, self._uses_posterior, delta
         )
+        largest = self._settings.problem.largest_term if self._uses_posterior else 1.0
         self._upper = Bets.for_upper_bound(
-            count, workload.episodes * delta, certificate_tail(count)
+            count, workload.episodes * delta, certificate_tail(count), largest
         )
         self._beds: dict[int, _Bed] = {}
 

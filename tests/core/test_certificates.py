@@ -8,7 +8,7 @@ import noisy_env
 from noisy_env import NoisyEnv
 from noisy_env.plans import Each
 from noisy_env.policies import PlanPolicy
-from noisy_env.rules import Walk
+from noisy_env.rules import Vote, Walk
 from noisy_env.scoring.families import interleave
 from noisy_env.scoring.rare.certificates import Bets
 
@@ -18,10 +18,11 @@ def assert_covers(misses, trials, tail=0.05):
 
 
 @pytest.mark.parametrize("mean", [0.002, 0.01, 0.2])
-@pytest.mark.parametrize("size", [1.0, 0.25])
+@pytest.mark.parametrize("size", [1.0, 0.25, 1.2])
 def test_bets_bracket_a_mean_closely(mean, size):
     terms = np.random.default_rng(0).random((3000, 2000)) < mean / size
-    upper, lower = Bets.for_upper_bound(2000, 30, 0.05), Bets.for_lower_bound(2000, 0.01)
+    upper = Bets.for_upper_bound(2000, 30, 0.05, largest=max(1, size))
+    lower = Bets.for_lower_bound(2000, 0.01)
     for bets in (upper, lower):
         bets.add(3000, terms.nonzero()[1], np.full(terms.sum(), size))
     high, low = upper.bound(0.05), lower.bound(0.05)
@@ -96,6 +97,23 @@ def test_a_policy_that_adapts_across_episodes_is_covered():
         assert truth > 0.005
         misses += score.certified_error < truth
     assert_covers(misses, 60)
+
+
+def test_the_certificate_covers_max_where_its_terms_can_pass_1():
+    """A vote of 3 in each of four rounds of a knockout."""
+    env, truth = NoisyEnv("max", n=16, delta=0.1), 1 - (1 - binom.sf(1, 3, 0.1)) ** 4
+
+    def knockout(rng):
+        items = np.arange(16)
+        while len(items) > 1:
+            first, second = items[::2], items[1::2]
+            items = np.where((yield Each(Vote(3), (first, second))), second, first)
+        return int(items[0])
+
+    policy = PlanPolicy(env.settings, knockout)
+    bounds = np.array([noisy_env.evaluate(policy, env, 99, s).certified_error for s in range(200)])
+    assert_covers((bounds < truth).sum(), 200)
+    assert np.median(bounds) < 2 * truth
 
 
 @pytest.mark.parametrize(

@@ -33,9 +33,10 @@ def test_every_max_term_averages_to_the_posterior_error(tallies, answer):
     np.testing.assert_allclose(likelihoods.on_top(findings, 5)[0], on_top, rtol=1e-9)
     chances = likelihoods.on_top_given_the_rest(findings, orders)
     np.testing.assert_allclose(posterior @ chances, on_top, rtol=1e-9)
-    bounded = likelihoods.bounded_risk(chances, orders, np.full(120, answer))
-    assert posterior @ bounded == pytest.approx(on_top[np.arange(5) != answer].sum(), rel=1e-9)
-    assert ((bounded >= 0) & (bounded <= 1 + 1e-12)).all()
+    for largest in (1.0, 1.2):
+        bounded = likelihoods.bounded_risk(chances, orders, np.full(120, answer), largest)
+        assert posterior @ bounded == pytest.approx(on_top[np.arange(5) != answer].sum(), rel=1e-9)
+        assert ((bounded >= 0) & (bounded <= largest + 1e-12)).all()
 
 
 def test_the_chances_given_the_rest_can_sum_to_far_above_1():

@@ -1,4 +1,4 @@
-"""Bounds on a mean by betting, with no normal approximation. docs/scoring.md has the proof."""
+"""Bounds on a mean by betting, with no normal approximation. docs/estimates.md has the proof."""
 
 import math
 from typing import Any
@@ -29,11 +29,14 @@ class Bets:
         self._count = 0
 
     @classmethod
-    def for_upper_bound(cls, columns: int, expected_errors: float, tail: float) -> "Bets":
-        """For terms from 0 to 1, sharpest where they sum to about `expected_errors`."""
+    def for_upper_bound(
+        cls, columns: int, expected_errors: float, tail: float, largest: float = 1.0
+    ) -> "Bets":
+        """For terms from 0 to `largest`, sharpest where they sum to about `expected_errors`."""
         best = math.sqrt(2 * -math.log(tail) / expected_errors)
         factors, shares = zip(*_UPPER_STAKES, strict=True)
-        return cls(-np.minimum(min(best, 1) * np.array(factors), _HIGHEST_STAKE), shares, columns)
+        stakes = np.minimum(min(best, 1) * np.array(factors), _HIGHEST_STAKE / largest)
+        return cls(-stakes, shares, columns)
 
     @classmethod
     def for_lower_bound(cls, columns: int, mean: float) -> "Bets":

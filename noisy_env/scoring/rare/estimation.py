@@ -2,7 +2,7 @@
 
 A posterior is an unbiased term, but its mean may lie in episodes too rare to see. So terms are cut
 off at a cap that ordinary episodes often come near, and what lies above the cap is estimated from
-planted episodes. docs/scoring.md has the argument.
+planted episodes. docs/estimates.md has the argument.
 """
 
 from typing import NamedTuple
