@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from agents.arithmetic import NumpyArithmetic
 from agents.files.storage import Weights
-from agents.forward import FORWARDS
+from agents.forward import kind_of
 from noisy_env import extras
 from noisy_env.observations import TALLIES
 from noisy_env.policies import BasePolicy
@@ -25,7 +25,7 @@ class StoredNetwork:
 
     def __init__(self, settings: Settings, weights: Weights) -> None:
         self.settings, self.weights = settings, weights
-        self._forward = FORWARDS[settings.problem.task](settings, NumpyArithmetic)
+        self._forward = kind_of(settings.problem.task, weights)(settings, NumpyArithmetic)
         shapes: dict[str, tuple[int, ...]] = {"first_stop_logit": ()}
         for name, widths in self._forward.widths().items():
             layers = [f"{name}.0", f"{name}.2"] if len(widths) > 2 else [name]

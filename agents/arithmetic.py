@@ -13,7 +13,7 @@ class NumpyArithmetic:
     at_least, at_most = np.maximum, np.minimum
     concat, stack = staticmethod(np.concatenate), staticmethod(np.stack)
     broadcast, contiguous = staticmethod(np.broadcast_to), staticmethod(np.ascontiguousarray)
-    zeros_like, amax, indices = staticmethod(np.zeros_like), staticmethod(np.amax), np.array
+    zeros_like, amax, array = staticmethod(np.zeros_like), staticmethod(np.amax), np.asarray
 
     @staticmethod
     def relu(values: Any) -> Any:

@@ -18,7 +18,7 @@ from noisy_env.settings import Settings
 
 HIDDEN_WIDTHS = (32, 32)
 _LEADERS = {"or": 2, "max": 4}
-_FEATURES_A_SLOT, _SHARED_FEATURES = 3, 6
+_FEATURES_A_SLOT, _SHARED_FEATURES = 4, 6
 
 
 class Shortlist:
@@ -50,6 +50,8 @@ class Shortlist:
                     shares,
                     (shares - shares[:, :1]) * (self._rungs / 2),
                     (1 - shares) * (self._rungs / 3),
+                    # A lottery can send a loser back to just beside an item that has not played.
+                    np.sign(shares),
                     leader_odds / 4,
                     np.log(np.maximum(still_in, 1)) / 3,
                     views[:, self._n :].sum(axis=1, keepdims=True),

@@ -13,6 +13,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from agents.beliefs import beliefs
+from agents.files.storage import ANSWERING_FORMAT, BELIEVING_FORMAT
 from noisy_env.channel import log_odds
 from noisy_env.observations import TALLIES
 from noisy_env.settings import Settings
@@ -37,6 +39,7 @@ class Forward(ABC):
     `xp` has the array functions of `NumpyArithmetic`.
     """
 
+    format: ClassVar[int] = ANSWERING_FORMAT
     item_features: ClassVar[int]
     shared_features: ClassVar[int]
     item_outputs: ClassVar[int]
@@ -124,18 +127,74 @@ class OrForward(Forward):
         return items[0], self.two_layers(weights, "answer_head", pooled)
 
 
-class MaxForward(Forward):
-    """An item's standing falls with its net losses and rises with the items it has beaten."""
+class PairForward(Forward):
+    """For MAX, whose queries are pairs."""
 
-    item_features, shared_features, item_outputs = 11, 3, 3 + 2 * _PAIR_RANK
+    item_outputs = 3 + 2 * _PAIR_RANK
 
     def __init__(self, settings: Settings, xp: Any) -> None:
         super().__init__(settings, xp)
-        first, second = np.triu_indices(self.n, 1)
+        self.pairs = np.triu_indices(self.n, 1)
+        self._first, self._second = map(xp.array, self.pairs)
+
+    def logits(
+        self, weights: Weights, nats: Array, items: Array, pooled: Array
+    ) -> tuple[Array, Array]:
+        xp = self.xp
+        answer, alone, rematch, *factors = items
+
+        def ends(values: Array) -> tuple[Array, Array]:
+            return xp.take(values, self._first), xp.take(values, self._second)
+
+        # A pair's logit is the same either way round; `rematch` counts for the pair's loser.
+        first, second = ends(alone)
+        pairs, signs = first + second, xp.sign(nats)
+        for end, lost in zip(ends(rematch), (xp.relu(signs), xp.relu(-signs)), strict=True):
+            pairs = xp.plus_product(pairs, end, lost)
+        for left, right in zip(factors[::2], factors[1::2], strict=True):
+            for one, other in zip(ends(left), reversed(ends(right)), strict=True):
+                pairs = xp.plus_product(pairs, one, other)
+        return pairs, answer
+
+
+class BeliefForward(PairForward):
+    """An item's standing is the log of a guess at its chance of being largest."""
+
+    format, item_features, shared_features = BELIEVING_FORMAT, 6, 3
+
+    def features(self, nats: Array) -> tuple[Array, Array, Array]:
+        xp = self.xp
+        standing, heights = map(xp.array, beliefs(np.asarray(nats), *self.pairs, self.n))
+        top, runner_up = xp.top_two(standing)
+        odds, near = self.odds(standing - top), self.odds(xp.at_most(standing - runner_up, 0))
+        doubt = runner_up - top + xp.log(near.sum(0) - 1)
+        items = xp.concat(
+            [
+                self.scaled(standing - top, standing - runner_up),
+                xp.stack([odds / odds.sum(0), odds, near, 2 * heights - 1]),
+            ]
+        )
+        # The right moment to stop is a matter of hundredths of a nat.
+        excess = xp.tanh(doubt + self.nats_needed)
+        shared = xp.concat([2 * self.scaled(doubt, runner_up - top), 2 * excess[None]])
+        return items, shared, near / near.sum(0)
+
+
+class MaxForward(PairForward):
+    """An item's standing falls with its net losses and rises with the items it has beaten.
+
+    New agents use `BeliefForward`. This one is for those that were stored in the first format.
+    """
+
+    item_features, shared_features = 11, 3
+
+    def __init__(self, settings: Settings, xp: Any) -> None:
+        super().__init__(settings, xp)
+        first, second = self.pairs
         # Where each cell of a table of losses stands among: the pairs, the pairs turned, a zero.
         cells = np.full((self.n, self.n), 2 * len(first))
         cells[first, second], cells[second, first] = np.arange(2 * len(first)).reshape(2, -1)
-        self._first, self._second, self._cells = map(xp.indices, (first, second, cells.ravel()))
+        self._cells = xp.array(cells.ravel())
 
     def features(self, nats: Array) -> tuple[Array, Array, Array]:
         xp = self.xp
@@ -164,24 +223,16 @@ class MaxForward(Forward):
         shared = 2 * self.scaled(xp.log(doubt.sum(0)), runner_up - top, top)
         return items, shared, doubt / doubt.sum(0)
 
-    def logits(
-        self, weights: Weights, nats: Array, items: Array, pooled: Array
-    ) -> tuple[Array, Array]:
-        xp = self.xp
-        answer, alone, rematch, *factors = items
 
-        def ends(values: Array) -> tuple[Array, Array]:
-            return xp.take(values, self._first), xp.take(values, self._second)
-
-        # A pair's logit is the same either way round; `rematch` counts for the pair's loser.
-        first, second = ends(alone)
-        pairs, signs = first + second, xp.sign(nats)
-        for end, lost in zip(ends(rematch), (xp.relu(signs), xp.relu(-signs)), strict=True):
-            pairs = xp.plus_product(pairs, end, lost)
-        for left, right in zip(factors[::2], factors[1::2], strict=True):
-            for one, other in zip(ends(left), reversed(ends(right)), strict=True):
-                pairs = xp.plus_product(pairs, one, other)
-        return pairs, answer
+# Each task's kinds of network, the newest last.
+_KINDS: dict[str, tuple[type[Forward], ...]] = {
+    "or": (OrForward,),
+    "max": (MaxForward, BeliefForward),
+}
 
 
-FORWARDS: dict[str, type[Forward]] = {"or": OrForward, "max": MaxForward}
+def kind_of(task: str, weights: Weights | None = None) -> type[Forward]:
+    """The kind whose first layer has the shape of these weights', or else the newest."""
+    kinds = _KINDS[task]
+    inputs = None if weights is None else weights["embed.0.weight"].shape[-1:]
+    return next((kind for kind in kinds if kind.widths()["embed"][:1] == inputs), kinds[-1])

@@ -1,14 +1,14 @@
 """The networks of `forward.py` as torch modules, to be trained."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from agents.forward import Forward, MaxForward, OrForward
+from agents.forward import Forward, kind_of
 from noisy_env import bounds
 from noisy_env.settings import Settings
 
@@ -20,7 +20,7 @@ class TorchArithmetic:
     at_least, at_most, relu = torch.clamp_min, torch.clamp_max, torch.relu
     concat, stack, broadcast = torch.cat, torch.stack, torch.broadcast_to
     contiguous, double, single = Tensor.contiguous, Tensor.double, Tensor.float
-    zeros_like, amax, indices = torch.zeros_like, torch.amax, torch.tensor
+    zeros_like, amax, array = torch.zeros_like, torch.amax, torch.from_numpy
     affine, plus_product, log_sigmoid = torch.addmm, torch.addcmul, functional.logsigmoid
 
     @staticmethod
@@ -46,21 +46,20 @@ def _head(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class SetNetwork(nn.Module):
     """Holds the weights. Their names and their order are part of the stored formats."""
 
-    kind: ClassVar[type[Forward]]
     first_stop_logit: Tensor
     stop_head: nn.Module
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, kind: type[Forward]) -> None:
         super().__init__()
-        self._forward, n = self.kind(settings, TorchArithmetic), settings.problem.n
+        self._forward, n = kind(settings, TorchArithmetic), settings.problem.n
         # Untrained, it stops at random after about as many queries as a good policy asks.
         bound = bounds.asymptotic(n, settings.p, settings.delta)
         self.register_buffer("first_stop_logit", torch.tensor(-math.log(max(bound, n))))
-        widths = self.kind.widths()
+        widths = kind.widths()
         inputs, inner, outputs = widths["embed"]
         self.embed = nn.Sequential(nn.Linear(inputs, inner), nn.ReLU(), nn.Linear(inner, outputs))
         self.item_head = nn.Linear(outputs, widths["item_head"][-1])
-        for name in self.kind.heads:
+        for name in kind.heads:
             self.add_module(name, _head(*widths[name]))
 
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
@@ -70,20 +69,9 @@ class SetNetwork(nn.Module):
         return log_probs.T, self._forward.two_layers(weights, "value_head", pooled).T
 
 
-class OrNetwork(SetNetwork):
-    kind = OrForward
-
-
-class MaxNetwork(SetNetwork):
-    kind = MaxForward
-
-
-NETWORKS: dict[str, Callable[[Settings], SetNetwork]] = {"or": OrNetwork, "max": MaxNetwork}
-
-
 def network_with(weights: Mapping[str, Any], settings: Settings) -> SetNetwork:
     # New layers draw their first weights from torch's global generator.
     with torch.random.fork_rng(devices=[]):
-        network = NETWORKS[settings.problem.task](settings)
+        network = SetNetwork(settings, kind_of(settings.problem.task, weights))
     network.load_state_dict({name: torch.asarray(w, copy=True) for name, w in weights.items()})
     return network

@@ -157,6 +157,12 @@ def near_bound() -> None:
     pages.publish("docs/results.md", "near-bound", pages.table(headings, rows))
 
 
+def _steps_in_all(folder: Path) -> int:
+    description = json.loads((folder / "agent.json").read_bytes())
+    commands = [*(description["started_from"] or []), description["command"]]
+    return sum(int(command.partition("--steps ")[2].split()[0]) for command in commands)
+
+
 def shipped() -> None:
     from benchmarks.behaviour import draw_behaviour
 
@@ -167,7 +173,7 @@ def shipped() -> None:
     rows = [
         [
             *(row[key] for key in ("env", "n", "p")),
-            f"{json.loads((folder / 'agent.json').read_bytes())['steps']:,}",
+            f"{_steps_in_all(folder):,}",
             f"{row['estimate']:.4f}",
             f"{row['certified_error']:.4f}",
             row["standing"],
@@ -175,7 +181,7 @@ def shipped() -> None:
         ]
         for folder, row in zip(folders.values(), scores, strict=True)
     ]
-    headings = ["Env", "n", "p", "Steps on", "Error", "Certified", "Verdict", "Ratio"]
+    headings = ["Env", "n", "p", "Steps", "Error", "Certified", "Verdict", "Ratio"]
     pages.publish("docs/agents.md", "shipped", pages.table(headings, rows))
     draw_behaviour(IMAGES / "behaviour.png")
 

@@ -14,8 +14,9 @@ from safetensors import SafetensorError
 
 from noisy_env.files.atomic import write_atomically
 
-# An agent that answers for itself, and one that asks under a referee.
-ANSWERING_FORMAT, ASKING_FORMAT = 1, 2
+# An agent that answers for itself, one that asks under a referee, and one that answers on beliefs.
+ANSWERING_FORMAT, ASKING_FORMAT, BELIEVING_FORMAT = 1, 2, 3
+NEWEST_FORMAT = BELIEVING_FORMAT
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
@@ -35,7 +36,7 @@ def save_agent(folder: Path, description: dict[str, Any], weights: Weights) -> N
 def read_description(folder: Path) -> dict[str, Any]:
     with reading(folder / DESCRIPTION):
         description = json.loads((folder / DESCRIPTION).read_bytes())
-        check_format(description["format"], ASKING_FORMAT)
+        check_format(description["format"])
     return description
 
 
@@ -55,11 +56,13 @@ class _NewerFormatError(Exception):
     pass
 
 
-def check_format(found: Any, newest: int) -> None:
+def check_format(found: Any) -> None:
     """Call inside `reading`, which names the file."""
-    if type(found) is int and found > newest:
-        raise _NewerFormatError(f"format {found}, and this release reads up to format {newest}")
-    if found not in range(1, newest + 1):
+    if type(found) is int and found > NEWEST_FORMAT:
+        raise _NewerFormatError(
+            f"format {found}, and this release reads up to format {NEWEST_FORMAT}"
+        )
+    if found not in range(1, NEWEST_FORMAT + 1):
         raise ValueError(f"its format is {found!r}")
 
 

@@ -16,6 +16,8 @@ from noisy_env.channel import divergence
 from noisy_env.settings import Settings
 
 _GROUPS = 8
+# Settings with short episodes, where one query counts most, get no fewer steps than this.
+_FEWEST_STEPS = 48
 
 
 class _Group:
@@ -30,7 +32,7 @@ class _Group:
         self._envs = NoisyVectorEnv(num_envs=count, **settings.arguments())
         self._shortlist = Shortlist(settings)
         self._queries_to_the_line = -np.log(settings.delta) / divergence(settings.p)
-        self.steps_left = int(2 * settings.lower_bound) + 8
+        self.steps_left = max(int(2 * settings.lower_bound) + 8, _FEWEST_STEPS)
         self._see(self._restart(np.ones(count, np.bool_), int(rng.integers(2**63))))
 
     def step(self, choices: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
@@ -60,7 +62,7 @@ class _Group:
 
 
 class AskingEnv(VecEnv):
-    """With several settings, each group of copies draws another every episode or two."""
+    """With several settings, each group of copies draws another after a few episodes."""
 
     def __init__(self, settings: Sequence[Settings], rng: np.random.Generator) -> None:
         self._settings, self._rng = settings, rng

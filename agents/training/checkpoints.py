@@ -14,15 +14,17 @@ from agents.files import storage
 from agents.files.storage import CHECKPOINT
 from noisy_env.files.atomic import write_atomically
 
-FORMAT = 1
-
 
 @dataclass
 class Checkpoint:
-    """`state` is plain JSON data; `tensors` holds named groups of named tensors."""
+    """`state` is plain JSON data; `tensors` holds named groups of named tensors.
+
+    Its format is that of the agent in training.
+    """
 
     state: dict[str, Any]
     tensors: dict[str, dict[str, Tensor]]
+    format: int = storage.ANSWERING_FORMAT
 
     def save(self, folder: Path) -> None:
         flat = {
@@ -31,7 +33,7 @@ class Checkpoint:
             for name, tensor in tensors.items()
         }
         state = json.dumps(self.state)
-        metadata = {"format": str(FORMAT), "state": state, "sha256": _checksum(flat, state)}
+        metadata = {"format": str(self.format), "state": state, "sha256": _checksum(flat, state)}
         write_atomically(folder / CHECKPOINT, safetensors.torch.save(flat, metadata))
 
     @classmethod
@@ -39,7 +41,7 @@ class Checkpoint:
         path = folder / CHECKPOINT
         with storage.reading(path), safe_open(path, "pt") as file:
             metadata = file.metadata()
-            storage.check_format(int(metadata["format"]), FORMAT)
+            storage.check_format(int(metadata["format"]))
             flat = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
             if _checksum(flat, metadata["state"]) != metadata["sha256"]:
                 raise ValueError("its checksum does not match")
@@ -47,7 +49,7 @@ class Checkpoint:
         for key, tensor in flat.items():
             group, name = key.split("/")
             tensors[group][name] = tensor
-        return cls(json.loads(metadata["state"]), dict(tensors))
+        return cls(json.loads(metadata["state"]), dict(tensors), int(metadata["format"]))
 
 
 def _checksum(tensors: dict[str, Tensor], state: str) -> str:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from agents.askers import NetworkAsker
 from agents.files import storage
+from agents.forward import Forward
 from agents.training import recipe
 from agents.training.learner import AskingLearner, Learner, PpoLearner
 from agents.training.runs import Run, Validation
@@ -56,12 +57,14 @@ class Course(ABC):
 
 
 class AnsweringCourse(Course):
-    format = storage.ANSWERING_FORMAT
     learner: Learner
 
-    def __init__(self, settings: Settings, run: Run, rng: np.random.Generator) -> None:
+    def __init__(
+        self, settings: Settings, run: Run, rng: np.random.Generator, kind: type[Forward]
+    ) -> None:
         super().__init__(settings, run, rng)
-        self.learner = Learner(self._schedule(0).settings, rng)
+        self._kind, self.format = kind, kind.format
+        self.learner = Learner(self._schedule(0).settings, kind, rng)
 
     def _schedule(self, done: float) -> recipe.Schedule:
         return recipe.schedule(self.settings, done, warm=self.run.started_from is not None)
@@ -69,7 +72,8 @@ class AnsweringCourse(Course):
     def advance(self, done: float) -> None:
         schedule = self._schedule(done)
         if schedule.settings != self.learner.settings:
-            learned, self.learner = self.learner.tensors(), Learner(schedule.settings, self.rng)
+            learned = self.learner.tensors()
+            self.learner = Learner(schedule.settings, self._kind, self.rng)
             self.learner.restore(learned)
         self.learner.advance(schedule)
 

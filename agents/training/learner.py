@@ -13,7 +13,8 @@ from stable_baselines3.common.utils import set_random_seed
 from torch import Tensor
 
 from agents.askers import HIDDEN_WIDTHS
-from agents.networks import NETWORKS, SetNetwork
+from agents.forward import Forward
+from agents.networks import SetNetwork
 from agents.sb3.set_policy import SetPolicy
 from agents.training import recipe
 from agents.training.asking_env import AskingEnv
@@ -78,10 +79,10 @@ class Learner(PpoLearner):
 
     network: SetNetwork
 
-    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(self, settings: Settings, kind: type[Forward], rng: np.random.Generator) -> None:
         super().__init__(rng)
         self.settings = settings
-        self.network = NETWORKS[settings.problem.task](settings)
+        self.network = SetNetwork(settings, kind)
         self.env = SteeredEnv(settings, rng)
         self._build(
             SetPolicy,

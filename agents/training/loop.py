@@ -14,7 +14,7 @@ from torch.utils.tensorboard import SummaryWriter
 import noisy_env
 from agents.files import storage
 from agents.files.loading import stored_agent
-from agents.networks import NETWORKS
+from agents.forward import kind_of
 from agents.threads import one_thread
 from agents.training import recipe
 from agents.training.checkpoints import Checkpoint
@@ -64,13 +64,14 @@ def train(
     with global_generators(), one_thread(), ExitStack() as cleanup:
         opening = open_run(folder, settings, steps, seed, resume, overwrite, commands, general)
         run, checkpoint = cleanup.enter_context(opening)
-        kind = AskingCourse if settings.referee else AnsweringCourse
-        course: Course = kind(settings, run, _stream(run, _TRAINING, run.steps_done))
+        course = _course(
+            settings, run, checkpoint.tensors["network"] if checkpoint else first_weights
+        )
         if checkpoint is None:
             if first_weights is not None:
                 tensors = {name: torch.tensor(array) for name, array in first_weights.items()}
                 course.learner.network.load_state_dict(tensors)
-            checkpoint = Checkpoint(vars(run), course.learner.tensors())
+            checkpoint = Checkpoint(vars(run), course.learner.tensors(), course.format)
             checkpoint.save(folder)
         course.learner.restore(checkpoint.tensors)
         board = SummaryWriter(folder / TENSORBOARD, filename_suffix=EVENTS_SUFFIX)
@@ -86,7 +87,8 @@ def train(
                 if _validate(course, weights, steps_done):
                     kept = weights
                 _log(course, board)
-                Checkpoint(vars(run), {**course.learner.tensors(), "chosen": kept}).save(folder)
+                groups = {**course.learner.tensors(), "chosen": kept}
+                Checkpoint(vars(run), groups, course.format).save(folder)
             if progress is not None:
                 progress(run, steps_done)
         episodes = _affordable(recipe.CANDIDATE_EPISODES, run)
@@ -100,10 +102,18 @@ def train(
     return run
 
 
+def _course(settings: Settings, run: Run, weights: Any) -> Course:
+    """A run that goes on from `weights` keeps their kind of network."""
+    rng = _stream(run, _TRAINING, run.steps_done)
+    if settings.referee:
+        return AskingCourse(settings, run, rng)
+    return AnsweringCourse(settings, run, rng, kind_of(run.task, weights))
+
+
 def _check_trainable(given: Settings, start: Any, general: bool) -> Settings:
     """The settings to train for: those given, with the default observations, rewards and budget."""
     problem = given.problem
-    checks.one_of("task to train", problem.task, NETWORKS)
+    checks.one_of("task to train", problem.task, recipe.MAX_ITEMS)
     if general and not given.referee:
         raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
     if start is not None and given.referee:

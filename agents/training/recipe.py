@@ -28,9 +28,14 @@ ASKING_PPO_ARGUMENTS = PPO_ARGUMENTS | {"gae_lambda": 1.0, "vf_coef": 0.5}
 _ASKING_RATE, _ASKING_ENTROPY = 2e-3, 0.01
 _ASKING_STEPS, _GENERAL_STEPS = 3_000_000, 8_000_000
 # What a general asker trains on: these n, p and delta, where the lower bound is at most so long.
-_GRID = (3, 5, 8, 12, 20, 32, 64), (0.03, 0.1, 0.2, 0.3), (0.2, 0.1, 0.02, 0.01, 1e-3, 1e-6)
+# It is dense where delta is near p, since there one loss nearly decides, and play is unusual.
+_GRID = (
+    (3, 5, 6, 8, 12, 20, 32, 64),
+    (0.02, 0.03, 0.07, 0.1, 0.2, 0.3),
+    (0.2, 0.1, 0.07, 0.03, 0.02, 0.01, 1e-3, 1e-6),
+)
 _LONGEST_IN_GRID = 60
-VALIDATE_EVERY_NTH_SETTING = 13
+VALIDATE_EVERY_NTH_SETTING = 29
 # An asker's long episodes vary less, so validation takes only as many queries as short ones would.
 QUERIES_A_VALIDATION_EPISODE = 25
 
@@ -62,7 +67,7 @@ _FIRST_TARGET = 0.2
 # What the certificate pays for splitting its capital, in errors.
 _SPLIT_CAPITAL = 1.1
 # How far the certificate strays upward from seed to seed, over delta.
-_SCATTER = {"or": 0.025, "max": 0.045}
+_SCATTER = {"or": 0.018, "max": 0.045}
 _SCATTER_WITH_AN_EXACT_POSTERIOR = 0.015
 
 

@@ -95,6 +95,8 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
                 bar.update(task, description=text)
                 if run.steps_done == steps_done and not sys.stderr.isatty():
                     tell(f"step {min(steps_done, run.steps):,} of {run.steps:,}: {text}")
+            if steps_done >= run.steps and not run.referee:
+                tell("setting the agent's readiness to stop, which can take some minutes")
 
         yield show
 

@@ -75,10 +75,12 @@ def test_training_on_from_an_agent_keeps_what_it_knew_and_its_history(cli):
     assert_refused(cli("train or --general --out other"), "--referee")
 
 
-@pytest.mark.parametrize(("task", "ratio"), [("or", 1.087), ("max", 1.160)])
-def test_an_agent_of_format_1_plays_as_it_did(task, ratio):
+@pytest.mark.parametrize(
+    ("number", "task", "ratio"), [(1, "or", 1.087), (1, "max", 1.160), (3, "max", 1.103)]
+)
+def test_a_stored_agent_plays_as_it_did(number, task, ratio):
     env = NoisyEnv(task)
-    agent = agents.load(Path(__file__).parent / "format_1" / f"{task}-n8-p0.1", env)
+    agent = agents.load(Path(__file__).parent / f"format_{number}" / f"{task}-n8-p0.1", env)
     score = noisy_env.evaluate(agent, env, 3000)
     assert score.ratio == pytest.approx(
         ratio, abs=4 * (score.queries_high / score.queries - 1) / 1.96

@@ -13,7 +13,8 @@ from agents.files import catalogue, storage
 from noisy_env import NoisyEnv
 from tests.support import SIGMAS, assert_rate, play, standard_error
 
-MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.19, (16, 0.25): 1.122}
+# At n = 16 these are the ratios of betting-max.
+MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.143, (16, 0.25): 1.122}
 SHIPPED = [(task, *size) for task in ("max", "or") for size in ((8, 0.1), (16, 0.1), (16, 0.25))]
 
 
@@ -98,7 +99,7 @@ def test_another_task_or_n_is_refused_and_another_p_warns(folder):
         ("agent.json", lambda data: data[:50], "agent.json is damaged"),
         ("agent.json", lambda data: b"[]", "agent.json is damaged"),
         ("agent.json", lambda data: data.replace(b'"task"', b'"job"'), "lacks 'task'"),
-        ("agent.json", lambda data: data.replace(b'"format": 1', b'"format": 3'), "upgrade"),
+        ("agent.json", lambda data: data.replace(b'"format": 1', b'"format": 9'), "upgrade"),
         ("weights.safetensors", lambda data: data[:-1] + b"\x01", "checksum"),
     ],
 )

@@ -13,7 +13,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import noisy_env
 from agents.agent import Agent
-from agents.networks import NETWORKS
+from agents.forward import kind_of
+from agents.networks import SetNetwork
 from agents.training.checkpoints import Checkpoint
 from agents.training.learner import Learner
 from agents.training.recipe import ROLLOUT_STEPS, schedule
@@ -27,7 +28,7 @@ TINY = f"train or --n 2 --steps {3 * ROLLOUT_STEPS} --episodes 200 --out run"
 @pytest.mark.parametrize("task", ["or", "max"])
 def test_a_small_case_is_learned(task, tmp_path):
     env = NoisyEnv(task, n=3, delta=0.05)
-    untrained = Agent(env.settings, NETWORKS[task](env.settings))
+    untrained = Agent(env.settings, SetNetwork(env.settings, kind_of(task)))
     assert noisy_env.evaluate(untrained, env, 1000).verdict == "fails"
     agents.train(env, tmp_path, steps=1_000_000, seed=0)
     score = noisy_env.evaluate(agents.load(tmp_path, env), env, 20_000)
@@ -50,7 +51,9 @@ def test_a_seed_decides_the_agent_and_the_global_generators_are_put_back(tmp_pat
 
 def test_a_checkpoint_restores_weights_moments_and_penalties(tmp_path):
     settings = NoisyEnv("max", n=3).settings
-    first, second = (Learner(settings, np.random.default_rng(seed)) for seed in (0, 1))
+    first, second = (
+        Learner(settings, kind_of("max"), np.random.default_rng(seed)) for seed in (0, 1)
+    )
     for done in (0, 0.5):
         first.advance(schedule(settings, done))
     Checkpoint({}, first.tensors()).save(tmp_path)
@@ -81,7 +84,7 @@ def test_a_run_is_never_overwritten_unasked(cli):
     assert cli(f"{TINY} --resume")[0] == 0
     checkpoint.write_bytes(checkpoint.read_bytes()[:-1] + b"\x01")
     assert_refused(cli(f"{TINY} --resume"), "checkpoint.safetensors is damaged")
-    checkpoint.write_bytes(checkpoint.read_bytes().replace(b'"format":"1"', b'"format":"2"'))
+    checkpoint.write_bytes(checkpoint.read_bytes().replace(b'"format":"1"', b'"format":"9"'))
     assert_refused(cli(f"{TINY} --resume"), "upgrade")
     assert weights.read_bytes() == saved
     assert cli(f"{TINY} --overwrite --seed 4")[0] == 0
@@ -108,11 +111,20 @@ def test_a_stopped_run_goes_on(cli, stop):
     assert history()[: len(before)] == before
 
 
-def test_a_checkpoint_of_format_1_goes_on(tmp_path):
-    stored = Path(__file__).parent / "format_1" / "checkpoint.safetensors"
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_a_stored_checkpoint_goes_on_in_its_format(tmp_path, number):
+    stored = Path(__file__).parent / f"format_{number}" / "checkpoint.safetensors"
     (tmp_path / stored.name).write_bytes(stored.read_bytes())
-    run = agents.train(NoisyEnv("max", n=3), tmp_path, resume=True)
+    run = agents.train(NoisyEnv("max", n=3, referee=number == 2), tmp_path, resume=True)
     assert [entry.steps // ROLLOUT_STEPS for entry in run.history] == [1, 2, 3, 4]
+    assert json.loads((tmp_path / "agent.json").read_text())["format"] == number
+    assert Checkpoint.read(tmp_path).format == number
+
+
+def test_training_on_from_an_agent_of_format_1_keeps_its_network(tmp_path):
+    start = Path(__file__).parent / "format_1" / "max-n8-p0.1"
+    assert agents.train(NoisyEnv("max"), tmp_path, steps=1, start=start).chosen.error < 0.03
+    assert json.loads((tmp_path / "agent.json").read_text())["format"] == 1
 
 
 def test_what_is_too_large_to_train_is_refused(cli):

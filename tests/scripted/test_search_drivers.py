@@ -189,6 +189,14 @@ def test_a_journal_of_format_1_carries_on(tmp_path):
     assert (result.answer, result.queries - len(calls)) == ("e", 12)
 
 
+def test_progress_of_format_2_resumes_with_its_ties():
+    progress = baselines.Progress.from_json((STORED.parent / "format_2/progress.json").read_text())
+    less, calls = counting(lambda a, b: a < b if "e" in (a, b) else baselines.TIE)
+    result = find_max("eabcd", less, delta=0.01, resume=progress)
+    assert any(response[-1] is baselines.TIE for response in progress.responses)
+    assert (result.answer, result.queries - len(calls)) == ("e", 12)
+
+
 def test_calls_written_for_the_first_release_make_the_same_calls():
     """The file has each call's arguments and its responses, as commit fd1736e made them."""
     for case in json.loads((STORED / "searches.json").read_text()):

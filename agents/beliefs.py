@@ -1,0 +1,73 @@
+"""A quick guess at the posterior of MAX, by belief propagation over the pairs that have met.
+
+Each item has a height, uniform from 0 to 1 and rounded to a few levels. An item tells each rival
+how likely their duels are at each of the rival's levels, given what all its other rivals have said.
+These numbers are part of the agent format.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+_LEVELS, _ROUNDS = 12, 2
+# A lead past this is as good as certain, and its odds still fit a float.
+_SURE_NATS = 60.0
+
+# The levels are closer near the top, where the contenders are.
+_EDGES = 1 - np.linspace(1, 0, _LEVELS + 1, dtype=np.float32) ** 2
+_WIDTHS, _HEIGHTS = np.diff(_EDGES), (_EDGES[:-1] + _EDGES[1:]) / 2
+# From a density over the levels to the mass below each, and above each.
+_BELOW = ((np.tri(_LEVELS) - np.eye(_LEVELS) / 2) * _WIDTHS).astype(np.float32)
+_ABOVE = _WIDTHS - _BELOW
+
+
+def beliefs(
+    nats: Floats, first: NDArray[np.intp], second: NDArray[np.intp], n: int
+) -> tuple[Floats, Floats]:
+    """The log of each item's density at the very top, and its mean height, shape (n, batch).
+
+    That density is n times the item's chance of being largest. `nats` has shape (pairs, batch),
+    and is the evidence that a pair's `first` item lies below its `second`.
+    """
+    count = nats.shape[1]
+    met = np.flatnonzero(nats != 0)
+    pairs, episodes = np.divmod(met, count)
+    # Each pair that has met has two messages, one in each row.
+    hearers = np.stack([first[pairs], second[pairs]]) * count + episodes
+    leads = nats.take(met) * np.array([[-1], [1]], np.float32)
+    logs = _propagate(hearers, leads.clip(-_SURE_NATS, _SURE_NATS), n * count)
+    peak = logs.max(axis=0)
+    density = np.exp(logs - peak)
+    mass = _WIDTHS @ density
+    (at_the_top,) = _heard(hearers, np.minimum(leads, 0)[None], n * count)
+    on_top, heights = at_the_top - peak - np.log(mass), (_WIDTHS * _HEIGHTS) @ density / mass
+    return on_top.reshape(n, count), heights.reshape(n, count)
+
+
+def _propagate(hearers: NDArray[np.intp], leads: Floats, items: int) -> Floats:
+    """The log-likelihood of each level, shape (levels, items)."""
+    if_higher, if_lower = np.exp(np.minimum([leads, -leads], 0)).reshape(2, -1)
+    rivals = np.ones((_LEVELS, 1), np.float32)
+    for rounds_left in reversed(range(_ROUNDS)):
+        likelihoods = if_higher * (_BELOW @ rivals)
+        likelihoods += if_lower * (_ABOVE @ rivals)
+        likelihoods /= _WIDTHS @ rivals
+        messages = np.log(likelihoods, out=likelihoods).reshape(_LEVELS, *leads.shape)
+        logs = _heard(hearers, messages, items)
+        if rounds_left:
+            # What each speaker believes, apart from what its hearer has told it.
+            apart = (logs - logs.max(axis=0)).take(hearers[::-1], axis=1)
+            apart -= messages[:, ::-1]
+            rivals = np.exp(np.maximum(apart, -_SURE_NATS, out=apart), out=apart).reshape(
+                _LEVELS, -1
+            )
+    return logs
+
+
+def _heard(hearers: NDArray[np.intp], messages: Floats, items: int) -> Floats:
+    """The sum of the messages to each item, at each level."""
+    sums = np.zeros((len(messages), items), np.float32)
+    for level, said in zip(sums, messages, strict=True):
+        np.add.at(level, hearers.ravel(), said.ravel())
+    return sums
