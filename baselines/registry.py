@@ -76,6 +76,10 @@ def names(task: str | None = None, *, strict: bool = False, referee: bool = Fals
     return [*plain, *variants, RANDOM]
 
 
+def is_randomised(name: str) -> bool:
+    return name == RANDOM or ALGORITHMS[name.removesuffix(STRICT_SUFFIX)].randomised
+
+
 def look_up(
     name: str, task: str, p: float, delta: float, strict: bool = False
 ) -> tuple[Algorithm, Tolerance]:

@@ -32,7 +32,8 @@ def seconds_now_and_then(
     def seconds(tree: Path, work: str) -> float:
         code = f"{setup}\nimport time\nstart = time.perf_counter()\n{work}\n"
         code += "print(time.perf_counter() - start)"
-        env = os.environ | {"PYTHONPATH": str(tree)}
+        # Both trees keep their bytecode, as an installed package does.
+        env = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}
         out = subprocess.check_output([sys.executable, "-c", code], cwd=tree, env=env)
         return float(out.split()[-1])
 

@@ -14,18 +14,17 @@ from noisy_env import NoisyEnv
 def first_minute() -> Iterator[Figure]:
     """Whole processes, and the bare env, beside the first release."""
 
-    def boards(more: str = "", core_only: bool = False) -> str:
-        hiding = "import noisy_env; noisy_env.extras.installed = lambda _: False; " * core_only
-        start = f"import sys; {hiding}from noisy_cli.main import main; sys.exit(main())"
+    def boards(more: str = "") -> str:
+        start = "import sys; from noisy_cli.main import main; sys.exit(main())"
         lines = [["evaluate", "or"], f"evaluate max {more}".split()]
         return f"for line in {lines}: run([sys.executable, '-c', {start!r}, *line], check=True)"
 
     setup = "import sys\nfrom subprocess import run"
     with first_release.checkout() as then:
-        demos = boards(core_only=True), boards("--episodes 50000")
-        now, before = first_release.seconds_now_and_then(then, setup, *demos)
+        demos = boards(), boards("--episodes 50000")
+        now, before = first_release.seconds_now_and_then(then, setup, *demos, rounds=3)
         yield Figure("`make demo`, once installed", now, "first release", before, "s", at_most=0.4)
-        now, before = first_release.seconds_now_and_then(then, setup, boards())
+        now, before = first_release.seconds_now_and_then(then, setup, boards(), rounds=5)
         yield Figure(
             "Both default scoreboards, all extras", now, "first release", before, "s", at_most=0.5
         )

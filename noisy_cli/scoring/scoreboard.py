@@ -6,9 +6,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from baselines.registry import is_randomised
 from noisy_cli.results.rows import Request, Row
 from noisy_cli.scoring.cells import Cell
-from noisy_cli.scoring.sweeping import run_cells
+from noisy_cli.scoring.sweeping import share_cells
 from noisy_cli.terminal.console import console, printable, progress_bar
 from noisy_cli.terminal.envs import task_of
 from noisy_env.problems import make_problem
@@ -42,9 +43,7 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
     with progress_bar() as bar:
         task = bar.add_task("policies", total=len(spread))
         if len(spread) > 1:
-            # Agents go first, since loading one can take longer than a baseline's whole score.
-            spread.sort(key=lambda cell: (cell.source.kind() == "baseline", -cell.seconds))
-            with closing(run_cells(spread, jobs)) as finished:
+            with closing(share_cells(sorted(spread, key=_slowest_first), jobs)) as finished:
                 for cell, outcome in finished:
                     bar.advance(task)
                     # One that failed is scored again below, where its error can surface.
@@ -58,6 +57,12 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
                 )
     in_order = [rows[cell.source.name] for cell in cells]
     return sorted(in_order, key=lambda row: (row["verdict"] == "fails", row["queries"]))
+
+
+def _slowest_first(cell: Cell) -> tuple[bool, bool, float]:
+    """Agents, then baselines that run a plan for each episode, so that the jobs end together."""
+    is_baseline = cell.source.kind() == "baseline"
+    return is_baseline, is_baseline and not is_randomised(cell.source.name), -cell.seconds
 
 
 def print_scoreboard(rows: list[Row]) -> None:

@@ -6,9 +6,11 @@ import sys
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager, suppress
+from queue import SimpleQueue
 from typing import Any
 
 from noisy_cli.results import Row
@@ -20,6 +22,8 @@ _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.3
 # Cells in one process would share a user's module, standard output and the global generators.
 _ONE_CELL_AT_A_TIME = threading.Lock()
+# Each job has a core, so a library's own threads would only fight for them.
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 Outcomes = Generator[tuple[Cell, Row | str], None, None]
 
@@ -35,6 +39,51 @@ def run_cells(cells: list[Cell], jobs: int | None, scheduler: str | None = None)
     if jobs == 1 or len(cells) == 1:
         return (_attempt(cell) for cell in cells)
     return _on_processes(cells, jobs)
+
+
+def share_cells(cells: list[Cell], jobs: int | None) -> Outcomes:
+    """As `run_cells`, but this process is one of the jobs, and works while the others start.
+
+    A finished row may wait for this process's own cell, which would not do for a sweep's file.
+    The cells of a worker that dies are left out.
+    """
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
+    from threadpoolctl import threadpool_limits
+
+    workers = min(jobs or cpu_count(), len(cells)) - 1
+    if not workers:
+        yield from map(_attempt, cells)
+        return
+    pool = ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(), sys.path.copy()), env=_ONE_THREAD
+    )
+    waiting = deque(cells)
+    # What the workers finish, and None from each that has no more to do.
+    finished: SimpleQueue[tuple[Cell, Row | str] | None] = SimpleQueue()
+
+    def feed_a_worker(last: Future[tuple[Cell, Row | str]] | None = None) -> None:
+        try:
+            if last is not None:
+                finished.put(last.result())
+            pool.submit(_attempt, waiting.popleft()).add_done_callback(feed_a_worker)
+        except BaseException:  # No cell is left, or the worker or the pool is gone.
+            finished.put(None)
+
+    try:
+        own = waiting.popleft()
+        with _workers_ignoring_interrupts():
+            for _ in range(workers):
+                feed_a_worker()
+        with threadpool_limits(1), suppress(IndexError):
+            while True:
+                yield _attempt(own)
+                own = waiting.popleft()
+        for _ in range(workers):
+            yield from iter(finished.get, None)
+    finally:
+        waiting.clear()
+        pool.shutdown(kill_workers=True)
 
 
 def _attempt(cell: Cell) -> tuple[Cell, Row | str]:

@@ -191,4 +191,4 @@ def test_a_closed_pipe_is_no_error(line):
 
 def test_the_rows_are_the_same_on_any_number_of_cores(cli):
     line = "evaluate or --n 3 --episodes 200 --json --jobs"
-    assert cli(f"{line} 1") == cli(f"{line} 2")
+    assert cli(f"{line} 1") == cli(f"{line} 2") == cli(f"{line} 3")

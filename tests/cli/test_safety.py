@@ -20,6 +20,7 @@ def act(obs):
     return 1
 """
 WAITING_SWEEP = "sweep max --n 2 --p 0.1 0.2 --policy waits:act --episodes 2 --out r.jsonl --jobs"
+WAITING_TABLE = "evaluate max --n 2 --policy waits:act also:act --episodes 2 --jobs"
 
 
 def workers():
@@ -43,10 +44,12 @@ def test_a_second_sweep_is_refused_and_a_dead_one_leaves_no_lock(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_parallel_sweep_leaves_no_worker_and_no_traceback(cli, stop):
+@pytest.mark.parametrize("line", [WAITING_SWEEP, WAITING_TABLE], ids=["sweep", "evaluate"])
+def test_a_stopped_parallel_command_leaves_no_worker_and_no_traceback(cli, line, stop):
     Path("waits.py").write_text(WAITS)
+    Path("also.py").write_text(WAITS)
     process = start_cli(
-        f"{WAITING_SWEEP} 2",
+        f"{line} 2",
         stderr=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=allow_interrupts,
@@ -61,6 +64,19 @@ def test_a_stopped_parallel_sweep_leaves_no_worker_and_no_traceback(cli, stop):
     while any(map(is_alive, workers())):
         assert time.monotonic() < deadline
         time.sleep(0.1)
+
+
+def test_a_table_is_whole_though_its_worker_dies(cli):
+    Path("dies.py").write_text(
+        "import os\n"
+        "def act(obs):\n"
+        f"    if os.getpid() != {os.getpid()}: open('died', 'w'); os._exit(1)\n"
+        "    return 1\n"
+    )
+    Path("lives.py").write_text("def act(obs): return 2")
+    line = "evaluate max --n 2 --policy lives:act dies:act random --episodes 2 --json --jobs"
+    assert cli(f"{line} 2")[:2] == cli(f"{line} 1")[:2]
+    assert Path("died").exists()
 
 
 def test_a_changed_policy_or_observation_type_is_scored_again(cli):

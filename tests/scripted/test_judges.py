@@ -35,7 +35,7 @@ def assert_kept(losses, runs, delta):
 
 
 @pytest.mark.parametrize(
-    ("table", "calls"), zip(JUDGES.values(), (179, 464, 815, 151), strict=True)
+    ("table", "calls"), list(zip(JUDGES.values(), (179, 464, 815, 151), strict=True))
 )
 def test_with_no_p_the_calls_are_few_and_the_best_is_kept(table, calls):
     results = searches(table, 60, delta=0.05)

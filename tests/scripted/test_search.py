@@ -53,6 +53,7 @@ def count_errors(less, items, best, trials, **promise):
     return sum(result.answer not in best for result in results)
 
 
+@pytest.mark.filterwarnings("ignore::baselines.SearchWarning")
 def test_the_promise_holds_with_the_uneven_errors_of_people():
     """Rates from people ranking dots: Mao, Procaccia and Chen (2013), PrefLib 00024."""
     pairs = itertools.combinations((1, 2, 3, 4), 2)
@@ -66,6 +67,7 @@ def test_the_promise_holds_with_the_uneven_errors_of_people():
     assert binomtest(errors, 4000).proportion_ci().high <= 0.05
 
 
+@pytest.mark.filterwarnings("ignore::baselines.SearchWarning")
 def test_a_liking_for_first_place_averages_out():
     rng = np.random.default_rng(0)
 
@@ -75,6 +77,7 @@ def test_a_liking_for_first_place_averages_out():
     assert_rate(count_errors(less, range(4), [3], 2000, p=0.3, delta=0.1), 2000, 0.1)
 
 
+@pytest.mark.filterwarnings("ignore::baselines.SearchWarning")
 def test_the_promise_holds_with_ties():
     less, _ = noisy(operator.lt, 0.3)
     assert count_errors(less, [2, 0, 2, 1, 1], [2], 1000, p=0.3, delta=0.1) <= 100
