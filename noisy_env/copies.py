@@ -100,6 +100,8 @@ class AnsweringCopies(Copies):
         self._asked = np.zeros(count, np.int64) if settings.obs_type == "query_response" else None
         self._budget = np.array(settings.max_queries, np.float32)
         self._most_queries = 0
+        # NumPy takes a minimum quicker with an array than with a scalar.
+        self._last_query = np.full(count, self._num_queries - 1)
 
     def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
         super().restart(rows, settings, inputs)
@@ -114,9 +116,8 @@ class AnsweringCopies(Copies):
         ending[idle] = False
         finished = ending.nonzero()[0]
         # The idle are about to restart, which wipes whatever this does to them.
-        self.queries += 1
-        self.queries[finished] -= 1
-        self._ask(np.minimum(actions, self._num_queries - 1), finished, idle)
+        self.queries += ~ending
+        self._ask(np.minimum(actions, self._last_query), finished, idle)
         rewards = self._query_rewards.copy()
         rewards[finished] = rewards[idle] = 0.0
         return Step(ending, finished, actions[finished] - self._num_queries, rewards)
@@ -130,9 +131,8 @@ class AnsweringCopies(Copies):
         if self._tally is None:
             return _RESPONSE_OF_SIGN[self._latest]
         obs = self._tally.copy()
-        # Casting and dividing are quicker apart from the strided writes.
-        obs[:, LATEST] = self._latest.astype(np.float32)
-        obs[:, BUDGET_USED] = self.queries.astype(np.float32) / self._budget
+        obs[:, LATEST] = self._latest
+        np.divide(self.queries.astype(np.float32), self._budget, out=obs[:, BUDGET_USED])
         return obs
 
     def action_masks(self) -> Flags:

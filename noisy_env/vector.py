@@ -58,6 +58,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         if max_episode_steps not in (None, -1):
             self.max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self._penalties = np.array([-self.error_penalty, 0.0])
+        keys = ("is_success", "x", "answer") if self.referee else ("is_success", "x")
+        self._result_keys = [(key, f"_{key}") for key in keys]
         self._everyone = np.ones(self.num_envs, np.bool_)
         # The copies whose episodes are over, and that have not restarted yet.
         self._over = np.zeros(0, np.intp)
@@ -104,23 +106,21 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
 
     def _judge(self, step: Step) -> dict[str, Any]:
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
-        inputs = self._copies.x.take(step.finished, axis=0)
-        answers = step.answers
-        if answers.min() >= 0:
-            right = self.problem.is_correct(inputs, answers)
+        inputs, answers = self._copies.x.take(step.finished, axis=0), step.answers
+        is_correct = self.settings.problem.is_correct
+        if answers[answers.argmin()] >= 0:
+            right = is_correct(inputs, answers)
         else:
-            right = self.problem.is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
+            right = is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
         step.rewards[step.finished] += self._penalties.take(right)
-        return self._results(step.ending, step.finished, right, inputs, step.answers)
+        return self._results(step.ending, step.finished, right, inputs, answers)
 
     def _results(self, mask: NDArray[np.bool_], rows: Any, *values: Any) -> dict[str, Any]:
         results = {}
-        for key, told in zip(
-            ("is_success", "x", "answer")[: 2 + self.referee], values, strict=False
-        ):
-            results[key] = np.zeros((self.num_envs, *told.shape[1:]), told.dtype)
-            results[key][rows] = told
-            results[f"_{key}"] = mask.copy()
+        for (key, mask_key), told in zip(self._result_keys, values, strict=False):
+            results[key] = column = np.zeros(mask.shape + told.shape[1:], told.dtype)
+            column[rows] = told
+            results[mask_key] = mask.copy()
         return results
 
     def _info(self, mask: NDArray[np.bool_], results: dict[str, Any]) -> dict[str, Any]:
