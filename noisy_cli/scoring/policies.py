@@ -54,6 +54,10 @@ class PolicySource:
             return "agent"
         return "zip" if self._path.is_file() else "own"
 
+    @property
+    def is_ours(self) -> bool:
+        return self.kind() in ("baseline", "agent")
+
     def build(
         self, settings: Settings, render_mode: str | None = None, lean: bool = True
     ) -> tuple[Any, NoisyEnv]:

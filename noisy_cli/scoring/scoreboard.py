@@ -1,7 +1,5 @@
 """Score several policies on one env, rank them, and print the table."""
 
-from contextlib import closing
-
 from rich import box
 from rich.table import Table
 from rich.text import Text
@@ -9,7 +7,7 @@ from rich.text import Text
 from baselines.registry import is_randomised
 from noisy_cli.results.rows import Request, Row
 from noisy_cli.scoring.cells import Cell
-from noisy_cli.scoring.sweeping import share_cells
+from noisy_cli.scoring.sweeping import shared_cells
 from noisy_cli.terminal.console import console, printable, progress_bar
 from noisy_cli.terminal.envs import task_of
 from noisy_env.problems import make_problem
@@ -34,21 +32,20 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
 
     With no `jobs`, our own policies are spread over the cores if that is worth starting them.
     """
-    spread = [cell for cell in cells if jobs or cell.source.kind() in ("baseline", "agent")]
+    spread = [cell for cell in cells if jobs or cell.source.is_ours]
     if jobs == 1 or (
         jobs is None and sum(cell.seconds for cell in spread) < _WORTH_WORKERS_SECONDS
     ):
         spread = []
     rows = {}
-    with progress_bar() as bar:
+    # The workers start before the bar, whose thread would rule out a fork.
+    with shared_cells(sorted(spread, key=_slowest_first), jobs) as finished, progress_bar() as bar:
         task = bar.add_task("policies", total=len(spread))
-        if len(spread) > 1:
-            with closing(share_cells(sorted(spread, key=_slowest_first), jobs)) as finished:
-                for cell, outcome in finished:
-                    bar.advance(task)
-                    # One that failed is scored again below, where its error can surface.
-                    if not isinstance(outcome, str):
-                        rows[cell.source.name] = outcome
+        for cell, outcome in finished:
+            bar.advance(task)
+            # One that failed is scored again below, where its error can surface.
+            if not isinstance(outcome, str):
+                rows[cell.source.name] = outcome
         for number, cell in enumerate(cells, 1):
             if cell.source.name not in rows:
                 bar.reset(task, description=f"{number}/{len(cells)} {printable(cell.source.name)}")

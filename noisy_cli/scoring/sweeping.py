@@ -1,5 +1,6 @@
 """Run cells in parallel, on local processes or a Dask cluster."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -41,23 +42,21 @@ def run_cells(cells: list[Cell], jobs: int | None, scheduler: str | None = None)
     return _on_processes(cells, jobs)
 
 
-def share_cells(cells: list[Cell], jobs: int | None) -> Outcomes:
+@contextmanager
+def shared_cells(cells: list[Cell], jobs: int | None) -> Iterator[Iterator[tuple[Cell, Row | str]]]:
     """As `run_cells`, but this process is one of the jobs, and works while the others start.
 
     A finished row may wait for this process's own cell, which would not do for a sweep's file.
-    The cells of a worker that dies are left out.
+    The cells of a worker that dies are left out, and so are all if there is no worker.
     """
     from joblib import cpu_count
     from joblib.externals.loky import ProcessPoolExecutor
     from threadpoolctl import threadpool_limits
 
     workers = min(jobs or cpu_count(), len(cells)) - 1
-    if not workers:
-        yield from map(_attempt, cells)
+    if workers < 1:
+        yield iter(())
         return
-    pool = ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(os.getpid(), sys.path.copy()), env=_ONE_THREAD
-    )
     waiting = deque(cells)
     # What the workers finish, and None from each that has no more to do.
     finished: SimpleQueue[tuple[Cell, Row | str] | None] = SimpleQueue()
@@ -70,20 +69,37 @@ def share_cells(cells: list[Cell], jobs: int | None) -> Outcomes:
         except BaseException:  # No cell is left, or the worker or the pool is gone.
             finished.put(None)
 
-    try:
-        own = waiting.popleft()
-        with _workers_ignoring_interrupts():
-            for _ in range(workers):
-                feed_a_worker()
-        with threadpool_limits(1), suppress(IndexError):
+    def outcomes(own: Cell) -> Iterator[tuple[Cell, Row | str]]:
+        with suppress(IndexError):
             while True:
                 yield _attempt(own)
                 own = waiting.popleft()
         for _ in range(workers):
             yield from iter(finished.get, None)
+
+    pool = ProcessPoolExecutor(
+        workers,
+        context=multiprocessing.get_context("fork") if _may_fork(cells) else None,
+        initializer=_start_worker,
+        initargs=(os.getpid(), sys.path.copy()),
+        env=_ONE_THREAD,
+    )
+    try:
+        with threadpool_limits(1):
+            first = waiting.popleft()
+            with _workers_ignoring_interrupts():
+                for _ in range(workers):
+                    feed_a_worker()
+            yield outcomes(first)
     finally:
         waiting.clear()
         pool.shutdown(kill_workers=True)
+
+
+def _may_fork(cells: list[Cell]) -> bool:
+    """A fork needs no imports, but another thread, or a user's code, may hold what it copies."""
+    ours = all(cell.source.is_ours for cell in cells)
+    return ours and sys.platform == "linux" and threading.active_count() == 1
 
 
 def _attempt(cell: Cell) -> tuple[Cell, Row | str]:
