@@ -94,7 +94,9 @@ class AnsweringCopies(Copies):
         self._tally: NDArray[np.float32] | None = None
         if settings.obs_type == "tally":
             observations.check_tally_size(self._num_queries, count)
-            self._tally = np.zeros((count, TALLIES + self._num_queries), np.float32)
+            # Narrow tallies leave more of the cache for the observation that is made from them.
+            kind = np.int16 if settings.max_queries < 2**15 else np.float32
+            self._tally = np.zeros((count, TALLIES + self._num_queries), kind)
             self._tally_starts = np.arange(count) * self._tally.shape[1] + TALLIES
         self._latest = np.zeros(count, np.int8)
         self._asked = np.zeros(count, np.int64) if settings.obs_type == "query_response" else None
@@ -130,7 +132,7 @@ class AnsweringCopies(Copies):
             return np.stack([self._asked, _RESPONSE_OF_SIGN[self._latest]], axis=1)
         if self._tally is None:
             return _RESPONSE_OF_SIGN[self._latest]
-        obs = self._tally.copy()
+        obs = self._tally.astype(np.float32)
         obs[:, LATEST] = self._latest
         np.divide(self.queries.astype(np.float32), self._budget, out=obs[:, BUDGET_USED])
         return obs
@@ -159,9 +161,8 @@ class AnsweringCopies(Copies):
         signs -= 1
         signs[silent] = 0
         if self._tally is not None:
-            np.add.at(
-                self._tally.reshape(-1), self._tally_starts + queries, signs.astype(np.float32)
-            )
+            cells = self._tally.reshape(-1)
+            np.add.at(cells, self._tally_starts + queries, signs.astype(cells.dtype))
         signs[silent] = self._latest[silent]
         self._latest = signs
         if self._asked is not None:

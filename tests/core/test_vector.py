@@ -130,3 +130,12 @@ def test_misuse_is_refused():
         gym.make_vec("NoisyMax-v0", 4096, n=1000)
     with pytest.raises(ValueError, match="num_envs"):
         gym.make_vec("NoisyOR-v0", 0)
+
+
+@pytest.mark.parametrize("budget", [2**15 - 1, 2**15])
+def test_a_tally_can_count_the_whole_budget(budget):
+    envs = gym.make_vec("NoisyOR-v0", 1, n=1, true_p=0, max_queries=budget)
+    envs.reset(seed=0, options={"x": [1]})
+    for _ in range(budget):
+        obs = envs.step([0])[0]
+    assert obs[0, -1] == budget
