@@ -9,9 +9,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import median
 
 from benchmarks.pages import ROOT
+from benchmarks.speed.measuring import middle_round
 
 COMMIT = "fd1736e"
 
@@ -27,7 +27,7 @@ def checkout() -> Iterator[Path]:
 def seconds_now_and_then(
     then: Path, setup: str, timed: str, timed_then: str | None = None, rounds: int = 1
 ) -> tuple[float, float]:
-    """Median times of `timed`, each in a process of its own, from alternating rounds."""
+    """Times of `timed`, each in a process of its own, from alternating rounds."""
 
     def seconds(tree: Path, work: str) -> float:
         code = f"{setup}\nimport time\nstart = time.perf_counter()\n{work}\n"
@@ -38,4 +38,4 @@ def seconds_now_and_then(
         return float(out.split()[-1])
 
     pairs = [(seconds(ROOT, timed), seconds(then, timed_then or timed)) for _ in range(rounds)]
-    return median(pair[0] for pair in pairs), median(pair[1] for pair in pairs)
+    return middle_round(pairs)

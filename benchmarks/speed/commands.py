@@ -35,7 +35,7 @@ def first_minute() -> Iterator[Figure]:
                 f"actions = 30 * {actions}\nenv.reset(seed=0)"
             )
             timed = "for action in actions:\n    if env.step(action)[2]: env.reset()"
-            now, before = first_release.seconds_now_and_then(then, setup, timed, rounds=3)
+            now, before = first_release.seconds_now_and_then(then, setup, timed, rounds=15)
             yield Figure(
                 f"{env_id}, unwrapped", 0.3 / now, "first release", 0.3 / before, "M steps/s", 1.5
             )

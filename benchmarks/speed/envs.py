@@ -56,7 +56,9 @@ def stepping() -> Iterator[Figure]:
         ours, peer = millions_a_second(single_steps(env_id), single_steps("CartPole-v1"))
         yield Figure(f"{env_id} through `gym.make`", ours, "CartPole-v1", peer, "M steps/s", 2)
     for env_id, n, goal in (("NoisyOR-v0", 16, 2.2), ("NoisyMax-v0", 8, 1)):
-        ours, peer = millions_a_second(vector_steps(env_id, n=n), vector_steps("CartPole-v1"))
+        ours, peer = millions_a_second(
+            vector_steps(env_id, n=n), vector_steps("CartPole-v1"), rounds=31
+        )
         what = f"{env_id}, n = {n}, 4,096 copies"
         yield Figure(what, ours, "vector CartPole", peer, "M steps/s", goal)
         refereed = vector_steps(env_id, n=n, referee=True)

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -40,14 +39,18 @@ class Figure(NamedTuple):
 
 
 def millions_a_second(ours: Work, peer: Work, rounds: int = _ROUNDS) -> tuple[float, float]:
-    """Median rates from alternating rounds, so that a slow spell hits both alike."""
+    """Rates from alternating rounds, so that a slow spell hits both alike."""
 
     def rate(work: Work) -> float:
         start = time.perf_counter()
         return work() / (time.perf_counter() - start) / 1e6
 
-    rates = [(rate(ours), rate(peer)) for _ in range(rounds)]
-    return median(pair[0] for pair in rates), median(pair[1] for pair in rates)
+    return middle_round([(rate(ours), rate(peer)) for _ in range(rounds)])
+
+
+def middle_round(pairs: list[tuple[float, float]]) -> tuple[float, float]:
+    """The round with the median ratio."""
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[len(pairs) // 2]
 
 
 def peak_megabytes(command: str) -> float:
