@@ -99,7 +99,9 @@ def shared_cells(cells: list[Cell], jobs: int | None) -> Iterator[Iterator[tuple
 def _may_fork(cells: list[Cell]) -> bool:
     """A fork needs no imports, but another thread, or a user's code, may hold what it copies."""
     ours = all(cell.source.is_ours for cell in cells)
-    return ours and sys.platform == "linux" and threading.active_count() == 1
+    # `threading` does not know of every thread, and Python not of torch's.
+    alone = len(sys._current_frames()) == 1 and "torch" not in sys.modules
+    return ours and alone and sys.platform == "linux"
 
 
 def _attempt(cell: Cell) -> tuple[Cell, Row | str]:
