@@ -91,7 +91,7 @@ class AnsweringCopies(Copies):
     def __init__(self, settings: Settings, count: int) -> None:
         super().__init__(settings, count)
         self._num_queries = settings.problem.num_queries
-        self._tally: NDArray[np.float32] | None = None
+        self._tally: NDArray[Any] | None = None
         if settings.obs_type == "tally":
             observations.check_tally_size(self._num_queries, count)
             # Narrow tallies leave more of the cache for the observation that is made from them.

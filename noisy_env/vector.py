@@ -108,6 +108,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
         inputs, answers = self._copies.x.take(step.finished, axis=0), step.answers
         is_correct = self.settings.problem.is_correct
+        # A negative answer is none, and wrong. `argmin` finds one quicker than `min` does.
         if answers[answers.argmin()] >= 0:
             right = is_correct(inputs, answers)
         else:

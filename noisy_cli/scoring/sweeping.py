@@ -49,14 +49,13 @@ def shared_cells(cells: list[Cell], jobs: int | None) -> Iterator[Iterator[tuple
     A finished row may wait for this process's own cell, which would not do for a sweep's file.
     The cells of a worker that dies are left out, and so are all if there is no worker.
     """
-    from joblib import cpu_count
+    workers = _jobs_for(cells, jobs) - 1
+    if not workers:
+        yield iter(())
+        return
     from joblib.externals.loky import ProcessPoolExecutor
     from threadpoolctl import threadpool_limits
 
-    workers = min(jobs or cpu_count(), len(cells)) - 1
-    if workers < 1:
-        yield iter(())
-        return
     waiting = deque(cells)
     # What the workers finish, and None from each that has no more to do.
     finished: SimpleQueue[tuple[Cell, Row | str] | None] = SimpleQueue()
@@ -96,6 +95,14 @@ def shared_cells(cells: list[Cell], jobs: int | None) -> Iterator[Iterator[tuple
         pool.shutdown(kill_workers=True)
 
 
+def _jobs_for(cells: list[Cell], jobs: int | None) -> int:
+    if len(cells) < 2:
+        return 1
+    from joblib import cpu_count
+
+    return min(jobs or cpu_count(), len(cells))
+
+
 def _may_fork(cells: list[Cell]) -> bool:
     """A fork needs no imports, but another thread, or a user's code, may hold what it copies."""
     ours = all(cell.source.is_ours for cell in cells)
@@ -113,14 +120,12 @@ def _attempt(cell: Cell) -> tuple[Cell, Row | str]:
 
 
 def _on_processes(cells: list[Cell], jobs: int | None) -> Outcomes:
-    from joblib import Parallel, cpu_count, delayed, parallel_config
+    from joblib import Parallel, delayed, parallel_config
 
     with parallel_config(
         "loky", initializer=_start_worker, initargs=(os.getpid(), sys.path.copy())
     ):
-        parallel = Parallel(
-            min(jobs or cpu_count(), len(cells)), return_as="generator_unordered", batch_size=1
-        )
+        parallel = Parallel(_jobs_for(cells, jobs), return_as="generator_unordered", batch_size=1)
         with _workers_ignoring_interrupts():
             outcomes = parallel(delayed(_attempt)(cell) for cell in cells)
     try:
