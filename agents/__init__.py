@@ -3,13 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from noisy_env import extras
+from noisy_env._internal import extras
 
 if TYPE_CHECKING:
-    from agents.agent import Agent
-    from agents.files.loading import load
-    from agents.sb3.vec_env import SB3VecEnv
-    from agents.training.loop import train
+    from .agent import Agent
+    from .files.loading import load
+    from .sb3.vec_env import SB3VecEnv
+    from .training.loop import train
 
 __all__ = ["Agent", "SB3VecEnv", "load", "train"]
 
@@ -27,4 +27,4 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
     if name not in ("Agent", "load"):
         extras.require("train")
-    return getattr(import_module(f"agents.{_MODULES[name]}"), name)
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

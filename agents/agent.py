@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.arithmetic import NumpyArithmetic
-from agents.files.storage import Weights
-from agents.forward import kind_of
-from noisy_env import extras
-from noisy_env.observations import TALLIES
-from noisy_env.policies import BasePolicy
-from noisy_env.settings import Settings
+from noisy_env._internal import extras
+from noisy_env.envs.observations import TALLIES
+from noisy_env.envs.settings import Settings
+from noisy_env.policies.base import BasePolicy
+
+from .arithmetic import NumpyArithmetic
+from .files.storage import Weights
+from .forward import kind_of
 
 # Larger passes fall out of the processor's cache.
 _MOST_ROWS, _MOST_CELLS = 512, 32_768
@@ -57,7 +58,7 @@ class Agent(BasePolicy):
         """The torch module. Once it has been asked for it is what plays, so changes to it count."""
         if isinstance(stored := self._network, StoredNetwork):
             extras.require("train")
-            from agents.networks import network_with
+            from .networks import network_with
 
             self._network = network_with(stored.weights, stored.settings)
         return self._network
@@ -113,7 +114,7 @@ class Agent(BasePolicy):
             return self._network.log_probs(obs)
         import torch
 
-        from agents.threads import one_thread
+        from .threads import one_thread
 
         with torch.inference_mode(), one_thread():
             return self._network(torch.from_numpy(obs))[0].numpy().T

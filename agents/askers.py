@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.channel import log_odds
+from noisy_env.envs.settings import Settings
 from noisy_env.referee.batch import Items, least
-from noisy_env.settings import Settings
+from noisy_env.theory.channel import log_odds
 
 HIDDEN_WIDTHS = (32, 32)
 _LEADERS = {"or": 2, "max": 4}

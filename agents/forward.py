@@ -13,11 +13,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.beliefs import beliefs
-from agents.files.storage import ANSWERING_FORMAT, BELIEVING_FORMAT
-from noisy_env.channel import log_odds
-from noisy_env.observations import TALLIES
-from noisy_env.settings import Settings
+from noisy_env.envs.observations import TALLIES
+from noisy_env.envs.settings import Settings
+from noisy_env.theory.channel import log_odds
+
+from .beliefs import beliefs
+from .files.storage import ANSWERING_FORMAT, BELIEVING_FORMAT
 
 Array = Any
 Weights = Mapping[str, Array]

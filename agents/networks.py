@@ -8,9 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from agents.forward import Forward, kind_of
-from noisy_env import bounds
-from noisy_env.settings import Settings
+from noisy_env.envs.settings import Settings
+from noisy_env.theory import bounds
+
+from .forward import Forward, kind_of
 
 
 class TorchArithmetic:

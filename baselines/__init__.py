@@ -1,8 +1,6 @@
 """Scripted algorithms: as policies for the envs, and on a noisy function of your own."""
 
-from baselines.guarantees import Guarantee, guarantee
-from baselines.registry import make, names
-from baselines.search import (
+from .finders import (
     TIE,
     AllResult,
     AllSearch,
@@ -23,6 +21,8 @@ from baselines.search import (
     find_any,
     find_max,
 )
+from .guarantees import Guarantee, guarantee
+from .registry import make, names
 
 __all__ = [
     "TIE",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_env.rules import Walk, walk_error, walk_length
+from noisy_env.theory.stopping_rules import Walk, walk_error, walk_length
 
 # Above this n, following the champion's whole distribution (n squared steps) takes too long.
 EXACT_CHAMPION_UP_TO = 5000

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from baselines.tolerance import Items, Tolerance
-from noisy_env.plans import Plan
+from noisy_env.policies.plans import Plan
+from noisy_env.policies.refereed import betting_plan
 from noisy_env.problems import Problem
 from noisy_env.referee.batch import least
-from noisy_env.referee.policies import betting_plan
+
+from .tolerance import Items, Tolerance
 
 
 def betting(task: str, items: Items, tolerance: Tolerance, rng: Generator) -> Plan[Any]:

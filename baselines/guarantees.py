@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from baselines import analysis, thresholds
-from baselines.tolerance import Tolerance, decisive_vote, decisive_walk
-from noisy_env import checks
+from noisy_env._internal import checks
 from noisy_env.problems import Problem, make_problem
-from noisy_env.rules import Rule
+from noisy_env.theory.stopping_rules import Rule
+
+from . import analysis, thresholds
+from .tolerance import Tolerance, decisive_vote, decisive_walk
 
 # The tasks for which a baseline has calculated figures.
 TASKS = ("or", "max")

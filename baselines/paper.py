@@ -11,8 +11,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from baselines.tolerance import Items, Tolerance, decisive_walk
-from noisy_env.plans import Each, Plan
+from noisy_env.policies.plans import Each, Plan
+
+from .tolerance import Items, Tolerance, decisive_walk
 
 
 def check_bit(bits: Items, tolerance: Tolerance) -> Plan[NDArray[np.bool_]]:

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from baselines import betting, guarantees, paper, sequential, simple
-from baselines.tolerance import Items, Tolerance
-from noisy_env import checks, proofs
-from noisy_env.plans import Deterministic, Plan
-from noisy_env.policies import BasePolicy, PlanPolicy
+from noisy_env._internal import checks
+from noisy_env.envs.settings import settings_of
+from noisy_env.policies import proofs
+from noisy_env.policies.base import BasePolicy, PlanPolicy
+from noisy_env.policies.plans import Deterministic, Plan
+from noisy_env.policies.refereed import refereed
 from noisy_env.problems import Problem
-from noisy_env.referee.policies import refereed
-from noisy_env.settings import settings_of
+
+from . import betting, guarantees, paper, sequential, simple
+from .tolerance import Items, Tolerance
 
 RANDOM = "random"
 STRICT_SUFFIX = "-strict"

@@ -6,10 +6,11 @@ be made sure. `thresholds` works out the walks.
 
 from numpy.random import Generator
 
-from baselines import thresholds
-from baselines.simple import last_champion
-from baselines.tolerance import Items, Tolerance
-from noisy_env.plans import First, Plan
+from noisy_env.policies.plans import First, Plan
+
+from . import thresholds
+from .simple import last_champion
+from .tolerance import Items, Tolerance
 
 
 def sequential_or(bits: Items, tolerance: Tolerance, rng: Generator) -> Plan[bool]:

@@ -2,10 +2,11 @@
 
 from numpy.random import Generator
 
-from baselines.tolerance import Items, Tolerance, decisive_vote, decisive_walk
-from noisy_env.plans import Each, First, Plan
+from noisy_env.policies.plans import Each, First, Plan
 from noisy_env.problems import Problem
-from noisy_env.rules import Rule, Vote
+from noisy_env.theory.stopping_rules import Rule, Vote
+
+from .tolerance import Items, Tolerance, decisive_vote, decisive_walk
 
 
 def any_set(bits: Items, rule: Rule) -> Plan[bool]:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import analysis
-from baselines.tolerance import Tolerance
-from noisy_env.channel import log_odds
-from noisy_env.rules import Walk, walk_length
+from noisy_env.theory.channel import log_odds
+from noisy_env.theory.stopping_rules import Walk, walk_length
+
+from . import analysis
+from .tolerance import Tolerance
 
 # Aim this far under delta, so that rounding cannot carry the error over it.
 _ROUNDING_MARGIN = 1e-8

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.channel import decisive_lead
-from noisy_env.rules import Vote, Walk
+from noisy_env.theory.channel import decisive_lead
+from noisy_env.theory.stopping_rules import Vote, Walk
 
 Items = NDArray[np.int64]
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 import agents
 from noisy_cli.pictures import drawing
 from noisy_env import NoisyEnv
-from noisy_env.observations import TALLIES
+from noisy_env.envs.observations import TALLIES
 from noisy_env.problems import Query
 
 _EPISODES = (("or", [0] * 8), ("or", [0, 0, 0, 0, 0, 1, 0, 0]), ("max", [2, 5, 0, 7, 3, 6, 1, 4]))

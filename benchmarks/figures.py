@@ -17,9 +17,10 @@ from noisy_cli.main import main as cli
 from noisy_cli.pictures import drawing, plots
 from noisy_cli.results import ResultsFile, Row
 from noisy_cli.scoring.cells import Cell
-from noisy_cli.scoring.policies import PolicySource
+from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env import bounds, checks
+from noisy_env._internal import checks
+from noisy_env.theory import bounds
 
 IMAGES = pages.ROOT / "docs" / "images"
 _COMPARED = {

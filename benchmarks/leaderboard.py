@@ -18,8 +18,8 @@ import baselines
 import noisy_env
 from benchmarks import pages
 from noisy_cli.pictures import drawing
-from noisy_env import extras
-from noisy_env.files.atomic import write_atomically
+from noisy_env._internal import extras
+from noisy_env._internal.files.atomic import write_atomically
 
 FORMAT = 1
 RESULTS = pages.ROOT / "docs" / "leaderboard.json"

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from benchmarks import pages
-from noisy_env import bounds
-from noisy_env.channel import log_odds
+from noisy_env.theory import bounds
+from noisy_env.theory.channel import log_odds
 
 _TOLERANCE = 1e-5
 

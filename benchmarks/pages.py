@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from noisy_env.files.atomic import write_atomically
+from noisy_env._internal.files.atomic import write_atomically
 
 ROOT = Path(__file__).parents[1]
 

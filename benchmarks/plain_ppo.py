@@ -10,12 +10,13 @@ import noisy_env
 from agents.threads import one_thread
 from agents.training import recipe
 from benchmarks import pages
+from noisy_env.envs.settings import settings_of
 
 
 def plain_row(env_id: str) -> list[Any]:
     env = gym.make(env_id)
     envs = gym.make_vec(env_id, 256)
-    steps = recipe.default_steps(noisy_env.settings.settings_of(env))
+    steps = recipe.default_steps(settings_of(env))
     with one_thread():
         model = PPO(
             "MlpPolicy",

@@ -15,7 +15,7 @@ from noisy_cli.commands import bounds, evaluate, plot, record, sweep, train, wat
 from noisy_cli.terminal.blame import users_place
 from noisy_cli.terminal.console import one_line, tell
 from noisy_cli.terminal.parsing import parse_flags
-from noisy_env import checks
+from noisy_env._internal import checks
 from noisy_env.scoring.workload import TooMuchWorkError
 
 COMMANDS: dict[str, Callable[..., int | None]] = {

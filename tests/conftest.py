@@ -3,12 +3,12 @@ from importlib.util import find_spec
 import pytest
 from hypothesis import settings
 
-from noisy_env import extras
+from noisy_env._internal import extras
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-collect_ignore = [] if extras.installed("train") else ["learning", "libraries"]
+collect_ignore = [] if extras.installed("train") else ["agents/training", "libraries"]
 
 
 def pytest_configure(config):

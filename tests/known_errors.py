@@ -4,7 +4,7 @@ import math
 
 from scipy.stats import binom
 
-from noisy_env.observations import latest_response
+from noisy_env.envs.observations import latest_response
 
 
 class Scripted:

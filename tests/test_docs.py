@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from noisy_env import extras
+from noisy_env._internal import extras
 from tests.support import run_python
 
 ROOT = Path(__file__).parents[1]

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from noisy_env import checks
-from noisy_env.settings import Case, Settings
+from noisy_env._internal import checks
+from noisy_env.envs.settings import Case, Settings
 
 SHIPPED_NAME = "ppo"
 GENERAL_NAME = "ppo-any"

@@ -5,12 +5,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from agents.agent import Agent, StoredNetwork
-from agents.askers import NetworkAsker
-from agents.files import catalogue, storage
-from noisy_env.policies import BasePolicy
-from noisy_env.referee.policies import refereed
-from noisy_env.settings import Case, Settings, settings_of
+from noisy_env.envs.settings import Case, Settings, settings_of
+from noisy_env.policies.base import BasePolicy
+from noisy_env.policies.refereed import refereed
+
+from ..agent import Agent, StoredNetwork
+from ..askers import NetworkAsker
+from . import catalogue, storage
 
 Name = str | os.PathLike[str]
 

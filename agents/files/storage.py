@@ -12,7 +12,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 from safetensors import SafetensorError
 
-from noisy_env.files.atomic import write_atomically
+from noisy_env._internal.files.atomic import write_atomically
 
 # An agent that answers for itself, one that asks under a referee, and one that answers on beliefs.
 ANSWERING_FORMAT, ASKING_FORMAT, BELIEVING_FORMAT = 1, 2, 3

@@ -6,7 +6,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn, optim
 
-from agents.networks import SetNetwork
+from ..networks import SetNetwork
 
 
 class _Extractor(nn.Module):

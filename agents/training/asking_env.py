@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.askers import Shortlist
-from agents.training import recipe
 from noisy_env import NoisyVectorEnv
-from noisy_env.channel import divergence
-from noisy_env.settings import Settings
+from noisy_env.envs.settings import Settings
+from noisy_env.theory.channel import divergence
+
+from ..askers import Shortlist
+from . import recipe
 
 _GROUPS = 8
 # Settings with short episodes, where one query counts most, get no fewer steps than this.

@@ -10,9 +10,10 @@ import safetensors.torch
 from safetensors import safe_open
 from torch import Tensor
 
-from agents.files import storage
-from agents.files.storage import CHECKPOINT
-from noisy_env.files.atomic import write_atomically
+from noisy_env._internal.files.atomic import write_atomically
+
+from ..files import storage
+from ..files.storage import CHECKPOINT
 
 
 @dataclass

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from agents.askers import NetworkAsker
-from agents.files import storage
-from agents.forward import Forward
-from agents.training import recipe
-from agents.training.learner import AskingLearner, Learner, PpoLearner
-from agents.training.runs import Run, Validation
-from agents.training.validation import calibrate, validate
-from noisy_env.referee.policies import Asking
+from noisy_env.envs.settings import Settings
+from noisy_env.policies.refereed import Asking
 from noisy_env.scoring.batching import play_batched
-from noisy_env.settings import Settings
+
+from ..askers import NetworkAsker
+from ..files import storage
+from ..forward import Forward
+from . import recipe
+from .learner import AskingLearner, Learner, PpoLearner
+from .runs import Run, Validation
+from .validation import calibrate, validate
 
 Weights = dict[str, Tensor]
 # Calibration can bring an error within this factor of the target to it, at little cost.

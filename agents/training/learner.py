@@ -12,14 +12,15 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 from torch import Tensor
 
-from agents.askers import HIDDEN_WIDTHS
-from agents.forward import Forward
-from agents.networks import SetNetwork
-from agents.sb3.set_policy import SetPolicy
-from agents.training import recipe
-from agents.training.asking_env import AskingEnv
-from agents.training.objective import SteeredEnv
-from noisy_env.settings import Settings
+from noisy_env.envs.settings import Settings
+
+from ..askers import HIDDEN_WIDTHS
+from ..forward import Forward
+from ..networks import SetNetwork
+from ..sb3.set_policy import SetPolicy
+from . import recipe
+from .asking_env import AskingEnv
+from .objective import SteeredEnv
 
 
 class _TwoLambdaBuffer(RolloutBuffer):

@@ -12,17 +12,18 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 import noisy_env
-from agents.files import storage
-from agents.files.loading import stored_agent
-from agents.forward import kind_of
-from agents.threads import one_thread
-from agents.training import recipe
-from agents.training.checkpoints import Checkpoint
-from agents.training.courses import AnsweringCourse, AskingCourse, Course, Weights
-from agents.training.runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
-from noisy_env import checks
-from noisy_env.generators import global_generators
-from noisy_env.settings import Settings, settings_of
+from noisy_env._internal import checks
+from noisy_env._internal.generators import global_generators
+from noisy_env.envs.settings import Settings, settings_of
+
+from ..files import storage
+from ..files.loading import stored_agent
+from ..forward import kind_of
+from ..threads import one_thread
+from . import recipe
+from .checkpoints import Checkpoint
+from .courses import AnsweringCourse, AskingCourse, Course, Weights
+from .runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
 
 # The scorer's streams have keys of length one, so no score ever reuses these.
 _TRAINING, _VALIDATION, _FINISHING = 0, 1, 2

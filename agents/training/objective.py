@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.sb3.vec_env import SB3VecEnv
-from agents.training import recipe
-from agents.training.risk import RISKS
 from noisy_env import NoisyVectorEnv
-from noisy_env.observations import TALLIES
-from noisy_env.settings import Settings
+from noisy_env.envs.observations import TALLIES
+from noisy_env.envs.settings import Settings
+
+from ..sb3.vec_env import SB3VecEnv
+from . import recipe
+from .risk import RISKS
 
 # Episodes are cut short, so that dithering wastes few steps. Such an episode pays a mild fixed
 # price: the full penalty, unforeseeable from the tallies, would drown every other signal.

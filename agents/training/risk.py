@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from noisy_env.channel import log_odds
+from noisy_env.envs.settings import Settings
 from noisy_env.problems import likelihoods
 from noisy_env.scoring.transcripts import findings_of_tallies
-from noisy_env.settings import Settings
+from noisy_env.theory.channel import log_odds
 
 
 class Risk(ABC):

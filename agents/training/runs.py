@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents.files import storage
-from agents.files.storage import CHECKPOINT
-from agents.training import recipe
-from agents.training.checkpoints import Checkpoint
-from noisy_env import checks
-from noisy_env.files.atomic import PARTIAL_SUFFIX
-from noisy_env.files.locks import FOLDER_LOCK, locked
+from noisy_env._internal import checks
+from noisy_env._internal.files.atomic import PARTIAL_SUFFIX
+from noisy_env._internal.files.locks import FOLDER_LOCK, locked
+from noisy_env.envs.settings import Case, Settings
 from noisy_env.problems import make_problem
-from noisy_env.settings import Case, Settings
+
+from ..files import storage
+from ..files.storage import CHECKPOINT
+from . import recipe
+from .checkpoints import Checkpoint
 
 TENSORBOARD = "tensorboard"
 LEARNING_CURVE = "learning_curve.png"

@@ -3,12 +3,13 @@
 import numpy as np
 from torch import Tensor
 
-from agents.agent import Agent, StoredNetwork
-from agents.training import recipe
-from agents.training.objective import training_settings
 from noisy_env import NoisyEnv, evaluate
+from noisy_env.envs.settings import Settings
 from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
-from noisy_env.settings import Settings
+
+from ..agent import Agent, StoredNetwork
+from . import recipe
+from .objective import training_settings
 
 # Scores use small seeds, so these never meet them.
 _FIRST_SEED = 2**64

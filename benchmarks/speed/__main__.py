@@ -7,7 +7,7 @@ from benchmarks.speed.commands import first_minute, sweeping
 from benchmarks.speed.envs import stepping
 from benchmarks.speed.scores import estimating, scale, scoring
 from benchmarks.speed.searches import own_function, workers
-from noisy_env import checks
+from noisy_env._internal import checks
 
 _PARTS = (stepping, first_minute, scoring, estimating, scale, own_function, workers, sweeping)
 

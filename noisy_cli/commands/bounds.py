@@ -8,7 +8,7 @@ from noisy_cli.results.rows import SIZE_FIELDS, Request
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, printable
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env.bounds import asymptotic, le_cam
+from noisy_env.theory.bounds import asymptotic, le_cam
 
 
 def bounds(

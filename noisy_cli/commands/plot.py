@@ -5,7 +5,7 @@ import tyro
 
 from noisy_cli.results import ResultsFile
 from noisy_cli.terminal.console import printable, tell
-from noisy_env import checks, extras
+from noisy_env._internal import checks, extras
 
 _PANELS_OF_A_KIND = 6
 _PANELS_WHEN_ASKED = 36

@@ -3,11 +3,11 @@ from typing import Annotated
 from tyro.conf import arg
 
 import noisy_env
-from noisy_cli.scoring.policies import PolicySource, policy_name
+from noisy_cli.scoring.sources import PolicySource, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env import extras
+from noisy_env._internal import extras
 
 
 def record(

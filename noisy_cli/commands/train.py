@@ -10,13 +10,14 @@ import agents
 import baselines
 from noisy_cli.results import Row
 from noisy_cli.scoring.cells import Cell, quick_enough
-from noisy_cli.scoring.policies import PolicySource
 from noisy_cli.scoring.scoreboard import print_scoreboard, score_and_rank
+from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, progress_bar, tell
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env import NoisyEnv, checks
-from noisy_env.settings import Settings
+from noisy_env import NoisyEnv
+from noisy_env._internal import checks
+from noisy_env.envs.settings import Settings
 
 if TYPE_CHECKING:
     from agents.training.runs import Run

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from noisy_cli.scoring.policies import PolicySource, policy_name
+from noisy_cli.scoring.sources import PolicySource, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env import NoisyEnv, checks
-from noisy_env.files.atomic import write_atomically
-from noisy_env.rendering.scene import MAX_ITEMS_SHOWN
-from noisy_env.scoring.adapters.choosing import as_policy
+from noisy_env import NoisyEnv
+from noisy_env._internal import checks
+from noisy_env._internal.files.atomic import write_atomically
+from noisy_env.envs.rendering.scene import MAX_ITEMS_SHOWN
+from noisy_env.policies.adapters.choosing import as_policy
 from noisy_env.scoring.workload import Workload
 
 _MOST_FRAMES = 400

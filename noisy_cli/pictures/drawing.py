@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from noisy_cli.terminal.console import printable
-from noisy_env.files.atomic import write_atomically
+from noisy_env._internal.files.atomic import write_atomically
 
 FORMATS = (".png", ".svg", ".pdf")
 BOUND_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "label": "lower bound"}

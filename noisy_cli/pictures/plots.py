@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from noisy_cli.pictures import drawing
 from noisy_cli.results.rows import SIZE_FIELDS, Request, Row
 from noisy_cli.terminal.console import printable
-from noisy_env import bounds
-from noisy_env.checks import SMALLEST_PROBABILITY
+from noisy_env._internal.checks import SMALLEST_PROBABILITY
+from noisy_env.theory import bounds
 
 X_AXES = (*SIZE_FIELDS, "error")
 # A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.

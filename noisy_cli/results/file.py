@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from noisy_cli.results.rows import ROW_START, Request, Row, checked
-from noisy_env.files.lines import JsonLines
+from noisy_env._internal.files.lines import JsonLines
 
 
 @dataclass

@@ -6,9 +6,10 @@ import math
 from collections.abc import Callable
 from typing import Any, get_args, get_type_hints
 
-from noisy_env import Score, checks
+from noisy_env import Score
+from noisy_env._internal import checks
+from noisy_env.envs.settings import Case
 from noisy_env.scoring.verdicts import Verdict
-from noisy_env.settings import Case
 
 FORMAT = 1
 Row = dict[str, Any]

@@ -8,10 +8,10 @@ from typing import Any
 
 import noisy_env
 from noisy_cli.results.rows import Request, Row, row_of
-from noisy_cli.scoring.policies import PolicySource
-from noisy_env import checks
+from noisy_cli.scoring.sources import PolicySource
+from noisy_env._internal import checks
+from noisy_env.envs.settings import Settings, default_budget
 from noisy_env.problems import PROBLEMS, register
-from noisy_env.settings import Settings, default_budget
 
 _PLAYED_QUERY_BY_QUERY = ("betting-max", "ppo-any")
 _PATIENCE_SECONDS = 100

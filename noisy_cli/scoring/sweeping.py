@@ -17,7 +17,7 @@ from typing import Any
 from noisy_cli.results import Row
 from noisy_cli.scoring.cells import Cell
 from noisy_cli.terminal.blame import describe_failure
-from noisy_env import checks, extras
+from noisy_env._internal import checks, extras
 
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.3

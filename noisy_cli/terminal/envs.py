@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from noisy_env import checks
+from noisy_env._internal import checks
+from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, own_arguments
-from noisy_env.settings import Settings
 
 
 def import_from(folder: Path, module: str) -> Any:

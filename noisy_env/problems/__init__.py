@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from noisy_env import checks
+from noisy_env._internal import checks
 from noisy_env.problems.base import Answer, Problem, Query, own_arguments
 from noisy_env.problems.noisy_max import MaxProblem
 from noisy_env.problems.noisy_or import OrProblem
@@ -29,8 +29,8 @@ def register(problem: type[Problem]) -> None:
     PROBLEMS[problem.task] = problem
     gym.register(
         problem.env_id,
-        entry_point="noisy_env.env:NoisyEnv",
-        vector_entry_point="noisy_env.vector:NoisyVectorEnv",
+        entry_point="noisy_env.envs.single:NoisyEnv",
+        vector_entry_point="noisy_env.envs.vector:NoisyVectorEnv",
         kwargs={"task": problem.task},
     )
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env import checks
+from noisy_env._internal import checks
 from noisy_env.problems.likelihoods import Findings, Posterior
 
 MAX_ITEMS = 10_000_000

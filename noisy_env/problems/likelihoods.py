@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.segments import Segments
+from noisy_env._internal.segments import Segments
 
 # A sum of likelihoods below this has lost digits to underflow.
 _SMALLEST_TOTAL = 1e-250

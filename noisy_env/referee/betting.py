@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_env.channel import log_odds
+from noisy_env.theory.channel import log_odds
 
 
 class Floats:

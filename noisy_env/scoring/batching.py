@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.observations import TALLIES
-from noisy_env.policies import BatchPolicy
+from noisy_env.envs.observations import TALLIES
+from noisy_env.envs.settings import Settings
+from noisy_env.envs.vector import NoisyVectorEnv
+from noisy_env.policies.base import BatchPolicy
 from noisy_env.scoring.rare.planting import Plot
 from noisy_env.scoring.rare.taps import BatchTap
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, findings_of_tallies
-from noisy_env.settings import Settings
-from noisy_env.vector import NoisyVectorEnv
 
 
 def play_batched(

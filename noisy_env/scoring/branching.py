@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env import noise
-from noisy_env.plans import Deterministic, Each, First
+from noisy_env.envs import noise
+from noisy_env.envs.settings import Settings
+from noisy_env.policies.plans import Deterministic, Each, First
 from noisy_env.problems.likelihoods import Findings
-from noisy_env.rules import Rule
 from noisy_env.scoring.transcripts import noise_of
-from noisy_env.settings import Settings
+from noisy_env.theory.stopping_rules import Rule
 
 Episodes = NDArray[np.intp]
 

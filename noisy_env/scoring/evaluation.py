@@ -8,22 +8,24 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from noisy_env import checks, proofs
-from noisy_env.env import NoisyEnv
-from noisy_env.generators import global_generators
-from noisy_env.referee.policies import CarriedReferee
-from noisy_env.scoring.adapters.choosing import as_policy
+from noisy_env._internal import checks
+from noisy_env._internal.generators import global_generators
+from noisy_env.envs.settings import settings_of
+from noisy_env.envs.single import NoisyEnv
+from noisy_env.envs.wrapping import borrowed, has_our_law
+from noisy_env.policies import proofs
+from noisy_env.policies.adapters.choosing import as_policy
+from noisy_env.policies.refereed import CarriedReferee
 from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import Pace
 from noisy_env.scoring.score import Score, checked_against_the_bound, summarise
-from noisy_env.scoring.shortcuts import has_our_law, method_for
+from noisy_env.scoring.shortcuts import method_for
 from noisy_env.scoring.simulation import play_simulated
-from noisy_env.scoring.stepping import borrowed, play_stepwise
+from noisy_env.scoring.stepping import play_stepwise
 from noisy_env.scoring.survey import Survey
 from noisy_env.scoring.transcripts import Outcomes
 from noisy_env.scoring.workload import Method, Workload
-from noisy_env.settings import settings_of
 
 # Fewer episodes than this are quicker to step, for a policy that is quick at both.
 _FEWEST_IN_A_BATCH = 12

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env.envs.settings import Settings
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
-from noisy_env.settings import Settings
 
 CONFIDENCE = 0.95
 MOST_ITEMS_ESTIMATED = 1000

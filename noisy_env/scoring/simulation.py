@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env import noise
-from noisy_env.plans import Deterministic, First, Plan, is_many
-from noisy_env.policies import PlanPolicy
+from noisy_env.envs import noise
+from noisy_env.envs.settings import Settings
+from noisy_env.policies.base import PlanPolicy
+from noisy_env.policies.plans import Deterministic, First, Plan, is_many
 from noisy_env.problems.likelihoods import Findings
-from noisy_env.rules import Rule
 from noisy_env.scoring.branching import Branches, is_worth_branching
 from noisy_env.scoring.rare.planting import TRUE, Plot
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, noise_of
-from noisy_env.settings import Settings
+from noisy_env.theory.stopping_rules import Rule
 
 # A search for the first yes looks this far ahead, so that an early yes wastes little.
 _LOOKAHEAD = 2048

@@ -1,16 +1,16 @@
 """Play episodes one `env.step` at a time: the way that suits every policy."""
 
 import reprlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.env import NoisyEnv
-from noisy_env.policies import Policy
+from noisy_env.envs.single import NoisyEnv
+from noisy_env.policies.base import Policy
 from noisy_env.scoring.rare.planting import Plot
 from noisy_env.scoring.rare.taps import EpisodeTap, GivenUp
 from noisy_env.scoring.transcripts import Outcomes, Transcripts
@@ -61,18 +61,6 @@ def play_stepwise(
         if transcripts is not None:
             transcripts.findings = tap.findings()
     return correct, queries
-
-
-@contextmanager
-def borrowed(env: Any) -> Iterator[NoisyEnv]:
-    """Let the scorer play in a user's env, which their policy may hold, and then put it back."""
-    state = dict(vars(env))
-    env._renderer = None
-    try:
-        yield env
-    finally:
-        vars(env).clear()
-        vars(env).update(state)
 
 
 def _check_episode(env: Any, x: NDArray[Any], terminated: bool, info: Info) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.channel import log_odds
+from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
-from noisy_env.settings import Settings
+from noisy_env.theory.channel import log_odds
 
 # Whether each episode ended with a right answer, and its number of queries.
 Outcomes = tuple[NDArray[np.bool_], NDArray[np.int64]]

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from noisy_env import bounds, checks
-from noisy_env.channel import decisive_lead
-from noisy_env.overrides import speaks_for
+from noisy_env._internal import checks
+from noisy_env._internal.overrides import speaks_for
+from noisy_env.envs.settings import Settings
 from noisy_env.problems import Problem
 from noisy_env.scoring.score import MOST_ITEMS_ESTIMATED, episodes_to_certify
-from noisy_env.settings import Settings
+from noisy_env.theory import bounds
+from noisy_env.theory.channel import decisive_lead
 
 Method = Literal["simulated", "batched", "stepwise"]
 

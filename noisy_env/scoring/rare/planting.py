@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.channel import decisive_lead, log_odds
-from noisy_env.segments import Segments
-from noisy_env.settings import Settings
+from noisy_env._internal.segments import Segments
+from noisy_env.envs.settings import Settings
+from noisy_env.theory.channel import decisive_lead, log_odds
 
 # How one response is drawn: at the noise p, at 1 - p, or at 1/2.
 TRUE, FLIPPED, COIN = range(3)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env import noise
+from noisy_env.envs import noise
+from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.scoring.rare.planting import TRUE, Plant, Plot, ResponseLaw
 from noisy_env.scoring.transcripts import findings_of_leads, findings_of_tallies, noise_of
-from noisy_env.settings import Settings
 
 _MOST_TABLE_CELLS = 4_000_000
 

@@ -1,0 +1,48 @@
+"""Searches on a user's own noisy function. docs/own-function.md is their manual.
+
+`functions` are thin `drivers` over the ask-and-tell `core`. A `strategy` decides what to ask:
+`duels` and `screening` by betting, and `scripted` by a baseline's plan.
+"""
+
+from .core import Question
+from .functions import (
+    afind_all,
+    afind_any,
+    afind_max,
+    find_all,
+    find_any,
+    find_max,
+)
+from .kinds import AllSearch, AnySearch, MaxSearch
+from .progress import TIE, Progress
+from .results import (
+    AllResult,
+    AnyResult,
+    MaxResult,
+    QueryLimitReached,
+    SearchInterrupted,
+    SearchStopped,
+    SearchWarning,
+)
+
+__all__ = [
+    "TIE",
+    "AllResult",
+    "AllSearch",
+    "AnyResult",
+    "AnySearch",
+    "MaxResult",
+    "MaxSearch",
+    "Progress",
+    "QueryLimitReached",
+    "Question",
+    "SearchInterrupted",
+    "SearchStopped",
+    "SearchWarning",
+    "afind_all",
+    "afind_any",
+    "afind_max",
+    "find_all",
+    "find_any",
+    "find_max",
+]

@@ -1,0 +1,59 @@
+"""Say so when the responses plainly contradict what a search was told."""
+
+import math
+from collections import Counter
+
+from .progress import TIE, Response
+
+# Responses that are as assumed draw a warning less often than this.
+_FALSE_ALARMS = 0.005
+# A milder liking for one place is common, and only costs calls.
+_STRONG_LIKING = 0.8
+
+
+def complaints(responses: list[Response], p: float | None) -> list[str]:
+    decided = [call for call in responses if call[-1] is not TIE]
+    found = [_liking_for_a_place(decided), _more_noise_than(p, decided) if p else None]
+    return [complaint for complaint in found if complaint]
+
+
+def _liking_for_a_place(calls: list[Response]) -> str | None:
+    """Each call has its items in a random order, so a fair judge picks each place half the time."""
+    if not calls or len(calls[0]) != 3:
+        return None
+    seconds = sum(call[2] for call in calls)
+    place, wins = (
+        ("second", seconds) if 2 * seconds > len(calls) else ("first", len(calls) - seconds)
+    )
+    if wins < _STRONG_LIKING * len(calls) or _tail(wins, len(calls), 0.5) > _FALSE_ALARMS / 10:
+        return None
+    return (
+        f"the judge has a position bias: it preferred the {place} item in {wins:,} of "
+        f"{len(calls):,} calls, whose order was random; if it does that for equal items, "
+        "return baselines.TIE for those"
+    )
+
+
+def _more_noise_than(p: float, calls: list[Response]) -> str | None:
+    """Whatever the truth, the rarer verdict on each question was wrong."""
+    verdicts: Counter[Response] = Counter(
+        call if call[0] <= call[-2] else (call[1], call[0], not call[2]) for call in calls
+    )
+    wrong = sum(
+        min(count, verdicts[(*call[:-1], False)]) for call, count in verdicts.items() if call[-1]
+    )
+    if wrong <= p * len(calls) or _tail(wrong, len(calls), p) > _FALSE_ALARMS:
+        return None
+    return (
+        f"at least {wrong:,} of {len(calls):,} responses were wrong, which p={p:g} does not allow, "
+        "so the promise is void unless some items are equal; give a larger p, leave it out for "
+        "find_max, or give rates for a check"
+    )
+
+
+def _tail(count: int, trials: int, chance: float) -> float:
+    """The binomial chance of at least `count`, which is above the mean."""
+    log_term = math.lgamma(trials + 1) - math.lgamma(count + 1) - math.lgamma(trials - count + 1)
+    term = math.exp(log_term + count * math.log(chance) + (trials - count) * math.log1p(-chance))
+    # Each further term is smaller by at least this factor.
+    return term / (1 - (trials - count) / (count + 1) * chance / (1 - chance))

@@ -1,0 +1,286 @@
+"""Find the best item by betting on duels, with or without a known p."""
+
+import math
+from collections import Counter, deque
+from typing import Any
+
+import numpy as np
+
+from noisy_env.referee.betting import lottery
+
+from .predictors import KnownNoise, Predictor, Ratings
+from .progress import TIE, Response
+from .strategy import TIES_OF_EQUALS, Positions, Ranking, Strategy
+
+# A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
+# so does any duel, by the second, or else two equal items would take up all the calls.
+_TIE_NATS, _DUEL_NATS = 0.05, 0.01
+# Where repeats are limited, a duel that an item is less likely than this to lose is not spent.
+_FUTILE = 0.25
+_CONFIRMING_LEAD = 3
+
+
+class Duels(Strategy):
+    """The leader meets whichever other item that is still in has the least evidence against it."""
+
+    def __init__(self, n: int, p: float | None, delta: float, seed: int) -> None:
+        self._lottery_rng, self._order_rng = np.random.default_rng(seed).spawn(2)
+        self._line = -math.log(delta)
+        self._evidence = [0.0] * n
+        self._predictor: Predictor = (
+            Ratings(self._evidence) if p is None else KnownNoise(self._evidence, p, delta)
+        )
+        order = self._order_rng.permutation(n).tolist()
+        self._still_in = Ranking(order)
+        # Those worth another call, by their evidence plus what their pending calls should add.
+        self._waiting = Ranking(order)
+        self._expected, self._setbacks = [0.0] * n, [0.0] * n
+        self._ties_in_a_row: Counter[frozenset[int]] = Counter()
+        self._pending: deque[tuple[float, float]] = deque()
+        self._by_evidence = p is not None
+
+    @property
+    def settled(self) -> bool:
+        return len(self._still_in) == 1
+
+    def propose(self) -> Positions | None:
+        pair = self._pair()
+        if pair is None:
+            return None
+        first, second = pair = self._arrange(*pair)
+        hopes = self._hope(first, second), self._hope(second, first)
+        self._pending.append(hopes)
+        for item, hope in zip(pair, hopes, strict=True):
+            self._expected[item] += hope
+            self._queue(item)
+        return pair
+
+    def _pair(self) -> Positions | None:
+        leader = (self._waiting if self._by_evidence else self._still_in).first()
+        challenger = self._waiting.first(but=leader)
+        return None if leader is None or challenger is None else (leader, challenger)
+
+    def _arrange(self, first: int, second: int) -> Positions:
+        """In a random order, a liking for first place favours neither."""
+        return (second, first) if self._order_rng.random() < 0.5 else (first, second)
+
+    def _hope(self, item: int, rival: int) -> float:
+        """About what a duel adds to an item's evidence, and a little so that others get a turn."""
+        chance = self._predictor.chance_of_losing(item, rival)
+        if_lost, if_won = self._predictor.bets(item, rival)[0], self._predictor.bets(rival, item)[1]
+        return max(chance * if_lost + (1 - chance) * if_won, 0) + _TIE_NATS
+
+    def apply(self, positions: Positions, verdict: Any) -> None:
+        for item, hope in zip(positions, self._pending.popleft(), strict=True):
+            self._expected[item] = self._expected[item] - hope if self._pending else 0.0
+        self._take(positions, verdict)
+
+    def replay(self, responses: list[Response]) -> None:
+        for first, second, verdict in responses:
+            self._arrange_again(first, second)
+            self._take((first, second), verdict)
+
+    def _arrange_again(self, first: int, second: int) -> None:
+        self._order_rng.random()
+
+    def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
+        if self.settled:
+            return
+        pair = frozenset(positions)
+        if verdict is TIE:
+            self._ties_in_a_row[pair] += 1
+            both_in = all(item in self._still_in for item in pair)
+            if self._by_evidence and both_in and self._ties_in_a_row[pair] >= TIES_OF_EQUALS:
+                self._still_in.remove(max(pair))
+        else:
+            self._ties_in_a_row.pop(pair, None)
+            loser, winner = positions if verdict else positions[::-1]
+            if betting:
+                self._bet(loser, winner)
+            self._predictor.learn(loser, winner)
+        for item in positions:
+            self._setbacks[item] += (
+                _TIE_NATS if verdict is TIE else 0 if self._by_evidence else _DUEL_NATS
+            )
+            if item in self._still_in:
+                self._still_in.set(item, self._predictor.weakness(item))
+            self._queue(item)
+
+    def _bet(self, loser: int, winner: int) -> None:
+        gain, loss = self._predictor.bets(loser, winner)
+        if winner in self._still_in:
+            self._evidence[winner] += loss
+        if loser in self._still_in:
+            evidence, line = self._evidence[loser] + gain, self._line
+            if line - gain < evidence < line:
+                evidence = lottery(evidence, line, gain, self._lottery_rng.random())
+            self._evidence[loser] = evidence
+            if evidence >= line:
+                self._still_in.remove(loser)
+
+    def _queue(self, item: int) -> None:
+        evidence = self._evidence[item] + self._expected[item]
+        if item in self._still_in and evidence < self._line:
+            self._waiting.set(item, evidence + self._setbacks[item])
+        else:
+            self._waiting.remove(item)
+
+    def found(self) -> list[int]:
+        leader: Any = self._still_in.first()
+        return [leader]
+
+    def contenders(self) -> list[int]:
+        return sorted(self._still_in)
+
+
+class ConfirmedDuels(Duels):
+    """With no p there may be no best item, and of a cycle one would still be left in the end.
+
+    So the last item in must also lead every other in their own duels. If it goes out instead, the
+    search ends unsettled, with the cycle as its contenders.
+    """
+
+    def __init__(self, n: int, delta: float, seed: int) -> None:
+        super().__init__(n, None, delta, seed)
+        self._leads: Counter[Positions] = Counter()
+        self._put_out_by: dict[int, int] = {}
+        self._survivor: int | None = None
+        # The items that the survivor does not lead yet, and its pending duels with each.
+        self._doubts: set[int] = set()
+        self._next_doubts: list[int] = []
+        self._hoped: Counter[int] = Counter()
+
+    @property
+    def settled(self) -> bool:
+        return len(self._still_in) == 1 and not self._doubts
+
+    def _pair(self) -> Positions | None:
+        if self._survivor is None:
+            return super()._pair()
+        while self._still_in and self._next_doubts:
+            rival = self._next_doubts[-1]
+            if (
+                rival in self._doubts
+                and self._lead_over(rival) + self._hoped[rival] < _CONFIRMING_LEAD
+            ):
+                self._hoped[rival] += 1
+                return self._survivor, rival
+            self._next_doubts.pop()
+        return None
+
+    def _lead_over(self, rival: int) -> int:
+        survivor: Any = self._survivor
+        return self._leads[survivor, rival] - self._leads[rival, survivor]
+
+    def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
+        if self.settled or not self._still_in:
+            return
+        was_in = len(self._still_in)
+        if verdict is not TIE:
+            loser, winner = positions if verdict else positions[::-1]
+            self._leads[winner, loser] += 1
+        super()._take(positions, verdict)
+        if len(self._still_in) < was_in:
+            self._put_out_by[loser] = winner
+        if self._survivor is None and len(self._still_in) == 1:
+            (self._survivor,) = self._still_in
+            positions = tuple(range(len(self._evidence)))
+        if self._survivor in positions:
+            for rival in positions:
+                self._hoped[rival] = max(0, self._hoped[rival] - 1)
+                if rival == self._survivor or self._lead_over(rival) >= _CONFIRMING_LEAD:
+                    self._doubts.discard(rival)
+                else:
+                    self._doubts.add(rival)
+                    self._next_doubts.append(rival)
+
+    def found(self) -> list[int]:
+        return super().found() if self._survivor is None else [self._survivor]
+
+    def contenders(self) -> list[int]:
+        if self._still_in:
+            return sorted({*self._still_in, *self._doubts})
+        cycle, item = set(), self.found()[0]
+        while item not in cycle:
+            cycle.add(item)
+            item = self._put_out_by[item]
+        return sorted(cycle)
+
+
+class LimitedDuels(Duels):
+    """No ordered pair is asked more than `repeats` times, so an item needs many opponents.
+
+    A call whose order was forced is not bet on, since a liking for first place would not average
+    out in it.
+    """
+
+    def __init__(self, n: int, p: float | None, delta: float, seed: int, repeats: int) -> None:
+        super().__init__(n, p, delta, seed)
+        self._repeats = repeats
+        self._asked: Counter[Positions] = Counter()
+        self._fair: deque[bool] = deque()
+        self._losses = [0] * n
+        # All items, the strongest first as they stood a while ago, and how far each has got in it.
+        self._strongest: list[int] = []
+        self._cursors: dict[int, int] = {}
+        self._calls_since_sorting = 0
+
+    def _pair(self) -> Positions | None:
+        if not self._strongest or self._calls_since_sorting > len(self._losses) // 8:
+            self._sort()
+        while (item := self._waiting.first()) is not None or self._calls_since_sorting:
+            if item is None:
+                # Before giving up, look at every item again in the light of the latest verdicts.
+                self._sort()
+                for waiting in self._still_in:
+                    self._queue(waiting)
+            elif (rival := self._rival(item)) is None:
+                self._waiting.remove(item)
+            else:
+                return item, rival
+        return None
+
+    def _sort(self) -> None:
+        self._strongest = sorted(range(len(self._losses)), key=self._predictor.weakness)
+        self._cursors, self._calls_since_sorting = {}, 0
+
+    def _rival(self, item: int) -> int | None:
+        """The strongest that this item has not met, or failing that, that it may meet again."""
+        for most in (1, 2 * self._repeats):
+            key = item if most == 1 else ~item
+            for place in range(self._cursors.get(key, 0), len(self._strongest)):
+                self._cursors[key], rival = place, self._strongest[place]
+                if rival != item and self._asked[item, rival] + self._asked[rival, item] < most:
+                    if self._predictor.chance_of_losing(item, rival) >= _FUTILE:
+                        return rival
+                    break
+        return None
+
+    def _arrange(self, first: int, second: int) -> Positions:
+        first, second = super()._arrange(first, second)
+        if self._asked[first, second] >= self._repeats:
+            first, second = second, first
+        self._count(first, second)
+        return first, second
+
+    def _arrange_again(self, first: int, second: int) -> None:
+        super()._arrange_again(first, second)
+        self._count(first, second)
+
+    def _count(self, first: int, second: int) -> None:
+        self._fair.append(
+            max(self._asked[first, second], self._asked[second, first]) < self._repeats
+        )
+        self._asked[first, second] += 1
+
+    def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
+        self._calls_since_sorting += 1
+        if verdict is not TIE:
+            self._losses[positions[0] if verdict else positions[1]] += 1
+        super()._take(positions, verdict, self._fair.popleft())
+
+    def found(self) -> list[int]:
+        """Once all useful duels are played, the record says more than ratings that lag it."""
+        if len(self._waiting) or self._pending:
+            return super().found()
+        return [min(self._still_in, key=lambda i: (self._losses[i], self._predictor.weakness(i)))]

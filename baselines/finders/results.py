@@ -1,0 +1,110 @@
+"""What a search returns, and the errors that hand back what it has paid for."""
+
+import reprlib
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from .progress import Progress, Response
+
+T = TypeVar("T")
+
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = 60
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Evidence:
+    """`contenders` are the positions still in question. `progress` carries a search on."""
+
+    settled: bool = field(default=True, kw_only=True, compare=False)
+    contenders: tuple[int, ...] = field(default=(), kw_only=True, compare=False)
+    progress: Progress | None = field(default=None, kw_only=True, compare=False)
+
+    @property
+    def responses(self) -> list[Response]:
+        """Every call, as the positions of its items and then what it returned."""
+        return [] if self.progress is None else self.progress.responses
+
+    def _describe(self, finding: str, queries: int) -> str:
+        state = "settled"
+        if not self.settled:
+            state = f"NOT settled among positions {_short.repr(list(self.contenders))}"
+        return f"<{type(self).__name__}: {finding}; {state} after {queries:,} calls>"
+
+
+@dataclass(frozen=True, repr=False)
+class MaxResult(_Evidence, Generic[T]):
+    """The leader and its position, both None if there were no items, and the calls made.
+
+    `contenders` holds the best item with chance at least 1 - delta. `settled` means one is left.
+    """
+
+    answer: T | None
+    index: int | None
+    queries: int
+
+    def __repr__(self) -> str:
+        return self._describe(f"{_short.repr(self.answer)} at position {self.index}", self.queries)
+
+
+@dataclass(frozen=True, repr=False)
+class AnyResult(_Evidence, Generic[T]):
+    """Whether an item was found, the item and its position (or None), and the calls made."""
+
+    answer: bool
+    item: T | None
+    index: int | None
+    queries: int
+
+    def __bool__(self) -> bool:
+        return self.answer
+
+    def __repr__(self) -> str:
+        found = f"{_short.repr(self.item)} at position {self.index}"
+        return self._describe(found if self.answer else "none found", self.queries)
+
+
+@dataclass(frozen=True, repr=False)
+class AllResult(_Evidence, Generic[T]):
+    """The items found and their positions, in order, and the calls made."""
+
+    items: list[T]
+    indices: list[int]
+    queries: int
+
+    def __bool__(self) -> bool:
+        return bool(self.indices)
+
+    def __repr__(self) -> str:
+        found = f"{_short.repr(self.items)} at positions {_short.repr(self.indices)}"
+        return self._describe(found if self.indices else "none found", self.queries)
+
+
+class SearchWarning(UserWarning):
+    """The responses contradict what the promise assumes, or the items cannot be told apart."""
+
+
+class _Stop(BaseException):
+    """`result` is the search as it stood, with its leader and contenders."""
+
+    def __init__(self, message: str, progress: Progress, result: Any = None) -> None:
+        super().__init__(message, progress)
+        self.progress, self.result = progress, result
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}; the {self.progress.queries:,} responses so far are kept: "
+            "pass resume=error.progress, or the same journal, to carry on"
+        )
+
+
+class SearchStopped(_Stop, RuntimeError):
+    """A search ended early. If the user's function raised, that error is the `__cause__`."""
+
+
+class QueryLimitReached(SearchStopped):
+    """A search needs more calls than `max_queries`."""
+
+
+class SearchInterrupted(_Stop, KeyboardInterrupt):
+    """Ctrl-C during a search. It is still a KeyboardInterrupt, with `progress` added."""

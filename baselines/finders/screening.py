@@ -1,0 +1,108 @@
+"""Which items does a flaky check flag? The OR referee's bets, with unequal steps."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from noisy_env.referee.betting import lottery, payoff
+
+from .progress import Response
+from .strategy import Positions, Ranking, Strategy
+
+
+class Screening(Strategy):
+    """Each item has evidence against being broken, and the inverse against being healthy.
+
+    It is found at n/delta against being healthy. It is cleared at 1/delta against being broken
+    or, if `every` broken item is wanted, at n/delta.
+    """
+
+    def __init__(
+        self, healthy: list[float], broken: float, delta: float, every: bool, seed: int
+    ) -> None:
+        n, self._rng = len(healthy), np.random.default_rng(seed)
+        self._healthy, self._broken, self._every = healthy, broken, every
+        self._found_at = math.log(n) - math.log(delta)
+        self._cleared_at = self._found_at if every else -math.log(delta)
+        self._against_broken, self._against_healthy = [0.0] * n, [0.0] * n
+        self._open = set(range(n))
+        self._found: list[int] = []
+        self._pending: Counter[int] = Counter()
+        # Those worth another call, by their evidence if their pending calls go as expected.
+        self._waiting = Ranking(self._rng.permutation(n).tolist())
+        self._suspect: int | None = None
+
+    @property
+    def settled(self) -> bool:
+        return not self._open or (bool(self._found) and not self._every)
+
+    def propose(self) -> Positions | None:
+        item = self._waiting.first()
+        # While an item is a likely find, calls on the others would mostly be wasted.
+        if item is None or self._suspect not in (None, item):
+            return None
+        self._pending[item] += 1
+        self._queue(item)
+        return (item,)
+
+    def apply(self, positions: Positions, verdict: Any) -> None:
+        self._pending[positions[0]] -= 1
+        self._take(positions[0], verdict)
+
+    def replay(self, responses: list[Response]) -> None:
+        for item, verdict in responses:
+            self._take(item, verdict)
+
+    def _steps(self, item: int) -> tuple[float, float]:
+        """The nats of a False against broken, and of a True against healthy."""
+        healthy, broken = self._healthy[item], self._broken
+        return (
+            payoff(1 - healthy, 1 - broken) if broken < 1 else math.inf,
+            payoff(broken, healthy) if healthy else math.inf,
+        )
+
+    def _take(self, item: int, flagged: bool) -> None:
+        if item not in self._open or self.settled:
+            return
+        clearing, accusing = self._steps(item)
+        step = -accusing if flagged else clearing
+        evidence, line = self._against_broken[item] + step, self._cleared_at
+        if not flagged and line - clearing < evidence < line:
+            evidence = lottery(evidence, line, clearing, self._rng.random())
+        self._against_broken[item] = evidence
+        self._against_healthy[item] -= step
+        if self._against_healthy[item] >= self._found_at:
+            self._found.append(item)
+            self._open.remove(item)
+        elif evidence >= line:
+            self._open.remove(item)
+        if not self._every and item in self._open and self._is_suspect(item):
+            self._suspect = item if self._suspect is None else self._suspect
+        elif self._suspect == item:
+            self._suspect = None
+        self._queue(item)
+
+    def _is_suspect(self, item: int) -> bool:
+        return self._against_healthy[item] > max(0, math.log(len(self._healthy) / 3))
+
+    def _queue(self, item: int) -> None:
+        (clearing, accusing), pending = self._steps(item), self._pending[item]
+        evidence, enough = self._against_broken[item], item not in self._open
+        if pending and not enough:
+            if self._is_suspect(item):
+                enough = self._against_healthy[item] + pending * accusing >= self._found_at
+            else:
+                evidence += pending * clearing
+                enough = evidence >= self._cleared_at
+        if enough:
+            self._waiting.remove(item)
+        else:
+            self._waiting.set(item, -math.inf if item == self._suspect else evidence)
+
+    def found(self) -> list[int]:
+        return sorted(self._found)
+
+    def contenders(self) -> list[int]:
+        return self.found() if self.settled else sorted([*self._found, *self._open])

@@ -1,0 +1,178 @@
+"""The policy that a command line names: what kind it is, and building it with an env to suit."""
+
+import hashlib
+import inspect
+import sys
+from dataclasses import dataclass, field
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, Literal
+
+import gymnasium as gym
+
+import agents
+import baselines
+from agents.files import catalogue
+from agents.files.catalogue import GENERAL_NAME, SHIPPED_NAME
+from agents.files.loading import only_asks, weights_checksum
+from baselines.registry import check_name
+from noisy_cli.terminal.blame import module_of
+from noisy_cli.terminal.envs import import_from
+from noisy_env import NoisyEnv
+from noisy_env._internal import extras
+from noisy_env.envs.settings import Settings
+from noisy_env.scoring import plan_evaluation
+from noisy_env.scoring.workload import Workload
+
+# Above this many counts, copying a tally at each step costs more than the step itself.
+_HANDY_TALLY = 10_000
+_OBS_TYPES: dict[type, str] = {
+    gym.spaces.Discrete: "response",
+    gym.spaces.MultiDiscrete: "query_response",
+}
+
+
+@dataclass(frozen=True)
+class PolicySource:
+    """A policy's name, with what a worker in another process needs to build it."""
+
+    name: str
+    obs_type: str | None = None
+    trust_zip: bool = False
+    vec_normalize: Path | None = None
+    stochastic: bool = False
+    folder: Path = field(default_factory=Path.cwd)
+
+    @classmethod
+    def at(cls, folder: str) -> "PolicySource":
+        """The agent in this folder, also if that is named like a built-in policy."""
+        return cls(f"./{folder}" if folder in _built_in(None) else folder)
+
+    def kind(self) -> Literal["baseline", "agent", "zip", "own"]:
+        if self.name in baselines.names(strict=True):
+            return "baseline"
+        if self.name in (SHIPPED_NAME, GENERAL_NAME) or self._path.is_dir():
+            return "agent"
+        return "zip" if self._path.is_file() else "own"
+
+    @property
+    def is_ours(self) -> bool:
+        return self.kind() in ("baseline", "agent")
+
+    def build(
+        self, settings: Settings, render_mode: str | None = None, lean: bool = True
+    ) -> tuple[Any, NoisyEnv]:
+        """If `lean`, a policy that does not need the tally is not given it."""
+
+        def make_env(obs_type: str) -> NoisyEnv:
+            chosen = self.obs_type or (None if settings.referee else obs_type)
+            arguments: Any = settings.arguments() | {"obs_type": chosen}
+            return NoisyEnv(render_mode=render_mode, **arguments)
+
+        handy = "tally" if settings.problem.num_queries <= _HANDY_TALLY else "response"
+        any_will_do = "response" if lean else handy
+        match self.kind():
+            case "baseline":
+                env = make_env(any_will_do)
+                return baselines.make(self.name, env), env
+            case "agent":
+                env = make_env(any_will_do if only_asks(self._agent, settings) else "tally")
+                return agents.load(self._agent, env), env
+            case "zip":
+                model = self._open_zip(self._path)
+                return model, make_env(_OBS_TYPES.get(type(model.observation_space), "tally"))
+            case "own":
+                env = make_env(handy)
+                return _instantiate(self._import(), env), env
+
+    def workload(self, settings: Settings, episodes: int | None) -> Workload:
+        """What scoring it takes. A policy that cannot be built is refused here."""
+        return plan_evaluation(*self.build(settings), episodes, deterministic=not self.stochastic)
+
+    def checksum(self, settings: Settings) -> str | None:
+        """Of what can change under the name: an agent's weights, a zip, or a module's source."""
+        match self.kind():
+            case "baseline":
+                return None
+            case "agent":
+                return weights_checksum(self._agent, settings)
+            case "zip":
+                files = [self._path, self.vec_normalize and self.folder / self.vec_normalize]
+            case "own":
+                files = [getattr(sys.modules.get(module_of(self.name)), "__file__", None)]
+        contents = (Path(file).read_bytes() for file in files if file and Path(file).is_file())
+        return hashlib.sha256(b"".join(contents)).hexdigest()
+
+    @property
+    def _path(self) -> Path:
+        return Path(self.name) if Path.cwd() == self.folder else self.folder / self.name
+
+    @property
+    def _agent(self) -> str | Path:
+        return self.name if self.name in (SHIPPED_NAME, GENERAL_NAME) else self._path
+
+    def _open_zip(self, path: Path) -> Any:
+        if path.suffix.lower() != ".zip":
+            raise ValueError(
+                f"policy {self.name!r} is a file; give an agent's folder, a zip or module:object"
+            )
+        if not self.trust_zip:
+            raise ValueError(
+                f"opening the zip {self.name!r} can run any code; pass --trust-zip if you trust it"
+            )
+        extras.require("train")
+        from agents.sb3.zips import load_trusted_zip
+
+        return load_trusted_zip(path, self.vec_normalize and self.folder / self.vec_normalize)
+
+    def _import(self) -> Any:
+        name = self.name.rpartition(":")[2]
+        try:
+            return attrgetter(name)(import_from(self.folder, module_of(self.name)))
+        except Exception as error:
+            raise ValueError(
+                f"cannot load policy {self.name!r} as module:object: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+
+
+def policy_name(typed: str | None, settings: Settings) -> str:
+    """A built-in policy's exact name, or else a path or module:object as it was typed.
+
+    With nothing typed, it is our own baseline.
+    """
+    task = settings.problem.task
+    if typed is None:
+        return baselines.names(task, referee=settings.referee)[0]
+    folded = typed.lower().replace("_", "-")
+    if folded in _built_in(task):
+        return folded
+    if typed and (Path(typed).exists() or ":" in typed):
+        return typed
+    if len(Path(typed).parts) > 1 or folded.endswith(".zip"):
+        raise ValueError(f"policy {typed!r} looks like a path, but nothing is there")
+    return check_name(folded if folded in _built_in(None) else typed, task, _built_in(task))
+
+
+def policy_names(typed: tuple[list[str], ...], settings: Settings) -> list[str]:
+    """The policies named by `--policy`, each once; with none named, all that apply."""
+    task = settings.problem.task
+    if named := [policy_name(name, settings) for group in typed for name in group]:
+        return list(dict.fromkeys(named))
+    if typed:
+        raise ValueError(f"--policy needs a name; choose from {', '.join(_built_in(task))}")
+    has_agent = catalogue.shipped_folder(settings) is not None
+    shipped = [SHIPPED_NAME] * has_agent + [GENERAL_NAME] * catalogue.lists_general(settings)
+    return baselines.names(task, referee=settings.referee) + shipped
+
+
+def _built_in(task: str | None) -> list[str]:
+    return [*baselines.names(task, strict=True), SHIPPED_NAME, GENERAL_NAME]
+
+
+def _instantiate(found: Any, env: NoisyEnv) -> Any:
+    """Call a class, or a function with a parameter named env. Anything else is the policy."""
+    is_factory = inspect.isclass(found) or inspect.isfunction(found)
+    if is_factory and "env" in inspect.signature(found).parameters:
+        return found(env=env)
+    return found() if inspect.isclass(found) else found

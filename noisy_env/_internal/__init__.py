@@ -1,0 +1,1 @@
+"""Helpers that know nothing of the benchmark. None of this is public."""

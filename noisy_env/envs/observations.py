@@ -1,0 +1,77 @@
+"""The layout of the observation types."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from noisy_env._internal import checks
+
+OBS_TYPES = ("tally", "response", "query_response")
+# What an env with a referee shows.
+EVIDENCE = "evidence"
+
+# Places in a tally observation.
+LATEST, BUDGET_USED, TALLIES = 0, 1, 2
+# The response observation before the first query.
+NO_RESPONSE = 2
+
+MAX_TALLY_LENGTH = 5_000_000
+MAX_TALLY_CELLS = 100_000_000
+
+
+def checked_type(obs_type: str | None, referee: bool) -> str:
+    if not referee:
+        if obs_type == EVIDENCE:
+            raise ValueError(f"obs_type={EVIDENCE!r} is what a referee shows; pass referee=True")
+        return checks.one_of("obs_type", "tally" if obs_type is None else obs_type, OBS_TYPES)
+    if obs_type not in (None, EVIDENCE):
+        raise ValueError(
+            f"with a referee, obs_type must be {EVIDENCE!r} or left out, got {obs_type!r}"
+        )
+    return EVIDENCE
+
+
+def check_tally_size(num_queries: int, num_envs: int = 1) -> None:
+    limit = min(MAX_TALLY_LENGTH, MAX_TALLY_CELLS // num_envs)
+    if num_queries > limit:
+        each = f" for each of {num_envs:,} copies" if num_envs > 1 else ""
+        raise ValueError(
+            f"obs_type='tally' would hold {num_queries:,} counts{each} and the limit is "
+            f'{limit:,}; use obs_type="response"'
+        )
+
+
+def observation_space(obs_type: str, num_queries: int, max_queries: int) -> spaces.Space[Any]:
+    if obs_type == "response":
+        return spaces.Discrete(3)
+    if obs_type == "query_response":
+        return spaces.MultiDiscrete([num_queries + 1, 3])
+    high = np.full(TALLIES + num_queries, max_queries, np.float32)
+    high[:TALLIES] = 1
+    low = -high
+    low[BUDGET_USED] = 0
+    return spaces.Box(low, high, dtype=np.float32)
+
+
+def outline(space: spaces.Space[Any]) -> str:
+    """A space without its limits, which follow the budget."""
+    if isinstance(space, spaces.Dict):
+        return f"Dict({', '.join(f'{key}: {outline(part)}' for key, part in space.items())})"
+    return f"Box{space.shape}" if isinstance(space, spaces.Box) else str(space)
+
+
+def latest_response(obs: Any) -> int:
+    """The latest response in an observation of any type: 0, 1 or NO_RESPONSE."""
+    if isinstance(obs, np.ndarray) and obs.ndim:
+        if len(obs) == 2:
+            return obs.item(1)
+        sign = obs.item(LATEST)
+        return int(sign > 0) if sign else NO_RESPONSE
+    return int(obs)
+
+
+def latest_responses(obs: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether the latest response was 1, in each row of observations after a query."""
+    return (obs if obs.ndim == 1 else obs[:, 1 if obs.shape[1] == 2 else LATEST]) > 0

@@ -1,0 +1,274 @@
+"""The checked arguments of an env, shared by the single env, the vector env and the scorer."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from noisy_env._internal import checks
+from noisy_env.envs import observations
+from noisy_env.envs.inputs import InputDistribution
+from noisy_env.envs.noise import TrueP, checked
+from noisy_env.problems import PROBLEMS, Problem, make_problem, own_arguments
+from noisy_env.referee import REFEREES
+from noisy_env.theory import bounds
+from noisy_env.theory.channel import decisive_lead, divergence
+
+MAX_BUDGET = 2**62
+
+
+class Case(NamedTuple):
+    """What a score or an agent is of."""
+
+    task: str
+    n: int
+    p: float
+    delta: float
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> "Case":
+        return cls(*(stored[field] for field in cls._fields))
+
+    @property
+    def size(self) -> str:
+        return f"n={self.n}, p={self.p}, delta={self.delta}"
+
+
+def default_budget(n: int, p: float, delta: float) -> int:
+    """A budget that no baseline meets in practice.
+
+    The dearest baselines average under 7 walks an item at delta/n. The rest is room for long
+    walks, which matters most at small n and large delta.
+    """
+    lead = decisive_lead(p, math.log(delta / n) - 3)
+    return min(MAX_BUDGET, math.ceil(10 * (n + 4) * lead / (1 - 2 * p)))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An env's arguments with the defaults filled in. `NoisyEnv` describes them."""
+
+    problem: Problem
+    p: float
+    delta: float
+    obs_type: str
+    max_queries: int
+    query_cost: float
+    error_penalty: float
+    referee: bool = False
+    true_p: TrueP | None = None
+    input_distribution: InputDistribution | None = None
+    constant_info: bool = False
+
+    @classmethod
+    def create(
+        cls,
+        task: str,
+        n: int = 8,
+        p: float = 0.1,
+        delta: float = 0.01,
+        obs_type: str | None = None,
+        max_queries: int | None = None,
+        query_cost: float | None = None,
+        error_penalty: float | None = None,
+        referee: bool = False,
+        true_p: TrueP | None = None,
+        input_distribution: Any = None,
+        constant_info: bool = False,
+        **own: Any,
+    ) -> "Settings":
+        """`own` are the problem's own arguments."""
+        known = own_arguments(PROBLEMS[checks.one_of("task", task, PROBLEMS)])
+        for name in own.keys() - known:
+            _refuse_argument(name, [*list(inspect.signature(cls.create).parameters)[1:-1], *known])
+        problem = make_problem(task, n, **own)
+        p = checks.probability("p", p)
+        delta = checks.probability("delta", delta)
+        if referee := checks.flag("referee", referee):
+            checks.one_of("task for a referee", task, REFEREES)
+        obs_type = observations.checked_type(obs_type, referee)
+        if obs_type == "tally":
+            observations.check_tally_size(problem.num_queries)
+        if max_queries is None:
+            max_queries = default_budget(problem.n, p, delta)
+        if query_cost is None:
+            query_cost = divergence(p) / (problem.n * -math.log(delta))
+        if error_penalty is None:
+            error_penalty = 0.0 if referee else 1 / (delta * -math.log(delta))
+        return cls(
+            problem,
+            p,
+            delta,
+            obs_type,
+            checks.whole_number("max_queries", max_queries, 1, MAX_BUDGET),
+            checks.non_negative("query_cost", query_cost),
+            checks.non_negative("error_penalty", error_penalty),
+            referee,
+            constant_info=checks.flag("constant_info", constant_info),
+        ).with_conditions(true_p, input_distribution)
+
+    def with_conditions(self, true_p: Any, inputs: Any) -> "Settings":
+        """These settings with another true noise and input distribution."""
+        return replace(
+            self,
+            true_p=None if true_p is None else checked(true_p),
+            input_distribution=None if inputs is None else InputDistribution(self.problem, inputs),
+        )
+
+    @property
+    def case(self) -> Case:
+        return Case(self.problem.task, self.problem.n, self.p, self.delta)
+
+    @property
+    def noise(self) -> TrueP:
+        """The true chance of a flip. A policy and a referee are told only `p`."""
+        return self.p if self.true_p is None else self.true_p
+
+    @property
+    def weighable_noise(self) -> float | None:
+        """The true noise, if it is one number at which likelihoods have a closed form."""
+        if callable(self.noise) or not checks.SMALLEST_PROBABILITY <= self.noise < 0.5:
+            return None
+        return self.noise
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        if self.input_distribution is None:
+            return self.problem.draw_inputs(rng, count)
+        return self.input_distribution.draw(rng, count)
+
+    @property
+    def lower_bound(self) -> float:
+        return bounds.lower_bound(*self.case, **self.problem.arguments)
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make another env like this one."""
+        arguments = dict(vars(self))
+        del arguments["problem"]
+        if self.input_distribution is not None:
+            arguments["input_distribution"] = self.input_distribution.given
+        return {
+            "task": self.problem.task,
+            "n": self.problem.n,
+            **self.problem.arguments,
+            **arguments,
+        }
+
+    @property
+    def num_actions(self) -> int:
+        return self.problem.num_queries if self.referee else self.problem.num_actions
+
+    def check_action(self, action: Any) -> int:
+        name = "action (a query, since the referee gives the answer)" if self.referee else "action"
+        return checks.whole_number(name, action, 0, self.num_actions - 1)
+
+    def observation_space(self) -> spaces.Space[Any]:
+        if self.referee:
+            length = self.problem.n + REFEREES[self.problem.task].single.more_entries
+            return spaces.Box(-1, 1, (length,), np.float32)
+        return observations.observation_space(
+            self.obs_type, self.problem.num_queries, self.max_queries
+        )
+
+    def action_masks(self, queries: Any) -> NDArray[np.bool_]:
+        """The allowed actions after this many queries: an int, or an array with one per env."""
+        self._check_mask_size(np.size(queries), "compare info['queries'] with max_queries")
+        masks = np.ones((*np.shape(queries), self.problem.num_actions), np.bool_)
+        masks[np.asarray(queries) >= self.max_queries, : self.problem.num_queries] = False
+        return masks
+
+    def open_queries(self, obs: NDArray[np.float32]) -> NDArray[np.bool_]:
+        """The queries about items that are still in, from one or more of a referee's views."""
+        self._check_mask_size(obs.size // obs.shape[-1], "an item is out where obs is 1")
+        items = self.problem.items_of(np.arange(self.problem.num_queries))
+        return np.logical_and.reduce([(obs < 1).take(part, axis=-1) for part in items])
+
+    def _check_mask_size(self, count: int, remedy: str) -> None:
+        if (cells := self.num_actions * count) > observations.MAX_TALLY_CELLS:
+            raise ValueError(
+                f"the action masks of {self.problem} would hold {cells:,} flags and the limit is "
+                f"{observations.MAX_TALLY_CELLS:,}; {remedy}"
+            )
+
+
+def _refuse_argument(name: str, known: list[str]) -> None:
+    try:
+        checks.one_of("argument", name, [*known, "render_mode", "max_episode_steps"])
+    except ValueError as error:
+        raise TypeError(str(error)) from None
+
+
+class HasSettings:
+    """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
+
+    settings: Settings
+
+    @property
+    def problem(self) -> Problem:
+        return self.settings.problem
+
+    @property
+    def n(self) -> int:
+        return self.settings.problem.n
+
+    @property
+    def p(self) -> float:
+        return self.settings.p
+
+    @p.setter
+    def p(self, value: Any) -> None:
+        raise AttributeError("p is what the policy is told, and is fixed; set true_p instead")
+
+    @property
+    def true_p(self) -> TrueP:
+        """Setting this changes the noise from the next episode on."""
+        return self.settings.noise
+
+    @true_p.setter
+    def true_p(self, value: TrueP | None) -> None:
+        self.settings = self.settings.with_conditions(value, self.settings.input_distribution)
+
+    @property
+    def input_distribution(self) -> Any:
+        """Setting this changes the inputs from the next episode on."""
+        return self.settings.arguments()["input_distribution"]
+
+    @input_distribution.setter
+    def input_distribution(self, value: Any) -> None:
+        self.settings = self.settings.with_conditions(self.settings.true_p, value)
+
+    @property
+    def delta(self) -> float:
+        return self.settings.delta
+
+    @property
+    def obs_type(self) -> str:
+        return self.settings.obs_type
+
+    @property
+    def max_queries(self) -> int:
+        return self.settings.max_queries
+
+    @property
+    def query_cost(self) -> float:
+        return self.settings.query_cost
+
+    @property
+    def error_penalty(self) -> float:
+        return self.settings.error_penalty
+
+    @property
+    def referee(self) -> bool:
+        return self.settings.referee
+
+
+def settings_of(env: Any) -> Settings:
+    """The settings of one of our envs, single or vector, under any Gymnasium wrappers."""
+    base = getattr(env, "unwrapped", None)
+    if not isinstance(base, HasSettings):
+        raise TypeError(f'env must be a noisy-env one, like gym.make("NoisyOR-v0"), got {env!r}')
+    return base.settings

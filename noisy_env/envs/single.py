@@ -1,0 +1,245 @@
+"""The single environment, for every problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env._internal import checks
+from noisy_env.envs import noise, rendering
+from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
+from noisy_env.envs.settings import HasSettings, Settings
+from noisy_env.referee import REFEREES, Referee
+
+# Up to this many queries, their true responses are worked out together at a reset.
+_MOST_TRUTHS_AHEAD = 500
+_RESPONSES = tuple(np.arange(3, dtype=np.int64))
+
+
+class NoisyEnv(HasSettings, gym.Env[Any, Any]):
+    """Ask questions about a hidden input x, get responses flipped with probability p, then answer.
+
+    ## Actions
+
+    `Discrete`: the Q queries, then the answers. `problem.query_action`, `problem.answer_action`
+    and `problem.decode` convert.
+
+    | | NoisyOR-v0 | NoisyMax-v0 |
+    |---|---|---|
+    | 0 ... Q-1 | read bit i | is x[i] < x[j]? Pairs in `np.triu_indices(n, 1)` order |
+    | Q ... | Q says 0, Q+1 says 1 | Q+i names item i; any largest item is right |
+
+    ## Observations
+
+    - `obs_type="tally"`: float32, shape (Q+2,). The latest response (+1, -1, or 0 before the
+      first), the share of the budget used, then ones minus zeros for each query.
+    - `obs_type="response"`: `Discrete(3)`. The latest response, or 2 before the first.
+    - `obs_type="query_response"`: `MultiDiscrete([Q+1, 3])`. The latest query, or Q, and that.
+
+    ## Rewards
+
+    `-query_cost` for a query, 0 for a right answer, `-error_penalty` for a wrong one.
+
+    ## Start
+
+    OR: all zeros or a single 1, with even chances. MAX: a uniform permutation.
+    `reset(options={"x": ...})` fixes the input for one episode.
+
+    ## End
+
+    An answer terminates the episode. So does a query past `max_queries`, as a wrong answer.
+    Nothing is truncated. `info` always has `queries`; the last step adds `is_success` and `x`.
+
+    ## With a referee
+
+    The actions are the Q queries alone, and the episode ends when the responses prove an answer.
+    The error is then at most delta whatever is asked. The observation is float32 from -1 to 1:
+    the evidence against each item, which is out at 1, and for OR that against "no bit is set". A
+    query about an item that is out is paid for and changes nothing. At `max_queries` the referee
+    finishes by its own rule and charges for it. The last `info` adds `answer`.
+
+    ## Arguments
+
+    - `n=8`, `p=0.1`, `delta=0.01`: the items, the flip probability and the error aimed at.
+    - `obs_type="tally"`: see above.
+    - `max_queries`: the budget. By default no baseline meets it in practice.
+    - `query_cost`: by default D / (n ln(1/delta)), so the asymptotic query count costs 1.
+    - `error_penalty`: by default 1 / (delta ln(1/delta)), that count's slope at delta. With
+      a referee it is 0.
+    - `referee=False`: see above.
+    - `true_p`: the real chance of a flip if it is not p, or a function of a generator that draws
+      one for each episode.
+    - `input_distribution`: "families", a list of inputs, or a function of a generator. This and
+      `true_p` can be set between episodes.
+    - `constant_info=False`: if true, every `info` has the last step's keys, as arrays of zeros.
+    - `render_mode`: None, "ansi", "rgb_array" or "human".
+    """
+
+    metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, task: str, *, render_mode: str | None = None, **arguments: Any) -> None:
+        self.settings = Settings.create(task, **arguments)
+        self.observation_space = self.settings.observation_space()
+        self.action_space = gym.spaces.Discrete(self.settings.num_actions)
+        self.render_mode = render_mode
+        self.metadata = dict(self.metadata)
+        self._renderer = None
+        if render_mode is not None:
+            self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
+        self._num_queries = self.problem.num_queries
+        self._num_actions = self.settings.num_actions
+        self._all_items = None
+        if self._num_queries <= _MOST_TRUTHS_AHEAD:
+            self._all_items = self.problem.items_of(np.arange(self._num_queries))
+        # The scorer sets this, to note the responses and to plant errors.
+        self._tap: Callable[[int, bool], bool] | None = None
+        self._referee: Referee | None = None
+        self._answer: int | None = None
+        self._tally: NDArray[np.float32] | None = None
+        self._queries = 0
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        settings = self.settings
+        fixed = checks.reset_options(options, ["x"]).get("x")
+        x = None if fixed is None else settings.problem.check_input(fixed)
+        super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+        rng = self.np_random
+        self._x = settings.draw_inputs(rng, 1)[0] if x is None else x
+        self._truths = None
+        if self._all_items is not None:
+            self._truths = settings.problem.true_response(
+                *map(self._x.take, self._all_items)
+            ).tolist()
+        self._flip_chance = noise.for_an_episode(settings.noise, rng)
+        self._queries = 0
+        self._running = True
+        self._query, self._response = self._num_queries, NO_RESPONSE
+        if settings.obs_type == "tally":
+            self._tally = np.zeros(TALLIES + self._num_queries, np.float32)
+            # Single cells are several times quicker to reach this way than through NumPy.
+            self._cells: Any = self._tally.data
+        if settings.referee:
+            self._referee = REFEREES[self.problem.task].single(self.n, self.p, self.delta, rng)
+        if self._renderer is not None:
+            self._renderer.start()
+        return self._observe(), self._info()
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        settings = self.settings
+        if type(action) is not int:
+            action = int(action) if type(action) is np.int64 else settings.check_action(action)
+        if not 0 <= action < self._num_actions:
+            settings.check_action(action)
+        if self._referee is not None:
+            return self._step_under(self._referee, action)
+        if action >= self._num_queries:
+            return self._finish(action - self._num_queries)
+        if self._queries >= settings.max_queries:
+            return self._finish(None)
+
+        response = self._respond(action)
+        self._queries = queries = self._queries + 1
+        if (tally := self._tally) is None:
+            self._query, self._response = action, int(response)
+            obs = self._observe()
+        else:
+            cells = self._cells
+            cells[LATEST] = sign = 1.0 if response else -1.0
+            cells[BUDGET_USED] = queries / settings.max_queries
+            cells[TALLIES + action] += sign
+            obs = tally.copy()
+        if self._renderer is not None:
+            self._renderer.record_query(action, response)
+        info = self._info() if settings.constant_info else {"queries": queries}
+        return obs, -settings.query_cost, False, False, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The allowed actions: all of them, or only the answers once the budget is spent.
+
+        With a referee, the queries about items that are still in.
+        """
+        if self.referee:
+            view = self._observe() if self._referee else np.zeros(self.n, np.float32)
+            return self.settings.open_queries(view)
+        return self.settings.action_masks(self._queries)
+
+    def render(self) -> Any:
+        if self._renderer is None:
+            gym.logger.warn('render() needs a render_mode: gym.make(id, render_mode="ansi")')
+            return None
+        return self._renderer.render()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cells"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._tally is not None:
+            self._tally = self._tally.copy()
+            self._cells = self._tally.data
+
+    def _respond(self, query: int) -> bool:
+        if self._truths is not None:
+            truth = self._truths[query]
+        else:
+            truth = self.problem.true_response(*map(self._x.item, self.problem.items_of(query)))
+        if self._tap is not None:
+            return self._tap(query, truth)
+        return truth != noise.flips(self._np_random, self._flip_chance)  # type: ignore[arg-type]
+
+    def _step_under(self, referee: Referee, query: int) -> tuple[Any, float, bool, bool, Any]:
+        settings, problem, before = self.settings, self.settings.problem, self._queries
+        items, response = problem.items_of(query), None
+        self._queries += 1
+        if referee.is_open(items):
+            referee.record(items, response := self._respond(query))
+        if referee.answer is None and self._queries >= settings.max_queries:
+            for items in referee.own_questions():
+                self._queries += 1
+                referee.record(items, self._respond(problem.query_of(*items)[0]))
+        if self._renderer is not None:
+            self._renderer.record_ruling(query, response, referee.view, self._queries)
+        reward = -settings.query_cost * (self._queries - before)
+        if referee.answer is None:
+            return referee.view.copy(), reward, False, False, self._info()
+        obs, penalty, _, _, info = self._finish(referee.answer)
+        return obs, reward + penalty, True, False, info
+
+    def _observe(self) -> Any:
+        if self._referee is not None:
+            return self._referee.view.copy()
+        if self._tally is not None:
+            return self._tally.copy()
+        if self.settings.obs_type == "response":
+            return _RESPONSES[self._response]
+        return np.array([self._query, self._response], np.int64)
+
+    def _finish(self, answer: int | None) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """End the episode. No answer means a query past the budget."""
+        self._running, self._answer = False, answer
+        success = answer is not None and bool(
+            self.problem.is_correct(self._x[None], np.array([answer]))[0]
+        )
+        if self._renderer is not None:
+            self._renderer.record_end(answer, success, self._x)
+        reward = 0.0 if success else -self.error_penalty
+        return self._observe(), reward, True, False, self._info(success)
+
+    def _info(self, success: bool = False) -> dict[str, Any]:
+        info: dict[str, Any] = {"queries": self._queries}
+        ended, constant = not self._running, self.settings.constant_info
+        if ended or constant:
+            info |= {
+                "is_success": success,
+                "x": self._x.copy() if ended else np.zeros_like(self._x),
+            }
+            if self._referee is not None:
+                info["answer"] = self._answer if ended else 0
+        return {key: np.asarray(value) for key, value in info.items()} if constant else info

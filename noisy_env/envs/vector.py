@@ -1,0 +1,193 @@
+"""The native vector environment: many episodes as rows of a few arrays."""
+
+import reprlib
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from noisy_env._internal import checks
+from noisy_env.envs.episodes import AnsweringCopies, RefereedCopies, Step
+from noisy_env.envs.settings import HasSettings, Settings
+
+MAX_INPUT_CELLS = 200_000_000
+
+
+class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
+    """`num_envs` copies of `NoisyEnv`, with the same arguments, as made by `gym.make_vec`.
+
+    `autoreset_mode` and `max_episode_steps` mean what they do for `SyncVectorEnv`. By default a
+    finished copy restarts on its next step, which ignores the action, pays 0 and is no query.
+    `reset` takes the options "x" (one input, or one per copy) and "reset_mask" (which copies to
+    restart). Each key of `info` has a mask "_key" that says which copies it speaks of.
+    """
+
+    metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        task: str,
+        *,
+        num_envs: int = 1,
+        render_mode: None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise ValueError(
+                f"render_mode must be None in the native vector env, got {render_mode!r}; "
+                'to render, pass vectorization_mode="sync"'
+            )
+        self.settings = Settings.create(task, **arguments)
+        self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
+        self._copies = (RefereedCopies if self.referee else AnsweringCopies)(
+            self.settings, self.num_envs
+        )
+        self._num_actions = self.settings.num_actions
+        self.single_observation_space = self.settings.observation_space()
+        self.single_action_space = gym.spaces.Discrete(self._num_actions)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.autoreset_mode = _checked_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):
+            self.max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
+        self._penalties = np.array([-self.error_penalty, 0.0])
+        keys = ("is_success", "x", "answer") if self.referee else ("is_success", "x")
+        self._result_keys = [(key, f"_{key}") for key in keys]
+        self._everyone = np.ones(self.num_envs, np.bool_)
+        # The copies whose episodes are over, and that have not restarted yet.
+        self._over = np.zeros(0, np.intp)
+        self._started = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        options = checks.reset_options(options, ["x", "reset_mask"])
+        mask = self._check_mask(options.get("reset_mask"))
+        inputs = options.get("x")
+        if inputs is not None:
+            inputs = self.problem.check_input(inputs, self.num_envs)
+            inputs = np.broadcast_to(inputs, (self.num_envs, self.n))[mask]
+        super().reset(seed=_checked_seed(seed, self.num_envs))
+        if not self._started or self._copies.rng is not self.np_random:
+            self._copies.use(self.np_random)
+        if mask.any():
+            self._copies.restart(np.flatnonzero(mask), self.settings, inputs)
+        self._over = self._over[~mask[self._over]]
+        self._started = True
+        return self._copies.observe(), self._info(mask, {})
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        self._check_running()
+        copies, idle = self._copies, self._over
+        step = copies.step(self._check_actions(actions), idle)
+        if idle.size:
+            copies.restart(idle, self.settings)
+        results = self._judge(step) if step.finished.size else {}
+        truncated, self._over = np.zeros(self.num_envs, np.bool_), step.finished
+        if self.max_episode_steps is not None:
+            truncated = copies.steps(step) >= self.max_episode_steps
+            truncated[idle] = False
+            self._over = np.flatnonzero(step.ending | truncated)
+        obs, info = copies.observe(), self._info(self._everyone, results)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._over.size:
+            obs, info = self._restart_at_once(obs, step.ending | truncated, results)
+        return obs, step.rewards, step.ending, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The allowed actions, shape (num_envs, actions)."""
+        return self._copies.action_masks()
+
+    def _judge(self, step: Step) -> dict[str, Any]:
+        """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
+        inputs, answers = self._copies.x.take(step.finished, axis=0), step.answers
+        is_correct = self.settings.problem.is_correct
+        # A negative answer is none, and wrong. `argmin` finds one quicker than `min` does.
+        if answers[answers.argmin()] >= 0:
+            right = is_correct(inputs, answers)
+        else:
+            right = is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
+        step.rewards[step.finished] += self._penalties.take(right)
+        return self._results(step.ending, step.finished, right, inputs, answers)
+
+    def _results(self, mask: NDArray[np.bool_], rows: Any, *values: Any) -> dict[str, Any]:
+        results = {}
+        for (key, mask_key), told in zip(self._result_keys, values, strict=False):
+            results[key] = column = np.zeros(mask.shape + told.shape[1:], told.dtype)
+            column[rows] = told
+            results[mask_key] = mask.copy()
+        return results
+
+    def _info(self, mask: NDArray[np.bool_], results: dict[str, Any]) -> dict[str, Any]:
+        info = {"queries": self._copies.queries.astype(np.int64), "_queries": mask.copy()}
+        if not self.settings.constant_info:
+            return info | results
+        none = self._over[:0]
+        blank = self._results(mask, none, self._everyone[none], self._copies.x[none], none)
+        return info | blank | {key: told for key, told in results.items() if key[0] != "_"}
+
+    def _restart_at_once(
+        self, last_obs: NDArray[Any], over: NDArray[np.bool_], results: dict[str, Any]
+    ) -> tuple[Any, dict[str, Any]]:
+        final_obs, final_info = np.full(self.num_envs, None, object), self._info(over, results)
+        final_info["queries"] *= over
+        for row in self._over.tolist():
+            final_obs[row] = last_obs[row]
+        self._copies.restart(self._over, self.settings)
+        self._over = self._over[:0]
+        final = {"final_obs": final_obs, "_final_obs": over, "final_info": final_info}
+        return self._copies.observe(), self._info(self._everyone, {}) | final | {
+            "_final_info": over.copy()
+        }
+
+    def _check_running(self) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._over.size:
+            raise gym.error.ResetNeeded(
+                f"autoreset is disabled, and the copies {reprlib.repr(self._over.tolist())} have "
+                'finished: call reset(options={"reset_mask": terminated | truncated})'
+            )
+
+    def _check_actions(self, actions: Any) -> NDArray[np.int64]:
+        given = np.asarray(actions)
+        if given.dtype.kind not in "iu":
+            raise TypeError(f"actions must be whole numbers, got {reprlib.repr(actions)}")
+        if given.shape != (self.num_envs,):
+            raise ValueError(f"actions must have shape ({self.num_envs},), got {given.shape}")
+        checked = given.astype(np.int64, copy=False)
+        # Read as unsigned, a negative action is huge, so one pass tests both ends.
+        worst = checked.view(np.uint64).argmax()
+        if not 0 <= checked[worst] < self._num_actions:
+            self.settings.check_action(given.item(worst))
+        return checked
+
+    def _check_mask(self, reset_mask: Any) -> NDArray[np.bool_]:
+        mask = np.array(self._everyone if reset_mask is None else reset_mask)
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            raise ValueError(
+                f"reset_mask must be {self.num_envs} booleans, got {reprlib.repr(reset_mask)}"
+            )
+        if not self._started and not mask.all():
+            raise gym.error.ResetNeeded("the first reset() must restart every copy")
+        return mask
+
+
+def _checked_mode(mode: Any) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    return AutoresetMode(checks.one_of("autoreset_mode", mode, [m.value for m in AutoresetMode]))
+
+
+def _checked_seed(seed: Any, num_envs: int) -> int | None:
+    """The copies share a generator, so a seed for each is folded into one."""
+    if isinstance(seed, list | tuple) and len(seed) == num_envs:
+        seeds = [checks.whole_number("seed", each, 0) for each in seed if each is not None]
+        return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
+    return None if seed is None else checks.whole_number("seed", seed, 0)

@@ -1,0 +1,134 @@
+"""A Stable-Baselines3 model as a policy, with no import of Stable-Baselines3."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.envs.observations import TALLIES, outline
+from noisy_env.envs.settings import settings_of
+from noisy_env.envs.wrapping import layers
+from noisy_env.policies.adapters.one_by_one import OneByOne
+
+
+class ModelPolicy(OneByOne):
+    """Calls `model.predict`, with masks, recurrent state and normalisation if it takes them."""
+
+    def __init__(self, model: Any, env: Any, deterministic: bool = True) -> None:
+        super().__init__(model, env)
+        _check_spaces(model, env)
+        _check_budget(model, env)
+        self._normalise = _normaliser(model, env)
+        self._deterministic = deterministic
+        # DQN tosses one coin for a whole batch, so its episodes would not be independent.
+        self.must_be_stepped = not deterministic and hasattr(model, "exploration_rate")
+        self._masked = "action_masks" in inspect.signature(model.predict).parameters
+        self.reset()
+
+    def reset_batch(self, count: int, seed: int | None = None) -> None:
+        self._episodes = np.arange(count)
+        self._state: Any = None
+        self._starting = True
+
+    def act_batch(
+        self, obs: Any, episodes: NDArray[np.intp], masks: Callable[[], NDArray[np.bool_]]
+    ) -> NDArray[Any]:
+        if self._state is not None and len(episodes) < len(self._episodes):
+            # A recurrent state is a tuple of arrays of shape (layers, episodes, units).
+            kept = np.isin(self._episodes, episodes)
+            self._state = tuple(part[:, kept] for part in self._state)
+        actions, self._state = self.adapted.predict(
+            obs if self._normalise is None else self._normalise(obs),
+            state=self._state,
+            episode_start=np.full(len(episodes), self._starting),
+            deterministic=self._deterministic,
+            **({"action_masks": masks()} if self._masked else {}),
+        )
+        self._episodes, self._starting = episodes, False
+        return actions
+
+
+def lacks_its_statistics(model: Any) -> bool:
+    """Whether a model was trained on observations from a `VecNormalize` that it no longer has."""
+    raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
+    if not isinstance(raw, np.ndarray) or model.get_vec_normalize_env() is not None:
+        return False
+    if raw.ndim != 2:
+        return False
+    if seen is None:
+        # Only an off-policy model keeps a raw observation without a VecNormalize.
+        return not hasattr(model, "replay_buffer")
+    # If rewards alone were normalised, what it saw lies in the space, with whole tallies.
+    space = model.observation_space
+    if not all(map(space.contains, seen)):
+        return True
+    return space.high.max() > 1 and bool((seen[:, TALLIES:] % 1).any())
+
+
+def _normaliser(model: Any, env: Any) -> Callable[[Any], Any] | None:
+    statistics = getattr(model, "get_vec_normalize_env", lambda: None)()
+    if not getattr(statistics, "norm_obs", False) and not lacks_its_statistics(model):
+        return None
+    if any(isinstance(layer, gym.ObservationWrapper) for layer in layers(env)):
+        warnings.warn(
+            "the model was trained under VecNormalize, and the env has observation wrappers: "
+            "they are trusted to normalise as in training",
+            stacklevel=5,
+        )
+        return None
+    if statistics is None:
+        raise ValueError(
+            "the model was trained under VecNormalize and needs its statistics: load it with "
+            "env=VecNormalize.load(path, envs)"
+        )
+    return statistics.normalize_obs
+
+
+def _space(env: Any, name: str) -> Any:
+    return getattr(env, f"single_{name}", None) or getattr(env, name)
+
+
+def _check_spaces(model: Any, env: Any) -> None:
+    for name in ("observation_space", "action_space"):
+        ours = _space(env, name)
+        theirs = getattr(model, name, ours)
+        if outline(theirs) != outline(ours):
+            raise ValueError(
+                f"the model's {name} is {outline(theirs)} but the env's is {outline(ours)}; "
+                + _remedy(
+                    theirs,
+                    ours,
+                    getattr(model, "action_space", None) == _space(env, "action_space"),
+                )
+            )
+
+
+def _remedy(theirs: Any, ours: Any, same_actions: bool) -> str:
+    if not same_actions:
+        return "use the task and n that it was trained on"
+    if all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in (theirs, ours)):
+        frames, rest = divmod(theirs.shape[0], ours.shape[0])
+        if not rest:
+            return (
+                "if it was trained under VecFrameStack, score it in Python on FlattenObservation("
+                f'FrameStackObservation(env, {frames}, padding_type="zero"))'
+            )
+    return "use the obs_type that it was trained on, and in Python give the env the same wrappers"
+
+
+def _check_budget(model: Any, env: Any) -> None:
+    """A tally's limits are the budget."""
+    ours = _space(env, "observation_space")
+    theirs, budget = getattr(model, "observation_space", ours), settings_of(env).max_queries
+    if isinstance(ours, gym.spaces.Box) and ours.high.flat[-1] == np.float32(budget):
+        trained = theirs.high.flat[-1]
+        if trained != ours.high.flat[-1] and np.isfinite(trained):
+            warnings.warn(
+                f"the model was trained with max_queries={trained:.0f} but the env has {budget}, "
+                "so the share of the budget that it sees is off; set max_queries (--max-queries)",
+                stacklevel=5,
+            )

@@ -1,0 +1,79 @@
+"""Plans: algorithms written as generators, so that any driver can run them.
+
+A plan yields batches of questions, is sent how they were settled, and returns its answer. A
+batch's `items` has one entry for each place in a query: `(bits,)`, or `(left, right)` for "is
+left smaller?". The last entry is an array; an earlier one may be a single item for all.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from noisy_env.theory.stopping_rules import Rule
+
+T = TypeVar("T")
+
+
+class Each(NamedTuple):
+    """Settle every question by the rule. The plan is sent an array of the outcomes."""
+
+    rule: Rule
+    items: tuple[Any, ...]
+
+
+class First(NamedTuple):
+    """Settle questions in turn until a yes. The plan is sent its position, or None."""
+
+    rule: Rule
+    items: tuple[Any, ...]
+
+
+Plan = Generator[Each | First, Any, T]
+Dialogue = Generator[tuple[int, ...], bool, T]
+
+
+@dataclass(frozen=True)
+class Deterministic:
+    """Makes plans whose questions and answer follow from the outcomes alone.
+
+    Each batch has at most n questions. The scorer may run one such plan for many episodes.
+    """
+
+    start: Callable[[], Plan[Any]]
+
+    def __call__(self, rng: np.random.Generator) -> Plan[Any]:
+        return self.start()
+
+
+def is_many(part: Any) -> bool:
+    """Whether an entry of a batch's `items` is a sequence. This is quicker than `np.ndim`."""
+    return bool(getattr(part, "ndim", type(part) is not int))
+
+
+def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
+    """Run a plan query by query: yield the items to ask about, and be sent each response."""
+    result: Any = None
+    while True:
+        try:
+            batch = plan.send(result)
+        except StopIteration as stop:
+            return stop.value
+        result = yield from _settle(batch)
+
+
+def _settle(batch: Each | First) -> Dialogue[Any]:
+    columns = [map(int, part) if is_many(part) else repeat(int(part)) for part in batch.items]
+    outcome_of = batch.rule.outcome
+    outcomes: list[bool] = []
+    for items in zip(*columns, strict=False):
+        lead = asked = 0
+        while (outcome := outcome_of(lead, asked)) is None:
+            lead += 1 if (yield items) else -1
+            asked += 1
+        if outcome and isinstance(batch, First):
+            return len(outcomes)
+        outcomes.append(outcome)
+    return None if isinstance(batch, First) else np.array(outcomes, np.bool_)

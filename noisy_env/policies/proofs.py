@@ -1,0 +1,49 @@
+"""A proven error, tied to the very policy and env that it is about."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from noisy_env._internal.overrides import is_unmodified
+from noisy_env.envs.settings import Settings, default_budget
+
+
+@dataclass(frozen=True)
+class _Proof:
+    error: float
+    kind: type
+    parts: dict[str, Any]
+
+
+def attach(policy: Any, error: float, *parts: str) -> None:
+    """Record that the policy errs at most this, as long as these attributes stay as they are."""
+    if _is_roomy(policy.settings, policy.settings):
+        policy.proven_error = error
+        kept = {name: getattr(policy, name) for name in ("settings", *parts)}
+        policy._proof = _Proof(error, type(policy), kept)
+
+
+def proven_error(policy: Any, settings: Settings) -> float | None:
+    """The attached error, if the policy is unchanged and the env is one that the proof covers.
+
+    An env's own referee holds every policy to delta.
+    """
+    if callable(chance := settings.noise) or chance > settings.p:
+        return None
+    if settings.referee:
+        return settings.delta
+    proof = getattr(policy, "__dict__", {}).get("_proof")
+    if not isinstance(proof, _Proof) or not is_unmodified(policy, proof.kind):
+        return None
+    if any(getattr(policy, name) != part for name, part in proof.parts.items()):
+        return None
+    told = policy.settings
+    covered = (told.problem, told.p) == (settings.problem, settings.p) and _is_roomy(settings, told)
+    if not covered:
+        return None
+    # With less noise the proofs still give delta, but not the exact figure.
+    return proof.error if chance == told.p else told.delta
+
+
+def _is_roomy(settings: Settings, told: Settings) -> bool:
+    """The proofs assume that the budget never cuts an episode short."""
+    return settings.max_queries >= default_budget(told.problem.n, told.p, told.delta)

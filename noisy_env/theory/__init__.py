@@ -1,0 +1,1 @@
+"""The maths of noisy queries: one response, one repeated query, e-values and lower bounds."""

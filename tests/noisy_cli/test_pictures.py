@@ -1,0 +1,128 @@
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from PIL import Image
+
+from noisy_env.theory import bounds
+from tests.support import assert_refused
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that get saved."""
+    from matplotlib.figure import Figure
+
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda self, *a, **k: (saved.append(self), save(self, *a, **k))
+    )
+    return saved
+
+
+def lines_of(axes):
+    return {line.get_label(): line.get_xydata() for line in axes.lines}
+
+
+@pytest.mark.needs("matplotlib")
+def test_a_plot_shows_the_rows_and_the_bounds_on_a_useful_scale(cli, figures):
+    cli(
+        "sweep max --n 4 8 16 --p 0.1 0.25 --policy noisy-max random "
+        "--episodes 3000 --jobs 1 --out r"
+    )
+    rows = [json.loads(line) for line in Path("r").read_text().splitlines()]
+    shown = sorted(
+        (r for r in rows if (r["policy"], r["p"]) == ("noisy-max", 0.1)), key=lambda r: r["n"]
+    )
+    cli("plot r --out a.png")
+    ratios, errors, _, _ = figures[0].axes
+    assert lines_of(ratios)["noisy-max"].tolist() == [[r["n"], r["ratio"]] for r in shown]
+    assert set(lines_of(ratios)["lower bound"][:, 1]) == {1}
+    headline = [
+        bounds.asymptotic(r["n"], 0.1, 0.01) / bounds.lower_bound("max", r["n"], 0.1, 0.01)
+        for r in shown
+    ]
+    assert lines_of(ratios)["n ln(1/delta) / D"][:, 1] == pytest.approx(headline)
+    assert ratios.get_ylim()[0] > 0.8
+    assert lines_of(errors)["noisy-max"].tolist() == [[r["n"], r["estimate"]] for r in shown]
+    assert set(lines_of(errors)["delta"][:, 1]) == {0.01}
+
+    cli("plot r --out a.png --x error")
+    drawn = lines_of(figures[1].axes[0])
+    assert drawn["noisy-max"].tolist() == [[shown[0]["estimate"], shown[0]["queries"]]]
+    assert set(drawn["delta"][:, 0]) == {0.01}
+    for error, queries in drawn["lower bound"]:
+        assert queries == pytest.approx(bounds.lower_bound("max", 4, 0.1, error))
+    assert max(figures[1].axes[0].get_xticks()) < 1
+
+
+@pytest.mark.needs("torch", "matplotlib")
+def test_the_learning_curve_shows_each_series_in_its_own_panel(figures, tmp_path):
+    from agents.training.runs import Run, Validation
+    from noisy_cli.pictures.learning_curve import draw_learning_curve
+
+    history = [Validation(10**6, 0.2, 30.0), Validation(2 * 10**6, 0.009, 23.0)]
+    run = Run("or", 8, 0.1, 0.01, 2 * 10**6, 0, history, history[1])
+    peer = {"policy": "union-or", "verdict": "meets", "queries": 40.0, "lower_bound": 21.6}
+    draw_learning_curve(run, [peer], tmp_path / "a.png")
+    cost, risk = ({**lines_of(axes), "y": axes.get_ylabel()} for axes in figures[0].axes)
+    assert (cost["y"], risk["y"]) == ("worst-case mean queries", "worst-case error")
+    assert cost["agent, on validation"].tolist() == [[1, 30], [2, 23]]
+    assert risk["agent, on validation"].tolist() == [[1, 0.2], [2, 0.009]]
+    levels = cost["lower bound"], cost["union-or"], cost["checkpoint kept"], risk["delta"]
+    assert [line[0, 1] for line in levels] == [21.6, 40, 23, 0.01]
+
+
+@pytest.mark.needs("matplotlib")
+def test_plot_has_every_kind_of_panel_and_shows_names_as_typed(cli):
+    cli(
+        "sweep or --n 2 4 --p 0.001 0.45 --delta 0.1 0.01 --policy noisy-or random "
+        "--episodes 30 --jobs 1 --out r.jsonl"
+    )
+    name = r"_runs/$\bad$ [x] <b>"
+    results = Path("r.jsonl")
+    results.write_text(results.read_text().replace('"random"', json.dumps(name)))
+    assert cli("plot r.jsonl --out new/figure.svg") == (0, "wrote new/figure.svg\n", "")
+    texts = {text.strip() for text in ElementTree.parse("new/figure.svg").getroot().itertext()}
+    assert texts >= {
+        name,
+        "n",
+        "p",
+        "delta",
+        "worst-case error",
+        "lower bound",
+        "error above delta",
+    }
+    assert_refused(cli("plot r.jsonl --out r.jsonl"), "out must end in .png")
+    Path("empty").touch()
+    assert_refused(cli("plot empty --out a.png"), "no results")
+
+
+def test_watch_shows_the_same_episode_as_text_and_as_a_gif(cli):
+    line = "watch max --n 3 --policy noisy-max --seed 4"
+    frames = cli(line)[1].strip().split("\n\n")
+    assert ["truth," in frame for frame in frames] == [False] * (len(frames) - 1) + [True]
+    assert cli(f"{line} --out e.gif")[0] == 0
+    with Image.open("e.gif") as gif:
+        assert gif.n_frames == len(frames)
+
+
+@pytest.mark.needs("matplotlib")
+def test_the_error_axis_has_the_estimate_and_for_an_old_row_the_count(cli):
+    from matplotlib.figure import Figure
+
+    from noisy_cli.pictures import plots
+    from noisy_cli.results import ResultsFile
+
+    Path("r.jsonl").write_bytes((Path(__file__).parent / "format_1.jsonl").read_bytes())
+    cli("sweep max --n 4 --delta 1e-20 --policy champion-max --episodes 3000 --out r.jsonl")
+    old, new = rows = ResultsFile.read(Path("r.jsonl")).rows
+    axes = Figure().add_subplot()
+    plots._draw_trade_off(axes, plots.Panel("error", rows), {row["policy"]: "k" for row in rows})
+    drawn = {(line.get_marker(), *point) for line in axes.lines for point in line.get_xydata()}
+    assert drawn >= {
+        ("o", new["estimate"], new["queries"]),
+        ("<", old["error_high"], old["queries"]),
+    }
+    assert cli("plot r.jsonl --out a.png")[0] == 0
