@@ -48,6 +48,8 @@ class Agent(BasePolicy):
     `SetNetwork` or a `StoredNetwork`.
     """
 
+    method = "batched"
+
     def __init__(self, settings: Settings, network: Any) -> None:
         super().__init__(settings)
         self._network: Any = network
@@ -81,7 +83,7 @@ class Agent(BasePolicy):
 
     def _shuffle(self, count: int) -> None:
         problem = self.settings.problem
-        order = self.rng.permuted(np.tile(np.arange(problem.n), (count, 1)), axis=1)
+        order = problem.draw_orders(self.rng, count)
         queries, self._signs = problem.relabel_queries(order)
         answers = problem.num_queries + problem.relabel_answers(order)
         # What each action of the shuffled view is in the env.

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Items
 from noisy_env.envs.settings import Settings
-from noisy_env.referee.batch import Items, least
+from noisy_env.problems.referee import least
 from noisy_env.theory.channel import log_odds
 
 HIDDEN_WIDTHS = (32, 32)

@@ -1,5 +1,6 @@
 """Scripted algorithms: as policies for the envs, and on a noisy function of your own."""
 
+from .algorithm import Algorithm
 from .finders import (
     TIE,
     AllResult,
@@ -22,10 +23,12 @@ from .finders import (
     find_max,
 )
 from .guarantees import Guarantee, guarantee
-from .registry import make, names
+from .registry import make, names, register
+from .tolerance import Tolerance
 
 __all__ = [
     "TIE",
+    "Algorithm",
     "AllResult",
     "AllSearch",
     "AnyResult",
@@ -39,6 +42,7 @@ __all__ = [
     "SearchInterrupted",
     "SearchStopped",
     "SearchWarning",
+    "Tolerance",
     "afind_all",
     "afind_any",
     "afind_max",
@@ -48,4 +52,5 @@ __all__ = [
     "guarantee",
     "make",
     "names",
+    "register",
 ]

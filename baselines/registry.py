@@ -1,67 +1,48 @@
 """The baselines by name."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
 from functools import partial
-from typing import Any
-
-import numpy as np
-from numpy.random import Generator
 
 from noisy_env._internal import checks
-from noisy_env.envs.settings import settings_of
-from noisy_env.policies import proofs
-from noisy_env.policies.base import BasePolicy, PlanPolicy
-from noisy_env.policies.plans import Deterministic, Plan
+from noisy_env.envs.settings import AnyEnv, settings_of
+from noisy_env.policies import BasePolicy, PlanPolicy, proofs
 from noisy_env.policies.refereed import refereed
-from noisy_env.problems import Problem
+from noisy_env.problems import PROBLEMS, task_named
 
-from . import betting, guarantees, paper, sequential, simple
-from .tolerance import Items, Tolerance
+from . import guessing
+from .algorithm import Algorithm
+from .tasks import SHIPPED
+from .tolerance import Tolerance
 
 RANDOM = "random"
 STRICT_SUFFIX = "-strict"
-_BETTING_PREFIX = "betting-"
+ALGORITHMS = dict(SHIPPED)
 
 
-@dataclass(frozen=True)
-class Algorithm:
-    """`plan(items, tolerance)`, with a generator as third argument if it is `randomised`.
+def register(name: str, algorithm: Algorithm) -> None:
+    """Add a baseline, for `make`, `names` and the command line. Register its problem first.
 
-    `error(problem, tolerance)` is a proven upper bound on its worst-case error. `slack` is how many
-    times delta the paper's lemmas allow it, which `strict` divides out. One that is not `listed`
-    is left out of default tables.
+    Raises:
+        ValueError: The name is taken, or the algorithm's task is unknown.
     """
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm must be a baselines.Algorithm, got {algorithm!r}")
+    checks.one_of("task", algorithm.task, PROBLEMS)
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z0-9][a-z0-9-]*", name):
+        raise ValueError(f"name must be lower-case letters, digits and hyphens, got {name!r}")
+    # A notebook may register the same plan again.
+    known = ALGORITHMS.get(name)
+    again = known and name not in SHIPPED and _origin(known) == _origin(algorithm)
+    if name in (*names(strict=True), "ppo", "ppo-any") and not again:
+        raise ValueError(f"the name {name!r} is taken; choose another")
+    ALGORITHMS[name] = algorithm
 
-    task: str
-    plan: Callable[..., Plan[Any]]
-    randomised: bool = False
-    error: Callable[[Problem, Tolerance], float] | None = None
-    slack: int = 1
-    listed: bool = True
 
-    def start(self, items: Items, tolerance: Tolerance, rng: Generator) -> Plan[Any]:
-        return self.plan(items, tolerance, rng) if self.randomised else self.plan(items, tolerance)
-
-
-ALGORITHMS = {
-    "sequential-or": Algorithm(
-        "or", sequential.sequential_or, randomised=True, error=guarantees.sequential_or_error
-    ),
-    "noisy-or": Algorithm("or", paper.noisy_or, slack=2),
-    "tournament-or": Algorithm("or", paper.tournament_or),
-    "union-or": Algorithm("or", simple.union_or, error=guarantees.union_error),
-    "majority-or": Algorithm("or", simple.majority_or, error=guarantees.majority_error),
-    "betting-or": Algorithm("or", partial(betting.betting, "or"), randomised=True, listed=False),
-    "champion-max": Algorithm(
-        "max", sequential.champion_max, randomised=True, error=guarantees.champion_max_error
-    ),
-    "betting-max": Algorithm("max", partial(betting.betting, "max"), randomised=True),
-    "noisy-max": Algorithm("max", paper.noisy_max, randomised=True, slack=3),
-    "tournament-max": Algorithm("max", paper.tournament_max),
-    "union-max": Algorithm("max", simple.union_max, error=guarantees.union_error),
-    "majority-max": Algorithm("max", simple.majority_max, error=guarantees.majority_error),
-}
+def _origin(algorithm: Algorithm) -> list[object]:
+    return [
+        algorithm.task,
+        *(getattr(algorithm.plan, key, "") for key in ("__module__", "__name__")),
+    ]
 
 
 def names(task: str | None = None, *, strict: bool = False, referee: bool = False) -> list[str]:
@@ -70,16 +51,13 @@ def names(task: str | None = None, *, strict: bool = False, referee: bool = Fals
     `strict` adds those that default tables leave out, such as the names that end in "-strict".
     `referee` gives those that can play under a referee.
     """
+    task = None if task is None else task_named(task)
     own = {name: one for name, one in ALGORITHMS.items() if task in (None, one.task)}
     if referee:
-        return [*(name for name in own if name.startswith(_BETTING_PREFIX)), RANDOM]
+        return [*(name for name, one in own.items() if one.plan is None), RANDOM]
     plain = [name for name, algorithm in own.items() if algorithm.listed or strict]
     variants = [name + STRICT_SUFFIX for name in plain if strict and own[name].slack > 1]
     return [*plain, *variants, RANDOM]
-
-
-def is_randomised(name: str) -> bool:
-    return name == RANDOM or ALGORITHMS[name.removesuffix(STRICT_SUFFIX)].randomised
 
 
 def look_up(
@@ -87,8 +65,9 @@ def look_up(
 ) -> tuple[Algorithm, Tolerance]:
     """The algorithm of this name and the tolerance to run it at."""
     known = [known for known in names(task, strict=True) if known != RANDOM]
-    algorithm = ALGORITHMS[check_name(name, task, known).removesuffix(STRICT_SUFFIX)]
-    parts = algorithm.slack if strict or name.endswith(STRICT_SUFFIX) else 1
+    check_name(name, task, known)
+    algorithm = ALGORITHMS.get(name) or ALGORITHMS[name.removesuffix(STRICT_SUFFIX)]
+    parts = algorithm.slack if strict or name not in ALGORITHMS else 1
     return algorithm, Tolerance.of(p, delta).split(parts)
 
 
@@ -103,28 +82,27 @@ def check_name(name: str, task: str, known: list[str]) -> str:
     return checks.one_of("policy", name, known)
 
 
-def make(name: str, env: Any, *, strict: bool = False) -> BasePolicy:
+def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
     """The baseline of this name, for the env's n, p and delta.
 
     `strict` runs `noisy-or` at delta/2 and `noisy-max` at delta/3, which is what the paper's
     lemmas need for an error of delta. It leaves the other baselines as they are.
     """
     settings = settings_of(env)
-    task, n = settings.problem.task, settings.problem.n
-    if check_name(name, task, names(task, strict=True)).startswith(_BETTING_PREFIX):
+    problem, task = settings.problem, settings.problem.task
+    if check_name(name, task, names(task, strict=True)) == RANDOM:
+        if settings.referee:
+            return refereed(settings, partial(guessing.random_open_query, settings.referee_rules))
+        return PlanPolicy(settings, partial(guessing.uniform_actions, problem))
+    algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
+    if algorithm.plan is None:
         return refereed(settings)
     if settings.referee:
-        if name != RANDOM:
-            raise ValueError(
-                f"policy {name!r} gives its own answer, which an env with a referee does not take; "
-                f"choose from {', '.join(names(task, referee=True))}"
-            )
-        return refereed(settings, partial(betting.random_open_query, settings.problem))
-    if name == RANDOM:
-        return PlanPolicy(settings, partial(simple.uniform_actions, settings.problem))
-    algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
-    plan: Any = partial(algorithm.plan, np.arange(n), tolerance)
-    policy = PlanPolicy(settings, plan if algorithm.randomised else Deterministic(plan))
+        raise ValueError(
+            f"policy {name!r} gives its own answer, which an env with a referee does not take; "
+            f"choose from {', '.join(names(task, referee=True))}"
+        )
+    policy = PlanPolicy(settings, algorithm.plans(problem, tolerance))
     if algorithm.error is not None:
-        proofs.attach(policy, algorithm.error(settings.problem, tolerance), "plan")
+        proofs.attach(policy, algorithm.error(problem, tolerance), "plan")
     return policy

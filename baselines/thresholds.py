@@ -1,16 +1,18 @@
-"""The cheapest walks whose calculated worst-case error is at most delta."""
+"""The cheapest walks whose calculated worst-case error is at most delta.
+
+A walk is a sequential probability ratio test. In one pass over the items nearly every one is a 0
+or a loser, so leaving it must be cheap. Accepting one is rare, so it can be made sure.
+"""
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from noisy_env.theory.channel import log_odds
-from noisy_env.theory.stopping_rules import Walk, walk_length
+from noisy_env.theory.stopping_rules import Walk
 
-from . import analysis
 from .tolerance import Tolerance
 
 # Aim this far under delta, so that rounding cannot carry the error over it.
@@ -35,37 +37,7 @@ class Mixture(NamedTuple):
         return (1 - self.hasty_share) * careful + self.hasty_share * hasty
 
 
-@lru_cache(maxsize=1024)
-def for_or(n: int, tolerance: Tolerance) -> Mixture:
-    p = tolerance.p
-
-    def errors(down: Any, up: Any) -> Any:
-        return np.array(analysis.or_errors(n, p, down, up))
-
-    def cost(down: Any, up: Any) -> Any:
-        on_zero = walk_length(p, down, up)
-        # The small term makes the least `up` win among walks that are otherwise alike.
-        on_one = walk_length(p, up, down) + (n - 1) / 2 * on_zero
-        return np.maximum(n * on_zero, on_one) + 0.05 * on_one
-
-    return _cheapest(n, tolerance, errors, cost)
-
-
-@lru_cache(maxsize=1024)
-def for_max(n: int, tolerance: Tolerance) -> Mixture:
-    p = tolerance.p
-    records = float((1 / np.arange(2, n + 1)).sum())
-
-    def errors(down: Any, up: Any) -> Any:
-        return analysis.max_error(n, p, down, up)[None]
-
-    def cost(down: Any, up: Any) -> Any:
-        return (n - 1 - records) * walk_length(p, down, up) + records * walk_length(p, up, down)
-
-    return _cheapest(n, tolerance, errors, cost)
-
-
-def _cheapest(
+def cheapest_mixture(
     n: int, tolerance: Tolerance, errors: Callable[[Any, Any], Any], cost: Callable[[Any, Any], Any]
 ) -> Mixture:
     """For each `up`, mix the two values of `down` that straddle delta; then keep the cheapest.

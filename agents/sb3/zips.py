@@ -10,7 +10,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from noisy_env.policies.adapters.models import lacks_its_statistics
+from noisy_env.policies.models import lacks_its_statistics
 
 # A zip names its policy class and not its algorithm. PPO also opens A2C's and TRPO's policies,
 # and comes last because the recurrent policy is a subclass of its own.

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from noisy_env.envs.settings import Settings
-from noisy_env.problems.noisy_max import EXACT_POSTERIOR_UP_TO
+from noisy_env.problems.noisy_max.problem import EXACT_POSTERIOR_UP_TO
 from noisy_env.scoring.score import certificate_tail
 from noisy_env.scoring.workload import ERRORS_AT_DELTA
 

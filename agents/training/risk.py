@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from noisy_env.envs.settings import Settings
-from noisy_env.problems import likelihoods
+from noisy_env.problems.bits import log_likelihoods_of_counts
+from noisy_env.problems.noisy_max.posterior import on_top_given_the_rest
 from noisy_env.scoring.transcripts import findings_of_tallies
 from noisy_env.theory.channel import log_odds
 
@@ -61,7 +62,7 @@ class OrRisk(Risk):
         self, tallies: NDArray[Any], answers: NDArray[Any], inputs: NDArray[Any]
     ) -> NDArray[np.float64]:
         nats = tallies.T.astype(np.float64) * self.nats_per_response
-        logs = likelihoods.of_counts(nats, self.problem.n)[self._counts].T
+        logs = log_likelihoods_of_counts(nats, self.problem.n)[self._counts].T
         posterior = softmax(logs + np.log(self.prior), axis=1)
         return posterior * ((self._counts > 0) != answers[:, None])
 
@@ -86,7 +87,7 @@ class MaxRisk(Risk):
         self, tallies: NDArray[Any], answers: NDArray[Any], inputs: NDArray[Any]
     ) -> NDArray[np.float64]:
         findings = findings_of_tallies(self.settings, tallies)
-        on_top = likelihoods.on_top_given_the_rest(findings, inputs)
+        on_top = on_top_given_the_rest(findings, inputs)
         on_top[np.arange(len(inputs)), answers] = 0
         return on_top.sum(axis=1, keepdims=True)
 

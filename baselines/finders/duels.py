@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_env.referee.betting import lottery
+from noisy_env.theory.e_values import round_stochastically
 
 from .predictors import KnownNoise, Predictor, Ratings
 from .progress import TIE, Response
@@ -113,7 +113,7 @@ class Duels(Strategy):
         if loser in self._still_in:
             evidence, line = self._evidence[loser] + gain, self._line
             if line - gain < evidence < line:
-                evidence = lottery(evidence, line, gain, self._lottery_rng.random())
+                evidence = round_stochastically(evidence, line, gain, self._lottery_rng.random())
             self._evidence[loser] = evidence
             if evidence >= line:
                 self._still_in.remove(loser)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from noisy_env._internal import checks
-from noisy_env.envs.settings import default_budget
+from noisy_env.theory.scale import Scale
 
 from .. import registry
 from .core import Search
@@ -80,7 +80,9 @@ class MaxSearch(Search[T, MaxResult[T]]):
             return math.inf
         budget = (_BUDGET + _BUDGET_AN_ITEM * len(self.items)) * -math.log(self.delta)
         if self.p is not None:
-            budget = max(budget, default_budget(max(1, len(self.items)), self.p, self.delta))
+            budget = max(
+                budget, Scale(max(1, len(self.items)), -math.log(self.delta)).budget(self.p)
+            )
         return math.ceil(budget) - self.progress.queries
 
     def _result(self, found: list[int], **evidence: Any) -> MaxResult[T]:

@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
-from noisy_env.referee.betting import Betting, payoff
+from noisy_env.problems.noisy_max.referee import DuelBets
+from noisy_env.theory.e_values import payoff
 
 # A rating starts as sure as this many games against an average item would make it.
 _PRIOR_GAMES = 6
@@ -38,7 +39,7 @@ class KnownNoise(Predictor):
 
     def __init__(self, evidence: list[float], p: float, delta: float) -> None:
         super().__init__(evidence)
-        self._betting = Betting(len(evidence), p, delta)
+        self._betting = DuelBets(len(evidence), p, delta)
 
     def weakness(self, item: int) -> float:
         return self._evidence[item]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_env.referee.betting import lottery, payoff
+from noisy_env.theory.e_values import payoff, round_stochastically
 
 from .progress import Response
 from .strategy import Positions, Ranking, Strategy
@@ -70,7 +70,7 @@ class Screening(Strategy):
         step = -accusing if flagged else clearing
         evidence, line = self._against_broken[item] + step, self._cleared_at
         if not flagged and line - clearing < evidence < line:
-            evidence = lottery(evidence, line, clearing, self._rng.random())
+            evidence = round_stochastically(evidence, line, clearing, self._rng.random())
         self._against_broken[item] = evidence
         self._against_healthy[item] -= step
         if self._against_healthy[item] >= self._found_at:

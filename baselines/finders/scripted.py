@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from noisy_env.policies.plans import one_at_a_time
+from noisy_env.problems import make_problem
 
-from ..registry import Algorithm
+from ..algorithm import Algorithm
 from ..tolerance import Tolerance
 from .progress import TIE, Response
 from .strategy import TIES_OF_EQUALS, Positions, Strategy
@@ -19,7 +20,9 @@ class Scripted(Strategy):
     def __init__(self, algorithm: Algorithm, tolerance: Tolerance, n: int, seed: int) -> None:
         plan_rng, self._order_rng = np.random.default_rng(seed).spawn(2)
         self._task, self._n = algorithm.task, n
-        self._dialogue = one_at_a_time(algorithm.start(np.arange(n), tolerance, plan_rng))
+        self._dialogue = one_at_a_time(
+            algorithm.plans(make_problem(algorithm.task, n), tolerance)(plan_rng)
+        )
         self._answer: Any = None
         self._question: Positions = ()
         self._ties = 0

@@ -2,13 +2,12 @@ import json as json_module
 
 from rich.table import Table
 
-import baselines
-from baselines.guarantees import TASKS
+from baselines.guarantees import best_guarantee
 from noisy_cli.results.rows import SIZE_FIELDS, Request
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, printable
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env.theory.bounds import asymptotic, le_cam
+from noisy_env.theory.bounds import le_cam
 
 
 def bounds(
@@ -26,11 +25,14 @@ def bounds(
     settings = plain_settings(env, n, p, delta, argument)
     problem, lowest = settings.problem, settings.lower_bound
     figures = {
-        "asymptotic": (asymptotic(n, p, delta), "n ln(1/delta)/D; no bound at finite n"),
-        "le_cam": (le_cam(*settings.case, **problem.arguments), "the paper's lower bound"),
+        "asymptotic": (settings.scale.queries(p), "the count in the limit; no bound at finite n"),
+        "le_cam": (
+            le_cam(*settings.case, **problem.arguments),
+            "Le Cam's lower bound, as in the paper",
+        ),
         "lower_bound": (lowest, "no policy needs fewer; scores are divided by it"),
     }
-    best = baselines.guarantee(*settings.case) if problem.task in TASKS else None
+    best = best_guarantee(problem, p, delta)
     if best is not None:
         kind = "exact" if best.exact else "at most"
         about = f"{best.policy} ({kind}), proven error {best.error:.3g}"
@@ -52,8 +54,12 @@ def bounds(
     for name, (value, meaning) in figures.items():
         table.add_row(name, f"{value:,.2f}", meaning)
     out.print(table)
-    if best is not None:
+    if best is None:
+        return
+    ratio = f" (ratio {best.queries / lowest:.3f})" if lowest else ""
+    out.print(f"The optimum lies between {lowest:,.2f} and {best.queries:,.2f} queries{ratio}.")
+    if problem.referee is not None:
         out.print(
-            f"The optimum lies between {lowest:,.2f} and {best.queries:,.2f} queries "
-            f"(ratio {best.queries / lowest:.3f})."
+            "That upper bound is the best that has a formula. The referee's own rule is proven "
+            "too, and may be cheaper: noisy-env evaluate --referee measures it."
         )

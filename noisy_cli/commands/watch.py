@@ -14,7 +14,7 @@ from noisy_env import NoisyEnv
 from noisy_env._internal import checks
 from noisy_env._internal.files.atomic import write_atomically
 from noisy_env.envs.rendering.scene import MAX_ITEMS_SHOWN
-from noisy_env.policies.adapters.choosing import as_policy
+from noisy_env.policies.players import as_player
 from noisy_env.scoring.workload import Workload
 
 _MOST_FRAMES = 400
@@ -60,7 +60,7 @@ def watch(
     source = PolicySource(name, obs_type, trust_zip, vec_normalize)
     player, shown = source.build(settings, "human" if out is None else "rgb_array")
     shown.metadata["render_fps"] = fps
-    player = as_policy(player, shown)
+    player = as_player(player, shown).stepped
     # In "human" mode this shows the episode. For a GIF it counts the frames.
     length = sum(1 for _ in _play(player, shown, seed))
     if out is not None:

@@ -10,7 +10,7 @@ import noisy_env
 from noisy_cli.results.rows import Request, Row, row_of
 from noisy_cli.scoring.sources import PolicySource
 from noisy_env._internal import checks
-from noisy_env.envs.settings import Settings, default_budget
+from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
 
 _PLAYED_QUERY_BY_QUERY = ("betting-max", "ppo-any")
@@ -48,7 +48,7 @@ class Cell:
     @property
     def request(self) -> Request:
         settings, problem = self.settings, self.settings.problem
-        usual_budget = settings.max_queries == default_budget(*settings.case[1:])
+        usual_budget = settings.max_queries == settings.default_budget
         return Request(
             problem.env_id,
             self.source.name,

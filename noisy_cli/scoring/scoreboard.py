@@ -4,7 +4,6 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from baselines.registry import is_randomised
 from noisy_cli.results.rows import Request, Row
 from noisy_cli.scoring.cells import Cell
 from noisy_cli.scoring.sweeping import shared_cells
@@ -59,7 +58,7 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
 def _slowest_first(cell: Cell) -> tuple[bool, bool, float]:
     """Agents, then baselines that run a plan for each episode, so that the jobs end together."""
     is_baseline = cell.source.kind() == "baseline"
-    return is_baseline, is_baseline and not is_randomised(cell.source.name), -cell.seconds
+    return is_baseline, False, -cell.seconds
 
 
 def print_scoreboard(rows: list[Row]) -> None:

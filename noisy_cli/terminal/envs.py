@@ -7,9 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from noisy_env._internal import checks
 from noisy_env.envs.settings import Settings
-from noisy_env.problems import PROBLEMS, own_arguments
+from noisy_env.problems import PROBLEMS, own_arguments, task_named
 
 
 def import_from(folder: Path, module: str) -> Any:
@@ -24,21 +23,13 @@ def task_of(typed: str) -> str:
 
     As in Gymnasium, "module:id" first imports the module that registers it.
     """
-
-    def fold(name: str) -> str:
-        return name.lower().replace("-", "").replace("_", "")
-
     module, _, name = typed.rpartition(":")
-    if module and fold(module) != "noisyenv":
+    if module and module.lower().replace("-", "_") != "noisy_env":
         try:
             import_from(Path.cwd(), module)
         except ImportError as error:
             raise ValueError(f"cannot load the env {typed!r} as module:id: {error}") from error
-    for task, problem in PROBLEMS.items():
-        if fold(name) in map(fold, (task, problem.env_id, problem.env_id.rpartition("-")[0])):
-            return task
-    ids = {problem.env_id: task for task, problem in PROBLEMS.items()}
-    return ids[checks.one_of("environment", name, ids)]
+    return task_named(name)
 
 
 def plain_settings(

@@ -10,8 +10,8 @@ def speaks_for(thing: Any, shortcut: str, others: Iterable[str]) -> bool:
     An attribute that only `__getattr__` supplies belongs to another object, and does not count.
     """
     own = {name for name, value in getattr(thing, "__dict__", {}).items() if callable(value)}
-    layers = [own, *map(vars, type(thing).__mro__)]
-    for layer in layers:
+    layers = map(vars, (thing if isinstance(thing, type) else type(thing)).__mro__)
+    for layer in layers if isinstance(thing, type) else [own, *layers]:
         if shortcut in layer:
             return True
         if any(name in layer for name in others):

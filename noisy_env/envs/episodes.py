@@ -8,18 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Flags, Rows
 from noisy_env.envs import observations
 from noisy_env.envs.noise import VectorNoise
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
-from noisy_env.envs.predrawn import BULK_FROM, Stock
+from noisy_env.envs.predrawn import BULK_FROM, Predrawn
 from noisy_env.envs.settings import Settings
-from noisy_env.referee import REFEREES
-from noisy_env.referee.batch import UNDECIDED
+from noisy_env.problems.referee import UNDECIDED
 
-Rows = NDArray[np.intp]
-Flags = NDArray[np.bool_]
 # Gives the responses in place of the noise, from the rows, their queries and the true responses.
-Tap = Callable[[Rows, NDArray[Any], Flags], Flags]
+Responder = Callable[[Rows, NDArray[Any], Flags], Flags]
 
 # The response observation for a latest sign of 0, +1 and -1.
 _RESPONSE_OF_SIGN = np.array([NO_RESPONSE, 1, 0], np.int64)
@@ -34,15 +32,15 @@ class Step(NamedTuple):
     rewards: NDArray[np.float64]
 
 
-class Copies(ABC):
+class Episodes(ABC):
     def __init__(self, settings: Settings, count: int) -> None:
         self._settings, self._problem = settings, settings.problem
         self.x = np.zeros((count, settings.problem.n), np.int8)
         # Narrow counters are several times quicker to turn into the share of the budget.
         counter = np.int32 if settings.max_queries < 2**30 else np.int64
         self.queries: NDArray[Any] = np.zeros(count, counter)
-        # The scorer sets this, to note the responses and to plant errors.
-        self.tap: Tap | None = None
+        # The scorer sets this, to note the responses and to tilt the noise.
+        self.responder: Responder | None = None
         self.noise = VectorNoise(settings.p if callable(settings.noise) else settings.noise, count)
         self._x_starts = np.arange(count) * settings.problem.n
         self._query_rewards = np.full(count, -settings.query_cost)
@@ -50,7 +48,7 @@ class Copies(ABC):
     def use(self, rng: np.random.Generator) -> None:
         self.rng = rng
         self.noise.use(rng)
-        self._default_inputs = Stock(partial(self._problem.draw_inputs, rng), len(self.x))
+        self._default_inputs = Predrawn(partial(self._problem.draw_inputs, rng), len(self.x))
 
     def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
         """`settings` has the true noise and the input distribution as they are now."""
@@ -85,7 +83,7 @@ class Copies(ABC):
         return self._problem.true_response(*[self.x.take(starts + part) for part in items])
 
 
-class AnsweringCopies(Copies):
+class AnsweringEpisodes(Episodes):
     """The policy asks and answers."""
 
     def __init__(self, settings: Settings, count: int) -> None:
@@ -151,11 +149,11 @@ class AnsweringCopies(Copies):
     def _ask(self, queries: NDArray[np.int64], silent: Rows, idle: Rows) -> None:
         """Put a query to every copy but the silent: undoing a few beats selecting the many."""
         responses = self._truths(self._x_starts, self._problem.items_of(queries))
-        if self.tap is None:
+        if self.responder is None:
             responses = responses ^ self.noise.flips()
         else:
             rows = np.delete(np.arange(len(queries)), np.append(silent, idle))
-            responses[rows] = self.tap(rows, queries[rows], responses[rows])
+            responses[rows] = self.responder(rows, queries[rows], responses[rows])
         signs = responses.view(np.int8)
         signs += signs
         signs -= 1
@@ -170,54 +168,53 @@ class AnsweringCopies(Copies):
             self._asked = queries
 
 
-class RefereedCopies(Copies):
+class RefereedEpisodes(Episodes):
     """The policy only asks."""
 
     def __init__(self, settings: Settings, count: int) -> None:
         super().__init__(settings, count)
-        kind = REFEREES[settings.problem.task].batch
-        self._referees = kind(settings.problem.n, settings.p, settings.delta, count)
-        self._everyone = np.arange(count)
+        self._referee = settings.problem.make_referee(settings.p, settings.delta, count)
 
     def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
         super().restart(rows, settings, inputs)
-        self._referees.restart(rows)
+        self._referee.restart(rows)
 
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
-        referees, items = self._referees, self._problem.items_of(actions)
+        referee, items = self._referee, self._problem.items_of(actions)
         rewards = self._query_rewards.copy()
         rewards[idle] = 0.0
         self.queries += 1
         self.queries[idle] -= 1
-        is_open = referees.are_open(self._everyone, items)
+        open_items = referee.open_items(referee.view)
+        is_open = np.logical_and.reduce([open_items.take(self._x_starts + part) for part in items])
         is_open[idle] = False
         rows = is_open.nonzero()[0]
         self._ask(rows, tuple(part.take(rows) for part in items))
 
         rows = (self.queries >= self._settings.max_queries).nonzero()[0]
-        while (rows := rows[referees.answers[rows] == UNDECIDED]).size:
+        while (rows := rows[referee.answers[rows] == UNDECIDED]).size:
             self.queries[rows] += 1
             rewards[rows] -= self._settings.query_cost
-            self._ask(rows, referees.own_questions(rows))
+            self._ask(rows, referee.own_questions(rows))
 
-        ending = referees.answers != UNDECIDED
+        ending = referee.answers != UNDECIDED
         ending[idle] = False
         finished = ending.nonzero()[0]
-        return Step(ending, finished, referees.answers[finished], rewards)
+        return Step(ending, finished, referee.answers[finished], rewards)
 
     def steps(self, latest: Step) -> NDArray[Any]:
         return np.minimum(self.queries, self._settings.max_queries)
 
     def observe(self) -> NDArray[Any]:
-        return self._referees.view.copy()
+        return self._referee.view.copy()
 
     def action_masks(self) -> Flags:
-        return self._settings.open_queries(self._referees.view)
+        return self._settings.open_queries(self._referee.view)
 
     def _ask(self, rows: Rows, items: tuple[Any, ...]) -> None:
         truths = self._truths(rows * self._problem.n, items)
-        if self.tap is None:
+        if self.responder is None:
             responses = truths ^ self.noise.flips(rows)
         else:
-            responses = self.tap(rows, self._problem.query_of(*items)[0], truths)
-        self._referees.record(rows, items, responses, self.rng)
+            responses = self.responder(rows, self._problem.query_of(*items)[0], truths)
+        self._referee.record(rows, items, responses, self.rng)

@@ -1,15 +1,16 @@
 """The distribution from which an env draws its hidden inputs."""
 
 import reprlib
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from noisy_env.problems import Problem
 
 FAMILIES = "families"
+GivenInputs = Literal["families"] | Iterable[ArrayLike] | Callable[[np.random.Generator], ArrayLike]
 
 
 class InputDistribution:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
-from noisy_env.envs.predrawn import BULK_FROM, Stock
+from noisy_env.envs.predrawn import BULK_FROM, Predrawn
 
 # The chance of a flip, or a function of the env's generator that draws one for each episode.
 TrueP = float | Callable[[np.random.Generator], float]
 
-_STEPS_IN_STOCK = 16
+_STEPS_PREDRAWN = 16
 
 
 def checked(true_p: Any) -> TrueP:
@@ -49,7 +49,7 @@ class VectorNoise:
 
     def use(self, rng: np.random.Generator) -> None:
         self.rng = rng
-        self._stock = Stock(self._in_bulk, _STEPS_IN_STOCK * self._count)
+        self._predrawn = Predrawn(self._in_bulk, _STEPS_PREDRAWN * self._count)
 
     def restart(self, rows: NDArray[np.intp], true_p: TrueP) -> None:
         if self._each is None and true_p != self._p:
@@ -64,7 +64,7 @@ class VectorNoise:
         if self._each is not None:
             return flips(self.rng, self._each if rows is None else self._each[rows], count)
         if self._count >= BULK_FROM:
-            return self._stock.take(count)
+            return self._predrawn.take(count)
         return flips(self.rng, self._p, count)
 
     def _in_bulk(self, count: int) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 BULK_FROM = 2048
 
 
-class Stock:
+class Predrawn:
     def __init__(self, draw: Callable[[int], NDArray[Any]], size: int) -> None:
         self._draw, self._size = draw, size
         self._left: NDArray[Any] = np.empty(0)

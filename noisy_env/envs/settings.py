@@ -1,25 +1,28 @@
 """The checked arguments of an env, shared by the single env, the vector env and the scorer."""
 
 import inspect
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import Env, spaces
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
 from noisy_env.envs import observations
-from noisy_env.envs.inputs import InputDistribution
+from noisy_env.envs.inputs import GivenInputs, InputDistribution
 from noisy_env.envs.noise import TrueP, checked
-from noisy_env.problems import PROBLEMS, Problem, make_problem, own_arguments
-from noisy_env.referee import REFEREES
-from noisy_env.theory import bounds
-from noisy_env.theory.channel import decisive_lead, divergence
+from noisy_env.problems import PROBLEMS, Problem, Referee, make_problem, own_arguments
+from noisy_env.theory.channel import divergence
+from noisy_env.theory.scale import MAX_BUDGET, Scale
 
-MAX_BUDGET = 2**62
+T = TypeVar("T")
+# One of our envs, single or vector, under any wrappers.
+AnyEnv = Env[Any, Any] | VectorEnv[Any, Any, Any]
 
 
 class Case(NamedTuple):
@@ -37,16 +40,6 @@ class Case(NamedTuple):
     @property
     def size(self) -> str:
         return f"n={self.n}, p={self.p}, delta={self.delta}"
-
-
-def default_budget(n: int, p: float, delta: float) -> int:
-    """A budget that no baseline meets in practice.
-
-    The dearest baselines average under 7 walks an item at delta/n. The rest is room for long
-    walks, which matters most at small n and large delta.
-    """
-    lead = decisive_lead(p, math.log(delta / n) - 3)
-    return min(MAX_BUDGET, math.ceil(10 * (n + 4) * lead / (1 - 2 * p)))
 
 
 @dataclass(frozen=True)
@@ -78,9 +71,9 @@ class Settings:
         error_penalty: float | None = None,
         referee: bool = False,
         true_p: TrueP | None = None,
-        input_distribution: Any = None,
+        input_distribution: GivenInputs | None = None,
         constant_info: bool = False,
-        **own: Any,
+        **own: object,
     ) -> "Settings":
         """`own` are the problem's own arguments."""
         known = own_arguments(PROBLEMS[checks.one_of("task", task, PROBLEMS)])
@@ -90,16 +83,17 @@ class Settings:
         p = checks.probability("p", p)
         delta = checks.probability("delta", delta)
         if referee := checks.flag("referee", referee):
-            checks.one_of("task for a referee", task, REFEREES)
+            problem.make_referee(p, delta)
         obs_type = observations.checked_type(obs_type, referee)
         if obs_type == "tally":
             observations.check_tally_size(problem.num_queries)
+        scale = problem.scale(p, delta)
         if max_queries is None:
-            max_queries = default_budget(problem.n, p, delta)
+            max_queries = scale.budget(p)
         if query_cost is None:
-            query_cost = divergence(p) / (problem.n * -math.log(delta))
+            query_cost = divergence(p) / (scale.tests * scale.nats)
         if error_penalty is None:
-            error_penalty = 0.0 if referee else 1 / (delta * -math.log(delta))
+            error_penalty = 0.0 if referee else 1 / (delta * scale.nats)
         return cls(
             problem,
             p,
@@ -112,7 +106,9 @@ class Settings:
             constant_info=checks.flag("constant_info", constant_info),
         ).with_conditions(true_p, input_distribution)
 
-    def with_conditions(self, true_p: Any, inputs: Any) -> "Settings":
+    def with_conditions(
+        self, true_p: TrueP | None, inputs: GivenInputs | InputDistribution | None
+    ) -> "Settings":
         """These settings with another true noise and input distribution."""
         return replace(
             self,
@@ -143,12 +139,24 @@ class Settings:
 
     @property
     def lower_bound(self) -> float:
-        return bounds.lower_bound(*self.case, **self.problem.arguments)
+        return self.problem.lower_bound(self.p, self.delta)
+
+    @property
+    def scale(self) -> Scale:
+        return self.problem.scale(self.p, self.delta)
+
+    @property
+    def default_budget(self) -> int:
+        return self.scale.budget(self.p)
+
+    @cached_property
+    def referee_rules(self) -> Referee:
+        """The problem's referee with no episodes of its own, to read views by."""
+        return self.problem.make_referee(self.p, self.delta)
 
     def arguments(self) -> dict[str, Any]:
         """The keywords that make another env like this one."""
-        arguments = dict(vars(self))
-        del arguments["problem"]
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         if self.input_distribution is not None:
             arguments["input_distribution"] = self.input_distribution.given
         return {
@@ -168,8 +176,7 @@ class Settings:
 
     def observation_space(self) -> spaces.Space[Any]:
         if self.referee:
-            length = self.problem.n + REFEREES[self.problem.task].single.more_entries
-            return spaces.Box(-1, 1, (length,), np.float32)
+            return spaces.Box(-1, 1, (self.referee_rules.view_length,), np.float32)
         return observations.observation_space(
             self.obs_type, self.problem.num_queries, self.max_queries
         )
@@ -182,10 +189,11 @@ class Settings:
         return masks
 
     def open_queries(self, obs: NDArray[np.float32]) -> NDArray[np.bool_]:
-        """The queries about items that are still in, from one or more of a referee's views."""
+        """The queries that can still count, from one or more of a referee's views."""
         self._check_mask_size(obs.size // obs.shape[-1], "an item is out where obs is 1")
         items = self.problem.items_of(np.arange(self.problem.num_queries))
-        return np.logical_and.reduce([(obs < 1).take(part, axis=-1) for part in items])
+        is_open = self.referee_rules.open_items(obs)
+        return np.logical_and.reduce([is_open.take(part, axis=-1) for part in items])
 
     def _check_mask_size(self, count: int, remedy: str) -> None:
         if (cells := self.num_actions * count) > observations.MAX_TALLY_CELLS:
@@ -202,25 +210,34 @@ def _refuse_argument(name: str, known: list[str]) -> None:
         raise TypeError(str(error)) from None
 
 
+class _Shown(Generic[T]):
+    """A read-only attribute of an env, which stands in its settings."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._get = path, attrgetter(f"settings.{path}")
+
+    def __get__(self, env: object, kind: type) -> T:
+        return self if env is None else self._get(env)  # type: ignore[return-value]
+
+    def __set__(self, env: object, value: T) -> None:
+        raise AttributeError(f"{self._path} is fixed; make a new env")
+
+
 class HasSettings:
     """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
 
     settings: Settings
-
-    @property
-    def problem(self) -> Problem:
-        return self.settings.problem
-
-    @property
-    def n(self) -> int:
-        return self.settings.problem.n
+    problem, n = _Shown[Problem]("problem"), _Shown[int]("problem.n")
+    delta, obs_type = _Shown[float]("delta"), _Shown[str]("obs_type")
+    max_queries, referee = _Shown[int]("max_queries"), _Shown[bool]("referee")
+    query_cost, error_penalty = _Shown[float]("query_cost"), _Shown[float]("error_penalty")
 
     @property
     def p(self) -> float:
         return self.settings.p
 
     @p.setter
-    def p(self, value: Any) -> None:
+    def p(self, value: float) -> None:
         raise AttributeError("p is what the policy is told, and is fixed; set true_p instead")
 
     @property
@@ -233,40 +250,16 @@ class HasSettings:
         self.settings = self.settings.with_conditions(value, self.settings.input_distribution)
 
     @property
-    def input_distribution(self) -> Any:
+    def input_distribution(self) -> GivenInputs | None:
         """Setting this changes the inputs from the next episode on."""
         return self.settings.arguments()["input_distribution"]
 
     @input_distribution.setter
-    def input_distribution(self, value: Any) -> None:
+    def input_distribution(self, value: GivenInputs | None) -> None:
         self.settings = self.settings.with_conditions(self.settings.true_p, value)
 
-    @property
-    def delta(self) -> float:
-        return self.settings.delta
 
-    @property
-    def obs_type(self) -> str:
-        return self.settings.obs_type
-
-    @property
-    def max_queries(self) -> int:
-        return self.settings.max_queries
-
-    @property
-    def query_cost(self) -> float:
-        return self.settings.query_cost
-
-    @property
-    def error_penalty(self) -> float:
-        return self.settings.error_penalty
-
-    @property
-    def referee(self) -> bool:
-        return self.settings.referee
-
-
-def settings_of(env: Any) -> Settings:
+def settings_of(env: AnyEnv) -> Settings:
     """The settings of one of our envs, single or vector, under any Gymnasium wrappers."""
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, HasSettings):

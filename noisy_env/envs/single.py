@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Action
 from noisy_env.envs import noise, rendering
+from noisy_env.envs.inputs import GivenInputs
+from noisy_env.envs.noise import TrueP
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
 from noisy_env.envs.settings import HasSettings, Settings
-from noisy_env.referee import REFEREES, Referee
+from noisy_env.problems.referee import EpisodeReferee
 
 # Up to this many queries, their true responses are worked out together at a reset.
 _MOST_TRUTHS_AHEAD = 500
 _RESPONSES = tuple(np.arange(3, dtype=np.int64))
 
 
-class NoisyEnv(HasSettings, gym.Env[Any, Any]):
+class NoisyEnv(HasSettings, gym.Env[Any, Action]):
     """Ask questions about a hidden input x, get responses flipped with probability p, then answer.
 
     ## Actions
@@ -75,12 +78,31 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
       `true_p` can be set between episodes.
     - `constant_info=False`: if true, every `info` has the last step's keys, as arrays of zeros.
     - `render_mode`: None, "ansi", "rgb_array" or "human".
+    - `**own`: the problem's own arguments, if it has any.
     """
 
     metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
 
-    def __init__(self, task: str, *, render_mode: str | None = None, **arguments: Any) -> None:
-        self.settings = Settings.create(task, **arguments)
+    def __init__(
+        self,
+        task: str,
+        *,
+        n: int = 8,
+        p: float = 0.1,
+        delta: float = 0.01,
+        obs_type: str | None = None,
+        max_queries: int | None = None,
+        query_cost: float | None = None,
+        error_penalty: float | None = None,
+        referee: bool = False,
+        true_p: TrueP | None = None,
+        input_distribution: GivenInputs | None = None,
+        constant_info: bool = False,
+        render_mode: str | None = None,
+        **own: Any,
+    ) -> None:
+        game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
+        self.settings = Settings.create(*game, true_p, input_distribution, constant_info, **own)
         self.observation_space = self.settings.observation_space()
         self.action_space = gym.spaces.Discrete(self.settings.num_actions)
         self.render_mode = render_mode
@@ -93,9 +115,9 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         self._all_items = None
         if self._num_queries <= _MOST_TRUTHS_AHEAD:
             self._all_items = self.problem.items_of(np.arange(self._num_queries))
-        # The scorer sets this, to note the responses and to plant errors.
-        self._tap: Callable[[int, bool], bool] | None = None
-        self._referee: Referee | None = None
+        # The scorer sets this, to note the responses and to tilt the noise.
+        self._responder: Callable[[int, bool], bool] | None = None
+        self._referee: EpisodeReferee | None = None
         self._answer: int | None = None
         self._tally: NDArray[np.float32] | None = None
         self._queries = 0
@@ -124,12 +146,12 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             # Single cells are several times quicker to reach this way than through NumPy.
             self._cells: Any = self._tally.data
         if settings.referee:
-            self._referee = REFEREES[self.problem.task].single(self.n, self.p, self.delta, rng)
+            self._referee = settings.referee_rules.episode(rng)
         if self._renderer is not None:
             self._renderer.start()
         return self._observe(), self._info()
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Action) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         settings = self.settings
@@ -166,7 +188,11 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         With a referee, the queries about items that are still in.
         """
         if self.referee:
-            view = self._observe() if self._referee else np.zeros(self.n, np.float32)
+            view = (
+                self._observe()
+                if self._referee
+                else np.zeros(self.settings.referee_rules.view_length, np.float32)
+            )
             return self.settings.open_queries(view)
         return self.settings.action_masks(self._queries)
 
@@ -190,11 +216,13 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
             truth = self._truths[query]
         else:
             truth = self.problem.true_response(*map(self._x.item, self.problem.items_of(query)))
-        if self._tap is not None:
-            return self._tap(query, truth)
+        if self._responder is not None:
+            return self._responder(query, truth)
         return truth != noise.flips(self._np_random, self._flip_chance)  # type: ignore[arg-type]
 
-    def _step_under(self, referee: Referee, query: int) -> tuple[Any, float, bool, bool, Any]:
+    def _step_under(
+        self, referee: EpisodeReferee, query: int
+    ) -> tuple[Any, float, bool, bool, Any]:
         settings, problem, before = self.settings, self.settings.problem, self._queries
         items, response = problem.items_of(query), None
         self._queries += 1
@@ -225,11 +253,11 @@ class NoisyEnv(HasSettings, gym.Env[Any, Any]):
         """End the episode. No answer means a query past the budget."""
         self._running, self._answer = False, answer
         success = answer is not None and bool(
-            self.problem.is_correct(self._x[None], np.array([answer]))[0]
+            self.settings.problem.is_correct(self._x[None], np.array([answer]))[0]
         )
         if self._renderer is not None:
             self._renderer.record_end(answer, success, self._x)
-        reward = 0.0 if success else -self.error_penalty
+        reward = 0.0 if success else -self.settings.error_penalty
         return self._observe(), reward, True, False, self._info(success)
 
     def _info(self, success: bool = False) -> dict[str, Any]:

@@ -1,16 +1,20 @@
 """The native vector environment: many episodes as rows of a few arrays."""
 
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal import checks
-from noisy_env.envs.episodes import AnsweringCopies, RefereedCopies, Step
+from noisy_env._internal.arrays import Flags, Floats, Observations
+from noisy_env.envs.episodes import AnsweringEpisodes, RefereedEpisodes, Step
+from noisy_env.envs.inputs import GivenInputs
+from noisy_env.envs.noise import TrueP
 from noisy_env.envs.settings import HasSettings, Settings
 
 MAX_INPUT_CELLS = 200_000_000
@@ -32,19 +36,31 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         task: str,
         *,
         num_envs: int = 1,
+        n: int = 8,
+        p: float = 0.1,
+        delta: float = 0.01,
+        obs_type: str | None = None,
+        max_queries: int | None = None,
+        query_cost: float | None = None,
+        error_penalty: float | None = None,
+        referee: bool = False,
+        true_p: TrueP | None = None,
+        input_distribution: GivenInputs | None = None,
+        constant_info: bool = False,
         render_mode: None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        **arguments: Any,
+        **own: Any,
     ) -> None:
         if render_mode is not None:
             raise ValueError(
                 f"render_mode must be None in the native vector env, got {render_mode!r}; "
                 'to render, pass vectorization_mode="sync"'
             )
-        self.settings = Settings.create(task, **arguments)
+        game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
+        self.settings = Settings.create(*game, true_p, input_distribution, constant_info, **own)
         self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
-        self._copies = (RefereedCopies if self.referee else AnsweringCopies)(
+        self._episodes = (RefereedEpisodes if self.referee else AnsweringEpisodes)(
             self.settings, self.num_envs
         )
         self._num_actions = self.settings.num_actions
@@ -66,8 +82,11 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self._started = False
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observations, dict[str, Any]]:
         options = checks.reset_options(options, ["x", "reset_mask"])
         mask = self._check_mask(options.get("reset_mask"))
         inputs = options.get("x")
@@ -75,38 +94,38 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             inputs = self.problem.check_input(inputs, self.num_envs)
             inputs = np.broadcast_to(inputs, (self.num_envs, self.n))[mask]
         super().reset(seed=_checked_seed(seed, self.num_envs))
-        if not self._started or self._copies.rng is not self.np_random:
-            self._copies.use(self.np_random)
+        if not self._started or self._episodes.rng is not self.np_random:
+            self._episodes.use(self.np_random)
         if mask.any():
-            self._copies.restart(np.flatnonzero(mask), self.settings, inputs)
+            self._episodes.restart(np.flatnonzero(mask), self.settings, inputs)
         self._over = self._over[~mask[self._over]]
         self._started = True
-        return self._copies.observe(), self._info(mask, {})
+        return self._episodes.observe(), self._info(mask, {})
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         self._check_running()
-        copies, idle = self._copies, self._over
-        step = copies.step(self._check_actions(actions), idle)
+        episodes, idle = self._episodes, self._over
+        step = episodes.step(self._check_actions(actions), idle)
         if idle.size:
-            copies.restart(idle, self.settings)
+            episodes.restart(idle, self.settings)
         results = self._judge(step) if step.finished.size else {}
         truncated, self._over = np.zeros(self.num_envs, np.bool_), step.finished
         if self.max_episode_steps is not None:
-            truncated = copies.steps(step) >= self.max_episode_steps
+            truncated = episodes.steps(step) >= self.max_episode_steps
             truncated[idle] = False
             self._over = np.flatnonzero(step.ending | truncated)
-        obs, info = copies.observe(), self._info(self._everyone, results)
+        obs, info = episodes.observe(), self._info(self._everyone, results)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._over.size:
             obs, info = self._restart_at_once(obs, step.ending | truncated, results)
         return obs, step.rewards, step.ending, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The allowed actions, shape (num_envs, actions)."""
-        return self._copies.action_masks()
+        return self._episodes.action_masks()
 
     def _judge(self, step: Step) -> dict[str, Any]:
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
-        inputs, answers = self._copies.x.take(step.finished, axis=0), step.answers
+        inputs, answers = self._episodes.x.take(step.finished, axis=0), step.answers
         is_correct = self.settings.problem.is_correct
         # A negative answer is none, and wrong. `argmin` finds one quicker than `min` does.
         if answers[answers.argmin()] >= 0:
@@ -125,24 +144,24 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         return results
 
     def _info(self, mask: NDArray[np.bool_], results: dict[str, Any]) -> dict[str, Any]:
-        info = {"queries": self._copies.queries.astype(np.int64), "_queries": mask.copy()}
+        info = {"queries": self._episodes.queries.astype(np.int64), "_queries": mask.copy()}
         if not self.settings.constant_info:
             return info | results
         none = self._over[:0]
-        blank = self._results(mask, none, self._everyone[none], self._copies.x[none], none)
+        blank = self._results(mask, none, self._everyone[none], self._episodes.x[none], none)
         return info | blank | {key: told for key, told in results.items() if key[0] != "_"}
 
     def _restart_at_once(
         self, last_obs: NDArray[Any], over: NDArray[np.bool_], results: dict[str, Any]
-    ) -> tuple[Any, dict[str, Any]]:
+    ) -> tuple[Observations, dict[str, Any]]:
         final_obs, final_info = np.full(self.num_envs, None, object), self._info(over, results)
         final_info["queries"] *= over
         for row in self._over.tolist():
             final_obs[row] = last_obs[row]
-        self._copies.restart(self._over, self.settings)
+        self._episodes.restart(self._over, self.settings)
         self._over = self._over[:0]
         final = {"final_obs": final_obs, "_final_obs": over, "final_info": final_info}
-        return self._copies.observe(), self._info(self._everyone, {}) | final | {
+        return self._episodes.observe(), self._info(self._everyone, {}) | final | {
             "_final_info": over.copy()
         }
 

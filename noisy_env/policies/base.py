@@ -3,11 +3,12 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from noisy_env._internal.arrays import Action, Flags, Observations, Rows
 from noisy_env.envs.observations import NO_RESPONSE, TALLIES, latest_response
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.plans import Dialogue, Plan, one_at_a_time
@@ -15,6 +16,12 @@ from noisy_env.policies.plans import Dialogue, Plan, one_at_a_time
 # Users give the env and the policy the same seed. On the env's own stream, a policy's shuffle
 # would repeat the one that made the hidden input.
 _POLICY_STREAM = (2**31,)
+
+# How the scorer plays a policy: by its plan, by `act_batch`, or by `act`.
+Method = Literal["simulated", "batched", "stepwise"]
+State = TypeVar("State")
+Masks = Callable[[], Flags]
+PlanMaker = Callable[[np.random.Generator], Plan[Any]]
 
 
 @runtime_checkable
@@ -24,7 +31,7 @@ class Policy(Protocol):
     def reset(self, seed: int | None = None) -> None:
         """Called before each episode."""
 
-    def act(self, obs: Any) -> int: ...
+    def act(self, obs: Any, /) -> Action: ...
 
 
 @runtime_checkable
@@ -34,15 +41,15 @@ class BatchPolicy(Protocol):
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         """Called before `count` episodes start together."""
 
-    def act_batch(
-        self, obs: NDArray[Any], episodes: NDArray[np.intp], masks: Callable[[], NDArray[np.bool_]]
-    ) -> NDArray[Any]:
+    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> ArrayLike:
         """One action for each of the episodes still running. `masks()` gives their masks."""
 
 
 class BasePolicy(ABC):
     """Gives a policy its own random generator and Stable-Baselines3's `predict`."""
 
+    # The quickest way to play it that is faithful, unless a subclass overrides `act` or `reset`.
+    method: Method = "stepwise"
     plays_under_a_referee = False
     # An upper bound on the worst-case error, where one is known.
     proven_error: float | None = None
@@ -50,6 +57,8 @@ class BasePolicy(ABC):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.rng = np.random.default_rng()
+        # Guesses for the scorer's workload, where they are unusual.
+        self.seconds_a_query: dict[Method, float] = {}
         self._players: list[BasePolicy] = []
 
     def reset(self, seed: int | None = None) -> None:
@@ -63,11 +72,11 @@ class BasePolicy(ABC):
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: State | None = None,
+        episode_start: Flags | None = None,
         deterministic: bool = False,
-    ) -> tuple[NDArray[np.int64], Any]:
+    ) -> tuple[NDArray[np.int64], State | None]:
         """Act on one observation, or on one for each copy of a vector env.
 
         An observation shows whether its episode is new, and random choices are part of a policy's
@@ -91,7 +100,7 @@ class BasePolicy(ABC):
 class Planner(BasePolicy):
     """Plays the plans that `plan(rng)` makes, on either observation type."""
 
-    plan: Any
+    plan: PlanMaker
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -132,14 +141,13 @@ class Planner(BasePolicy):
 class PlanPolicy(Planner):
     """A policy that is nothing but its plan, so the scorer can simulate it.
 
-    A score shows `proven_error` only for our own baselines, unchanged.
+    A score shows `proven_error` only for registered baselines, unchanged.
     """
 
+    method = "simulated"
+
     def __init__(
-        self,
-        settings: Settings,
-        plan: Callable[[np.random.Generator], Plan[Any]],
-        proven_error: float | None = None,
+        self, settings: Settings, plan: PlanMaker, proven_error: float | None = None
     ) -> None:
         super().__init__(settings)
         self.plan = plan

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from noisy_env._internal.overrides import is_unmodified
-from noisy_env.envs.settings import Settings, default_budget
+from noisy_env.envs.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -46,4 +46,4 @@ def proven_error(policy: Any, settings: Settings) -> float | None:
 
 def _is_roomy(settings: Settings, told: Settings) -> bool:
     """The proofs assume that the budget never cuts an episode short."""
-    return settings.max_queries >= default_budget(told.problem.n, told.p, told.delta)
+    return settings.max_queries >= told.default_budget

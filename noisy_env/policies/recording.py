@@ -4,7 +4,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +12,10 @@ import numpy as np
 from noisy_env._internal import checks, extras
 from noisy_env.envs.settings import settings_of
 from noisy_env.envs.wrapping import borrowed, has_our_law
-from noisy_env.policies.adapters.choosing import as_policy
+from noisy_env.policies.players import PolicyLike, as_player
+
+if TYPE_CHECKING:
+    from minari import MinariDataset
 
 _DATASET_ID = re.compile(r"([-\w]+/)*[-\w]+-v\d+")
 # Episodes are written once they hold this many numbers. One at the lower bound may hold the second.
@@ -20,13 +23,13 @@ _CELLS_AT_ONCE, _MOST_CELLS = 5_000_000, 10_000_000
 
 
 def record(
-    policy: Any,
-    env: Any,
+    policy: PolicyLike,
+    env: gym.Env[Any, Any],
     dataset_id: str,
     episodes: int = 1000,
     seed: int = 0,
     name: str | None = None,
-) -> Any:
+) -> "MinariDataset":
     """Play the env's own inputs, and return the new `MinariDataset`.
 
     Each episode keeps its seed, so the dataset's recovered env replays it.
@@ -50,7 +53,7 @@ def record(
             f"the dataset {dataset_id!r} exists; choose another id, or delete it with minari"
         )
     count, seed = checks.whole_number("episodes", episodes, 1), checks.whole_number("seed", seed, 0)
-    stored_env, player = _recoverable(env), as_policy(policy, env)
+    stored_env, player = _recoverable(env), as_player(policy, env).stepped
     name = name or type(policy).__name__
     with warnings.catch_warnings():
         # Minari asks for an author and a link, which only the user can give.

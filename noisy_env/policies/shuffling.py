@@ -1,28 +1,36 @@
 """Put a shuffle of the items in front of a policy, as the scorer does."""
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
 
 from noisy_env.envs.observations import LATEST, NO_RESPONSE, TALLIES
-from noisy_env.envs.settings import settings_of
-from noisy_env.policies.adapters.choosing import as_policy, check_observations
-from noisy_env.policies.base import BasePolicy
+from noisy_env.envs.settings import AnyEnv, settings_of
+from noisy_env.policies.base import BasePolicy, Policy
+from noisy_env.policies.players import PolicyLike, as_player, check_observations
 from noisy_env.problems import Answer
 
 
-def shuffled(policy: Any, env: Any) -> BasePolicy:
+def shuffled(policy: PolicyLike, env: AnyEnv) -> BasePolicy:
     """The policy that `evaluate` scores: at each reset it shuffles the items, then runs `policy`.
 
-    Its score therefore holds on every fixed input. `policy` is anything that `evaluate` takes.
+    Its score therefore holds on every fixed input. On a problem with no symmetry, the items stay
+    in their order. `policy` is anything that `evaluate` takes.
     """
     check_observations(env)
-    return _Shuffled(as_policy(policy, env), env)
+    if (problem := settings_of(env).problem).symmetric is None:
+        warnings.warn(
+            f"{type(problem).__name__} does not say whether it is `symmetric`; if it is not, "
+            "shuffling its items gives wrong answers",
+            stacklevel=2,
+        )
+    return _Shuffled(as_player(policy, env).stepped, env)
 
 
 class _Shuffled(BasePolicy):
-    def __init__(self, policy: Any, env: Any) -> None:
+    def __init__(self, policy: Policy, env: AnyEnv) -> None:
         super().__init__(settings_of(env))
         self._policy = policy
         self.plays_under_a_referee = self.settings.referee
@@ -37,7 +45,8 @@ class _Shuffled(BasePolicy):
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         problem = self.settings.problem
-        self._order = self.rng.permutation(problem.n)
+        kept = problem.symmetric is False
+        self._order = np.arange(problem.n) if kept else self.rng.permutation(problem.n)
         self._inverted = False
         if self.settings.obs_type == "tally":
             (self._queries,), (self._signs,) = problem.relabel_queries(self._order[None])
@@ -45,7 +54,7 @@ class _Shuffled(BasePolicy):
 
     def act(self, obs: Any) -> int:
         problem = self.settings.problem
-        self._action: int = self._policy.act(self._view(obs))
+        self._action: Any = self._policy.act(self._view(obs))
         move = problem.decode(self._action)
         if isinstance(move, Answer):
             return problem.answer_action(problem.relabel_answers(self._order[None])[0, move.value])

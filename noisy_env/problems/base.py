@@ -1,6 +1,7 @@
 """What a problem must say about itself. The envs, the scorer and the bounds use nothing else."""
 
 import inspect
+import math
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -11,9 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Action
+from noisy_env._internal.overrides import speaks_for
 from noisy_env.problems.likelihoods import Findings, Posterior
+from noisy_env.problems.referee import Referee
+from noisy_env.theory.one_bit import one_bit_cost
+from noisy_env.theory.scale import Scale
 
 MAX_ITEMS = 10_000_000
+# The methods that say what the game is.
+RULES = ("items_of", "query_of", "true_response", "is_correct")
 
 
 class Query(NamedTuple):
@@ -32,16 +40,43 @@ class Problem(ABC):
     """The rules of one task on n items. Actions are the queries, then the answers.
 
     A subclass may take arguments of its own after n. It keeps each in an attribute of that name.
+    `check_problem` tests what it claims.
+
+    A claim rests on the rules, so a subclass that changes the rules does not inherit it, and gets
+    the safe default. To keep one, state it again: `symmetric = True`.
+
+    Attributes:
+        task: Its short name, such as "or".
+        env_id: Its Gymnasium id.
+        symmetric: Whether relabelling the items changes nothing. Only then do policies shuffle
+            them. None means that the problem has not said.
+        referee: The class of its referee, if it has one.
     """
 
     task: ClassVar[str]
     env_id: ClassVar[str]
     min_items: ClassVar[int]
     items_per_query: ClassVar[int]
+    symmetric: ClassVar[bool | None] = None
+    referee: ClassVar[type[Referee] | None] = None
     # For rendering: what `evidence` counts, whether it can be positive, and what `true_items` are.
     evidence_label: ClassVar[str]
     evidence_rises: ClassVar[bool]
     truth_label: ClassVar[str]
+    # Each claim, and what it rests on.
+    premises: ClassVar[dict[str, tuple[str, ...]]] = {
+        **dict.fromkeys(["symmetric", "referee", "pivotal_items"], RULES),
+        **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),
+    }
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        ruleless = next(
+            b for b in cls.__mro__[1:] if issubclass(b, Problem) and inspect.isabstract(b)
+        )
+        for claim, premises in cls.premises.items():
+            if not speaks_for(cls, claim, premises):
+                setattr(cls, claim, inspect.getattr_static(ruleless, claim))
 
     def __init__(self, n: int) -> None:
         self.n = checks.whole_number("n", n, self.min_items, MAX_ITEMS)
@@ -56,13 +91,11 @@ class Problem(ABC):
 
     @property
     @abstractmethod
-    def num_bit_tests(self) -> int:
-        """How many one-bit tests, on disjoint queries, any correct algorithm contains."""
-
-    @property
-    @abstractmethod
     def families(self) -> tuple[str, ...]:
-        """Names of the classes of inputs that a shuffle makes alike, as the scorer tries them."""
+        """Names of the classes of inputs that the scorer takes the worst of.
+
+        The inputs of a family should be alike: equal up to a relabelling, if that is a symmetry.
+        """
 
     @abstractmethod
     def items_of(self, query: Any) -> tuple[Any, ...]:
@@ -84,12 +117,8 @@ class Problem(ABC):
         """Judge answers, shape (m,), against inputs, shape (m, n)."""
 
     @abstractmethod
-    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        """Draw the env's default inputs, shape (count, n)."""
-
-    @abstractmethod
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        """Draw shuffled inputs, shape (count, n), of the family at this place in `families`."""
+        """Draw inputs, shape (count, n), of the family at this place in `families`."""
 
     @abstractmethod
     def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
@@ -108,6 +137,23 @@ class Problem(ABC):
     @abstractmethod
     def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
         """The items to point at when the truth is shown."""
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        """Draw the env's default inputs, shape (count, n). By default, of the hard families."""
+        return self.draw_families(rng.integers(self.num_hard_families, size=count), rng)
+
+    @property
+    def num_bit_tests(self) -> int:
+        """How many one-bit tests, on disjoint queries, any correct algorithm contains."""
+        return 0
+
+    def lower_bound(self, p: float, delta: float) -> float:
+        """No policy with a worst-case error of at most delta has a lower worst-case mean."""
+        return self.num_bit_tests * one_bit_cost(p, delta)
+
+    def scale(self, p: float, delta: float) -> Scale:
+        """About what a good policy costs. By default, a test to delta for each item."""
+        return Scale(self.n, -math.log(delta))
 
     @property
     def num_hard_families(self) -> int:
@@ -129,18 +175,25 @@ class Problem(ABC):
     ) -> Posterior | None:
         """How likely each answer is to be wrong, on inputs from `draw_family`. -1 is no answer.
 
-        It sharpens the scorer's estimates, which work without it. It is not used for a subclass
-        that changes the rules or the families.
+        It sharpens the scorer's estimates, which work without it.
         """
         return None
 
     def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
-        """The items whose responses, if wrong, lead a sound policy astray. Shape (m, n)."""
+        """Items such that the true responses about them settle the answer. Shape (m, n).
+
+        The scorer looks for rare errors among these. Fewer make its estimates sharper.
+        """
         return np.ones(inputs.shape, np.bool_)
 
     def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
         """Inputs with the same responses, on which `true_response` takes items in any order."""
         return inputs
+
+    def draw_orders(self, rng: np.random.Generator, count: int) -> NDArray[np.int64]:
+        """Random relabellings of the items, shape (count, n). With no symmetry, the identity."""
+        items = np.arange(self.n)
+        return shuffles(items, rng, count) if self.symmetric else np.tile(items, (count, 1))
 
     def relabel_queries(self, order: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.int8]]:
         """What each query becomes when item i stands for `order[:, i]`, shape (m, queries), and
@@ -152,6 +205,15 @@ class Problem(ABC):
     def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
         """What each answer becomes when item i stands for `order[:, i]`, shape (m, answers)."""
         return np.broadcast_to(np.arange(self.num_answers), (len(order), self.num_answers))
+
+    def make_referee(self, p: float, delta: float, count: int = 0) -> Referee:
+        """Its referee for `count` episodes. With none, it reads views and makes `episode`s."""
+        if self.referee is None:
+            raise ValueError(
+                f"{self} has no referee; give {type(self).__name__} a `referee` of its own"
+            )
+        checks.whole_number(f"n for {self.env_id}'s referee", self.n, 1, self.referee.max_items)
+        return self.referee(self, p, delta, count)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -176,7 +238,7 @@ class Problem(ABC):
             answer = int(answer)
         return self.num_queries + checks.whole_number("answer", answer, 0, self.num_answers - 1)
 
-    def decode(self, action: int) -> Query | Answer:
+    def decode(self, action: Action) -> Query | Answer:
         """The inverse of `query_action` and `answer_action`."""
         action = self.check_action(action)
         if action < self.num_queries:
@@ -222,11 +284,9 @@ class Problem(ABC):
         return f"{self.env_id} with n={self.n}{own}"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and (other.task, other.n, other.arguments) == (
-            self.task,
-            self.n,
-            self.arguments,
-        )
+        if not (isinstance(other, Problem) and same_class(type(other), type(self))):
+            return False
+        return (other.n, other.arguments) == (self.n, self.arguments)
 
     def __hash__(self) -> int:
         return hash((self.task, self.n))
@@ -239,6 +299,11 @@ def own_arguments(kind: type) -> tuple[str, ...]:
     return tuple(
         one.name for one in others if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
     )
+
+
+def same_class(one: type, other: type) -> bool:
+    """By name, since a notebook or a worker process may have defined it again."""
+    return (one.__module__, one.__qualname__) == (other.__module__, other.__qualname__)
 
 
 def shuffles(row: NDArray[Any], rng: np.random.Generator, count: int) -> NDArray[Any]:

@@ -36,7 +36,7 @@ def play_batched(
     notes = transcripts is not None and settings.obs_type != "tally"
     tap = None
     if notes or plot is not None:
-        tap = envs._copies.tap = BatchTap(settings, count, plot, notes, rng)
+        tap = envs._episodes.responder = BatchTap(settings, count, plot, notes, rng)
     tallies = None if transcripts is None or notes else np.zeros((count, num_queries), np.float32)
 
     def masks() -> NDArray[np.bool_]:

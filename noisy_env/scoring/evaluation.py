@@ -3,41 +3,39 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisy_env._internal import checks
 from noisy_env._internal.generators import global_generators
-from noisy_env.envs.settings import settings_of
+from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.envs.wrapping import borrowed, has_our_law
-from noisy_env.policies import proofs
-from noisy_env.policies.adapters.choosing import as_policy
-from noisy_env.policies.refereed import CarriedReferee
+from noisy_env.policies import BasePolicy, proofs
+from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import Pace
 from noisy_env.scoring.score import Score, checked_against_the_bound, summarise
-from noisy_env.scoring.shortcuts import method_for
 from noisy_env.scoring.simulation import play_simulated
 from noisy_env.scoring.stepping import play_stepwise
 from noisy_env.scoring.survey import Survey
-from noisy_env.scoring.transcripts import Outcomes
-from noisy_env.scoring.workload import Method, Workload
+from noisy_env.scoring.transcripts import Play
+from noisy_env.scoring.workload import Workload
 
 # Fewer episodes than this are quicker to step, for a policy that is quick at both.
 _FEWEST_IN_A_BATCH = 12
 
 
 def evaluate(
-    policy: Any,
-    env: Any,
+    policy: PolicyLike,
+    env: AnyEnv,
     episodes: int | None = None,
     seed: int = 0,
     *,
-    inputs: Iterable[Any] | None = None,
+    inputs: Iterable[ArrayLike] | None = None,
     force: bool = False,
     progress: Callable[[int, int], None] | None = None,
     deterministic: bool = True,
@@ -62,16 +60,16 @@ def evaluate(
     """
     settings = settings_of(env)
     seed = checks.whole_number("seed", seed, 0)
-    player = as_policy(policy, env, checks.flag("deterministic", deterministic))
+    player = as_player(policy, env, checks.flag("deterministic", deterministic))
     families = Families(settings.problem, inputs)
-    workload = plan_evaluation(player, env, episodes, len(families))
+    workload = _workload(player, settings, episodes, len(families))
     if not force:
         workload.check()
     ours = has_our_law(env) and settings.weighable_noise is not None
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
-        survey = Survey(_player(player, env, workload, stack), workload, families, seed, ours)
+        survey = Survey(_playing(player, env, workload, stack), workload, families, seed, ours)
         survey.count(stack.enter_context(Pace(workload, progress)).tick)
         figures = survey.figures() if ours else None
     proven = proofs.proven_error(policy, settings) if has_our_law(env) else None
@@ -85,41 +83,38 @@ def evaluate(
 
 
 def plan_evaluation(
-    policy: Any,
-    env: Any,
+    policy: PolicyLike,
+    env: AnyEnv,
     episodes: int | None = None,
     families: int | None = None,
     deterministic: bool = True,
 ) -> Workload:
     """What `evaluate` would do with these arguments, without doing it."""
     settings = settings_of(env)
-    player = as_policy(policy, env, deterministic)
-    method = method_for(player, env)
-    families = families or len(settings.problem.families)
+    player = as_player(policy, env, deterministic)
+    return _workload(player, settings, episodes, families or len(settings.problem.families))
 
-    def workload(method: Method) -> Workload:
-        cost = [player.seconds_a_query(method)] if isinstance(player, CarriedReferee) else []
-        return Workload.of(settings, method, families, episodes, *cost)
 
-    planned = workload(method)
-    if isinstance(player, CarriedReferee) and planned.episodes * families < _FEWEST_IN_A_BATCH:
-        return workload("stepwise")
+def _workload(player: Player, settings: Settings, episodes: int | None, families: int) -> Workload:
+    costs = player.stepped.seconds_a_query if isinstance(player.stepped, BasePolicy) else {}
+    planned = Workload.of(settings, player.method, families, episodes, costs.get(player.method))
+    if "stepwise" in costs and planned.episodes * families < _FEWEST_IN_A_BATCH:
+        return Workload.of(settings, "stepwise", families, episodes, costs["stepwise"])
     return planned
 
 
-def _player(policy: Any, env: Any, workload: Workload, stack: ExitStack) -> Callable[..., Outcomes]:
-    if workload.method == "simulated":
-        return partial(play_simulated, policy, workload.settings)
-    if workload.method == "batched":
-        return partial(play_batched, policy, workload.settings)
-    if not has_our_law(env):
-        return partial(play_stepwise, policy, env)
+def _playing(player: Player, env: AnyEnv, workload: Workload, stack: ExitStack) -> Play:
+    if workload.method != "stepwise":
+        play = play_simulated if workload.method == "simulated" else play_batched
+        return partial(play, player.quick, workload.settings)
     if not isinstance(env, gym.Env):
-        return partial(play_stepwise, policy, NoisyEnv(**workload.settings.arguments()))
-    return partial(play_stepwise, policy, stack.enter_context(borrowed(env.unwrapped)))
+        env = NoisyEnv(**workload.settings.arguments())
+    elif has_our_law(env):
+        env = stack.enter_context(borrowed(env.unwrapped))
+    return partial(play_stepwise, player.stepped, env)
 
 
-def _seed_sampling(policy: Any, seed: int, stack: ExitStack) -> None:
+def _seed_sampling(policy: object, seed: int, stack: ExitStack) -> None:
     sequence = np.random.SeedSequence(seed, spawn_key=(1,))
     global_seed, space_seed = sequence.generate_state(2).tolist()
     stack.enter_context(global_generators(global_seed))

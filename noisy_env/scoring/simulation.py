@@ -36,7 +36,7 @@ def play_simulated(
 ) -> Outcomes:
     problem = settings.problem
     plan, untied, notes = policy.plan, problem.without_ties(inputs), transcripts is not None
-    simulator: Branches | _Simulator
+    simulator: Any
     if plot is None and type(plan) is Deterministic and is_worth_branching(problem.n, len(inputs)):
         simulator = Branches(settings, untied, rng, notes)
     else:

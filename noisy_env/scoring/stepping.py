@@ -37,7 +37,7 @@ def play_stepwise(
     base: Any = env.unwrapped
     tap = None
     if transcripts is not None or plot is not None:
-        tap = base._tap = EpisodeTap(base.settings, plot, rng)
+        tap = base._responder = EpisodeTap(base.settings, plot, rng)
     for episode, x in enumerate(inputs):
         obs, info = env.reset(seed=env_seeds[episode], options={"x": x})
         policy.reset(seed=policy_seeds[episode])
@@ -57,7 +57,7 @@ def play_stepwise(
         if tick is not None:
             tick(1)
     if tap is not None:
-        base._tap = None
+        base._responder = None
         if transcripts is not None:
             transcripts.findings = tap.findings()
     return correct, queries

@@ -1,5 +1,6 @@
 """What the scorer notes down while a batch of episodes is played."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from noisy_env.theory.channel import log_odds
 
 # Whether each episode ended with a right answer, and its number of queries.
 Outcomes = tuple[NDArray[np.bool_], NDArray[np.int64]]
+# `play(inputs, rng, transcripts, tilting, tick)` plays a batch by one of the three methods.
+Play = Callable[..., Outcomes]
 
 NO_ANSWER = -1
 

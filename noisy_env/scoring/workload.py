@@ -1,18 +1,14 @@
 """How much work a score is: the default number of episodes, and what is refused as endless."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 from noisy_env._internal import checks
-from noisy_env._internal.overrides import speaks_for
 from noisy_env.envs.settings import Settings
+from noisy_env.policies.base import Method
 from noisy_env.problems import Problem
 from noisy_env.scoring.score import MOST_ITEMS_ESTIMATED, episodes_to_certify
-from noisy_env.theory import bounds
 from noisy_env.theory.channel import decisive_lead
-
-Method = Literal["simulated", "batched", "stepwise"]
 
 # With the default episodes, a policy whose error is delta shows this many errors a family.
 ERRORS_AT_DELTA = 100
@@ -32,8 +28,6 @@ FEWEST_FOR_PLANTING = 100
 _ALLOWANCE = {"simulated": 0.25, "batched": 0.4, "stepwise": 0.7}
 # A trial's share of the episodes: by whether they are simulated, then whether the family matters.
 _TRIAL_SHARES = ((0.01, 0.04), (0.005, 0.01))
-# A subclass that changes one of these has another posterior.
-_POSTERIOR_RESTS_ON = ("true_response", "is_correct", "draw_family", "families", "counts_of_ones")
 
 
 class TooMuchWorkError(ValueError):
@@ -59,21 +53,23 @@ class Workload:
 
     @classmethod
     def of(
-        cls, settings: Settings, method: Method, families: int, episodes: int | None, *cost: float
+        cls,
+        settings: Settings,
+        method: Method,
+        families: int,
+        episodes: int | None,
+        cost: float | None,
     ) -> "Workload":
-        if episodes is None:
-            return cls.default(settings, method, families, *cost)
-        return cls(settings, method, families, checks.whole_number("episodes", episodes, 1), *cost)
-
-    @classmethod
-    def default(cls, settings: Settings, method: Method, families: int, *cost: float) -> "Workload":
-        """Episodes in proportion to 1/delta, or as many as take about a minute."""
-        affordable = _DEFAULT_SECONDS / cls(settings, method, families, 1, *cost)._seconds_per_round
+        """By default, episodes in proportion to 1/delta, or as many as take about a minute."""
+        one = cls(settings, method, families, 1, cost or cls.seconds_a_query)
+        if episodes is not None:
+            return replace(one, episodes=checks.whole_number("episodes", episodes, 1))
+        affordable = _DEFAULT_SECONDS / one._seconds_per_round
         round_number = max(_FEWEST_DEFAULT_EPISODES, int(float(f"{affordable:.1g}")))
         wanted = math.ceil(ERRORS_AT_DELTA / settings.delta)
         if round_number < episodes_to_certify(settings.delta, families):
             wanted = _EPISODES_FOR_QUERIES
-        return cls(settings, method, families, min(wanted, round_number), *cost)
+        return replace(one, episodes=min(wanted, round_number))
 
     @property
     def batch_size(self) -> int:
@@ -101,9 +97,7 @@ class Workload:
     def has_posterior(self) -> bool:
         problem = self.settings.problem
         return (
-            problem.n <= MOST_ITEMS_ESTIMATED
-            and type(problem).posterior is not Problem.posterior
-            and speaks_for(problem, "posterior", _POSTERIOR_RESTS_ON)
+            problem.n <= MOST_ITEMS_ESTIMATED and type(problem).posterior is not Problem.posterior
         )
 
     @property
@@ -174,8 +168,8 @@ class Workload:
 
     @property
     def _queries_per_episode(self) -> float:
-        settings, n = self.settings, self.settings.problem.n
-        needed = max(n, bounds.asymptotic(n, settings.p, settings.delta))
+        settings, scale = self.settings, self.settings.scale
+        needed = max(scale.tests, scale.queries(settings.p))
         return min(needed, settings.max_queries)
 
     @property

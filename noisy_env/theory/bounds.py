@@ -1,72 +1,34 @@
 """How many queries a worst-case error of delta takes."""
 
 import math
-from functools import lru_cache
-from typing import Any
-
-import numpy as np
 
 from noisy_env._internal import checks
 from noisy_env.problems import make_problem
-from noisy_env.theory.channel import decisive_lead, divergence
-from noisy_env.theory.stopping_rules import walk_error, walk_length
+from noisy_env.theory.channel import divergence
+from noisy_env.theory.one_bit import one_bit_cost
+from noisy_env.theory.scale import Scale
 
 __all__ = ["asymptotic", "le_cam", "lower_bound", "one_bit_cost"]
-
-# The best walks have barriers next to the symmetric test's; this many on each side are tried.
-_BARRIER_WINDOW = 3
-# A test that errs this many times delta could get a weight of at most the inverse, and would
-# ruin the solver's scaling.
-_USELESS_ERROR = 1e12
 
 
 def asymptotic(n: int, p: float, delta: float) -> float:
     """n ln(1/delta) / D, the paper's headline. It is no bound at finite n."""
     n = checks.whole_number("n", n, 1)
     p, delta = checks.probability("p", p), checks.probability("delta", delta)
-    return n * -math.log(delta) / divergence(p)
+    return Scale(n, -math.log(delta)).queries(p)
 
 
-def le_cam(task: str, n: int, p: float, delta: float, **arguments: Any) -> float:
-    """The paper's lower bound k ln(1/(4 delta)) / D, with k = n for OR and n-1 for MAX."""
+def le_cam(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
+    """The paper's lower bound k ln(1/(4 delta)) / D, with k the problem's `num_bit_tests`."""
     tests = make_problem(task, n, **arguments).num_bit_tests
     p, delta = checks.probability("p", p), checks.probability("delta", delta)
     return max(0.0, tests * -math.log(4 * delta) / divergence(p))
 
 
-def lower_bound(task: str, n: int, p: float, delta: float, **arguments: Any) -> float:
-    """k W(p, delta): no policy with worst-case error at most delta has a lower worst-case mean."""
-    return make_problem(task, n, **arguments).num_bit_tests * one_bit_cost(p, delta)
+def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
+    """No policy with a worst-case error of at most delta has a lower worst-case mean of queries.
 
-
-def one_bit_cost(p: float, delta: float) -> float:
-    """W(p, delta): the least mean readings of a 0 by a test with both errors at most delta."""
-    return _cheapest_mixture(checks.probability("p", p), checks.probability("delta", delta))
-
-
-@lru_cache(maxsize=1024)
-def _cheapest_mixture(p: float, delta: float) -> float:
-    """Solve the linear program over walks and the two answers given without reading."""
-    from scipy.optimize import linprog
-
-    lead = decisive_lead(p, math.log(delta))
-    barriers = np.arange(max(1, lead - _BARRIER_WINDOW), lead + _BARRIER_WINDOW + 1.0)
-    down, up = (grid.ravel() for grid in np.meshgrid(barriers, barriers))
-    readings = np.append(walk_length(p, down, up), [0, 0])
-    false_yes = np.append(walk_error(p, down, up), [0, 1])
-    false_no = np.append(walk_error(p, up, down), [1, 0])
-
-    errors = np.array([false_yes, false_no]) / delta
-    useful = errors.max(axis=0) < _USELESS_ERROR
-    errors, readings = errors[:, useful], readings[useful]
-    solution = linprog(
-        readings / readings.max(),
-        A_ub=errors,
-        b_ub=[1, 1],
-        A_eq=np.ones((1, len(readings))),
-        b_eq=[1],
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    )
-    if not solution.success:
-        raise ArithmeticError(f"no bound found for p={p}, delta={delta}: {solution.message}")
-    return float(solution.fun * readings.max())
+    `arguments` are the problem's own. For OR and MAX it is k W(p, delta).
+    """
+    problem = make_problem(task, n, **arguments)
+    return problem.lower_bound(checks.probability("p", p), checks.probability("delta", delta))

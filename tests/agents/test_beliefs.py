@@ -8,7 +8,8 @@ from hypothesis.extra.numpy import arrays
 from scipy.special import softmax
 
 from agents.beliefs import beliefs
-from noisy_env.problems.likelihoods import Findings, on_top
+from noisy_env.problems.likelihoods import Findings
+from noisy_env.problems.noisy_max.posterior import on_top
 
 N = 5
 PAIRS = np.triu_indices(N, 1)

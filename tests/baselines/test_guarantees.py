@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import baselines
 import noisy_env
-from baselines import analysis
+from baselines.tasks import noisy_max, noisy_or
 from noisy_env import NoisyEnv
 from noisy_env.theory import bounds
 from noisy_env.theory.stopping_rules import Walk, walk_length
@@ -70,7 +70,7 @@ def test_champion_formulas_match_a_sum_over_all_orders(n, walk):
 
     orders = itertools.permutations(range(n))
     expected = np.mean([error_and_queries(order[0], order[1:]) for order in orders], axis=0)
-    found = analysis.max_error(n, 0.3, *walk), analysis.max_queries(n, 0.3, walk)
+    found = noisy_max.max_error(n, 0.3, *walk), noisy_max.max_queries(n, 0.3, walk)
     assert found == pytest.approx(tuple(expected))
 
 
@@ -85,16 +85,16 @@ def test_or_formulas_match_a_sum_over_all_inputs(n, walk):
 
     inputs = list(itertools.product((0, 1), repeat=n))
     by_ones = [np.mean([queries(x) for x in inputs if sum(x) == k]) for k in range(n + 1)]
-    none, one, several = analysis.or_queries(n, 0.3, walk)
+    none, one, several = noisy_or.or_queries(n, 0.3, walk)
     assert [none, one] == pytest.approx(by_ones[:2])
     assert several >= max(by_ones[2:])
 
 
 @pytest.mark.parametrize("walk", [Walk(1, 3), Walk(2, 8), Walk(5, 12)])
 def test_the_bound_for_many_items_is_just_above_the_exact_cost(walk, monkeypatch):
-    exact = analysis.max_queries(500, 0.25, walk)
-    monkeypatch.setattr(analysis, "EXACT_CHAMPION_UP_TO", 0)
-    assert exact <= analysis.max_queries(500, 0.25, walk) <= 1.1 * exact
+    exact = noisy_max.max_queries(500, 0.25, walk)
+    monkeypatch.setattr(noisy_max, "EXACT_CHAMPION_UP_TO", 0)
+    assert exact <= noisy_max.max_queries(500, 0.25, walk) <= 1.1 * exact
 
 
 @pytest.mark.parametrize("name", ["union-or", "majority-or"])

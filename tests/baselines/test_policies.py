@@ -16,7 +16,7 @@ from noisy_env.scoring.transcripts import Transcripts
 from tests.support import assert_rate, play
 
 ALL = [(task, name) for task in ("or", "max") for name in baselines.names(task)]
-DETERMINISTIC = [(one.task, name) for name, one in ALGORITHMS.items() if not one.randomised]
+DETERMINISTIC = [(one.task, name) for name, one in ALGORITHMS.items() if one.deterministic]
 SOUND = [(task, name) for task, name in ALL if name != "random"]
 
 

@@ -16,7 +16,7 @@ from stable_baselines3.dqn.policies import DQNPolicy
 import agents
 import noisy_env
 from agents.agent import Agent
-from noisy_env.policies.adapters.models import lacks_its_statistics
+from noisy_env.policies.models import lacks_its_statistics
 from noisy_env.scoring import plan_evaluation
 from tests.support import assert_refused
 

@@ -8,8 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from noisy_env.envs.settings import Settings
-from noisy_env.problems import MaxProblem, OrProblem, likelihoods, noisy_max
+from noisy_env.problems import MaxProblem, OrProblem
+from noisy_env.problems.bits import log_likelihoods_of_counts
 from noisy_env.problems.likelihoods import Findings
+from noisy_env.problems.noisy_max import posterior as on_max
+from noisy_env.problems.noisy_max import problem as noisy_max
 from noisy_env.scoring.transcripts import findings_of_tallies
 
 
@@ -30,11 +33,11 @@ def enumerate_max(tallies):
 def test_every_max_term_averages_to_the_posterior_error(tallies, answer):
     orders, posterior, findings = enumerate_max(np.array(tallies))
     on_top = posterior @ (orders == 4)
-    np.testing.assert_allclose(likelihoods.on_top(findings, 5)[0], on_top, rtol=1e-9)
-    chances = likelihoods.on_top_given_the_rest(findings, orders)
+    np.testing.assert_allclose(on_max.on_top(findings, 5)[0], on_top, rtol=1e-9)
+    chances = on_max.on_top_given_the_rest(findings, orders)
     np.testing.assert_allclose(posterior @ chances, on_top, rtol=1e-9)
     for largest in (1.0, 1.2):
-        bounded = likelihoods.bounded_risk(chances, orders, np.full(120, answer), largest)
+        bounded = on_max.bounded_risk(chances, orders, np.full(120, answer), largest)
         assert posterior @ bounded == pytest.approx(on_top[np.arange(5) != answer].sum(), rel=1e-9)
         assert ((bounded >= 0) & (bounded <= largest + 1e-12)).all()
 
@@ -42,7 +45,7 @@ def test_every_max_term_averages_to_the_posterior_error(tallies, answer):
 def test_the_chances_given_the_rest_can_sum_to_far_above_1():
     """So they cannot be bet on as they are."""
     orders, _, findings = enumerate_max(np.array([9] * 4 + [0] * 6))
-    chances = likelihoods.on_top_given_the_rest(findings, orders)
+    chances = on_max.on_top_given_the_rest(findings, orders)
     assert chances[orders[:, 0] == 4].sum(axis=1).min() > 3.9
 
 
@@ -61,7 +64,7 @@ def test_the_likelihood_of_each_count_of_ones(nats):
     inputs = np.array(list(itertools.product((0, 1), repeat=n)))
     logs, ones = inputs @ nats, inputs.sum(axis=1)
     expected = [np.logaddexp.reduce(logs[ones == k]) - np.log(sum(ones == k)) for k in range(n + 1)]
-    found = likelihoods.of_counts(np.array(nats)[:, None], n)[:, 0]
+    found = log_likelihoods_of_counts(np.array(nats)[:, None], n)[:, 0]
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 

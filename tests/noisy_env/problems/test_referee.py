@@ -14,8 +14,8 @@ from scipy.stats import binom
 import baselines
 import noisy_env
 from noisy_env import NoisyEnv, NoisyVectorEnv
-from noisy_env.referee import REFEREES
-from noisy_env.referee.betting import Betting
+from noisy_env.problems import make_problem
+from noisy_env.problems.noisy_max.referee import DuelBets
 from tests.support import SIGMAS, assert_mean, assert_rate, play, standard_error, stepwise
 
 noises = st.floats(1e-6, 0.49)
@@ -24,21 +24,21 @@ deltas = st.floats(-30, -0.4).map(lambda exponent: 10**exponent)
 
 @given(st.integers(2, 10**6), noises, deltas, st.floats(-3, 1), st.floats(-3, 1))
 def test_a_duel_is_a_fair_bet_for_the_better_item(n, p, delta, own, rival):
-    betting = Betting(n, p, delta)
-    own, rival = own * betting.line, rival * betting.line
+    betting = DuelBets(n, p, delta)
+    own, rival = own * betting.threshold, rival * betting.threshold
     lost, won = betting.duel(own, rival)[0], betting.duel(rival, own)[1]
     assert p * math.exp(lost - own) + (1 - p) * math.exp(won - own) == pytest.approx(1, rel=1e-9)
     assert all(0 <= stake <= 1 for stake in betting.stakes(own, rival))
 
 
 @given(noises, deltas, st.floats(0.001, 0.999))
-def test_the_lottery_keeps_the_mean(p, delta, depth):
-    betting = Betting(2, p, delta, np)
-    evidence = betting.line - depth * betting.rung
-    assert betting.needs_lottery(evidence)
-    after = betting.lottery(evidence, (np.arange(100_000) + 0.5) / 100_000)
-    assert np.exp(after - betting.line).mean() == pytest.approx(
-        math.exp(evidence - betting.line), abs=1e-5
+def test_stochastic_rounding_keeps_the_mean(p, delta, depth):
+    betting = DuelBets(2, p, delta, np)
+    evidence = betting.threshold - depth * betting.step
+    assert betting.needs_rounding(evidence)
+    after = betting.rounded(evidence, (np.arange(100_000) + 0.5) / 100_000)
+    assert np.exp(after - betting.threshold).mean() == pytest.approx(
+        math.exp(evidence - betting.threshold), abs=1e-5
     )
 
 
@@ -117,10 +117,8 @@ def test_extreme_settings(task, p, delta, referee):
 @given(st.integers(2, 6), noises.filter(lambda p: p < 0.4), deltas, st.integers(0, 99))
 def test_one_referee_and_a_batch_judge_alike(task, n, p, delta, seed):
     rng, draws = np.random.default_rng(seed), np.random.default_rng(0)
-    one, many = (
-        REFEREES[task].single(n, p, delta, np.random.default_rng(0)),
-        REFEREES[task].batch(n, p, delta, 1),
-    )
+    many = make_problem(task, n).make_referee(p, delta, 1)
+    one = many.episode(np.random.default_rng(0))
     row = np.zeros(1, int)
     for _, items in zip(range(60), one.own_questions(), strict=False):
         many.evidence[0] = one.evidence

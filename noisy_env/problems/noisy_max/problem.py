@@ -1,4 +1,4 @@
-"""Which of n items is largest?"""
+"""The rules of MAX."""
 
 import math
 from collections.abc import Mapping
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env.problems import likelihoods
 from noisy_env.problems.base import Problem, shuffles
 from noisy_env.problems.likelihoods import Findings, Posterior
+from noisy_env.problems.noisy_max.posterior import bounded_risk, on_top, on_top_given_the_rest
+from noisy_env.problems.noisy_max.referee import MaxReferee
 
 # Up to this n, arrays of queries are looked up in a table of all pairs, which is faster.
 _TABLE_UP_TO = 256
@@ -25,6 +26,8 @@ class MaxProblem(Problem):
     env_id = "NoisyMax-v0"
     min_items = 2
     items_per_query = 2
+    symmetric = True
+    referee = MaxReferee
     evidence_label = "each item's net losses so far, drawn downward"
     evidence_rises = False
     truth_label = "largest:"
@@ -97,12 +100,12 @@ class MaxProblem(Problem):
         not_named = answers[:, None] != np.arange(self.n)
         chances = np.full(inputs.shape, np.nan)
         if self.n <= EXACT_POSTERIOR_UP_TO:
-            chances = likelihoods.on_top(findings, self.n)
+            chances = on_top(findings, self.n)
         bounded = chances.sum(axis=1, where=not_named)
         if (unknown := np.isnan(bounded)).any():
-            rough = likelihoods.on_top_given_the_rest(findings, inputs)
+            rough = on_top_given_the_rest(findings, inputs)
             chances[unknown] = rough[unknown]
-            risks = likelihoods.bounded_risk(rough, inputs, answers, self.largest_term)
+            risks = bounded_risk(rough, inputs, answers, self.largest_term)
             bounded[unknown] = risks[unknown]
         wrong = chances * not_named
         actual = wrong[np.arange(len(inputs)), inputs.argmax(axis=1)]

@@ -3,45 +3,51 @@
 import inspect
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Observations, Rows
 from noisy_env.envs.observations import TALLIES, outline
 from noisy_env.envs.settings import settings_of
 from noisy_env.envs.wrapping import layers
-from noisy_env.policies.adapters.one_by_one import OneByOne
+from noisy_env.policies.base import Masks, Method
 
 
-class ModelPolicy(OneByOne):
+class Model(Protocol):
+    """Has Stable-Baselines3's `predict`."""
+
+    def predict(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+class ModelPolicy:
     """Calls `model.predict`, with masks, recurrent state and normalisation if it takes them."""
 
     def __init__(self, model: Any, env: Any, deterministic: bool = True) -> None:
-        super().__init__(model, env)
+        self._model = model
         _check_spaces(model, env)
         _check_budget(model, env)
         self._normalise = _normaliser(model, env)
         self._deterministic = deterministic
         # DQN tosses one coin for a whole batch, so its episodes would not be independent.
-        self.must_be_stepped = not deterministic and hasattr(model, "exploration_rate")
+        explores = not deterministic and hasattr(model, "exploration_rate")
+        self.method: Method = "stepwise" if explores else "batched"
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
-        self.reset()
+        self.reset_batch(1)
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         self._episodes = np.arange(count)
         self._state: Any = None
         self._starting = True
 
-    def act_batch(
-        self, obs: Any, episodes: NDArray[np.intp], masks: Callable[[], NDArray[np.bool_]]
-    ) -> NDArray[Any]:
+    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> NDArray[Any]:
         if self._state is not None and len(episodes) < len(self._episodes):
             # A recurrent state is a tuple of arrays of shape (layers, episodes, units).
             kept = np.isin(self._episodes, episodes)
             self._state = tuple(part[:, kept] for part in self._state)
-        actions, self._state = self.adapted.predict(
+        actions, self._state = self._model.predict(
             obs if self._normalise is None else self._normalise(obs),
             state=self._state,
             episode_start=np.full(len(episodes), self._starting),
@@ -77,7 +83,7 @@ def _normaliser(model: Any, env: Any) -> Callable[[Any], Any] | None:
         warnings.warn(
             "the model was trained under VecNormalize, and the env has observation wrappers: "
             "they are trusted to normalise as in training",
-            stacklevel=5,
+            stacklevel=6,
         )
         return None
     if statistics is None:
@@ -130,5 +136,5 @@ def _check_budget(model: Any, env: Any) -> None:
             warnings.warn(
                 f"the model was trained with max_queries={trained:.0f} but the env has {budget}, "
                 "so the share of the budget that it sees is off; set max_queries (--max-queries)",
-                stacklevel=5,
+                stacklevel=6,
             )

@@ -1,0 +1,5 @@
+"""The baselines that ship, in a module for each task. A task's best comes first."""
+
+from . import noisy_max, noisy_or
+
+SHIPPED = noisy_or.ALGORITHMS | noisy_max.ALGORITHMS

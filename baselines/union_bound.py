@@ -1,0 +1,34 @@
+"""Methods that settle each question so surely that the union bound covers all."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from noisy_env.policies.plans import Plan
+from noisy_env.problems import Problem
+from noisy_env.theory.stopping_rules import Rule
+
+from .algorithm import Algorithm, Cost
+from .tolerance import Tolerance
+
+RuleFor = Callable[[Tolerance], Rule]
+
+
+def any_of(chance: Any, trials: Any) -> Any:
+    """1 - (1 - chance)**trials, accurate for tiny chances."""
+    return -np.expm1(trials * np.log1p(-chance))
+
+
+def by_union_bound(
+    task: str, plan: Callable[..., Plan[Any]], rule: RuleFor, queries: Cost | None = None
+) -> Algorithm:
+    """For a `plan(rule, items, tolerance)` that errs only if one of its one-bit tests does."""
+    error = partial(_any_test_wrong, rule)
+    return Algorithm(task, partial(plan, rule), error=error, deterministic=True, queries=queries)
+
+
+def _any_test_wrong(rule: RuleFor, problem: Problem, tolerance: Tolerance) -> float:
+    error, _ = rule(tolerance.split(problem.num_bit_tests)).error_rates(tolerance.p)
+    return float(any_of(error, problem.num_bit_tests))

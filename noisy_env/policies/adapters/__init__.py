@@ -1,1 +1,0 @@
-"""Users' functions, networks and models as policies."""

@@ -1,0 +1,117 @@
+"""What problems share whose input is n bits, and whose query i reads bit i."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.problems.base import RULES, Problem
+
+_MOST_FAMILIES = 1025
+
+
+class BitsProblem(Problem):
+    """A subclass says which answers are right. Its families are by the count of ones."""
+
+    min_items = 1
+    items_per_query = 1
+    evidence_label = "each bit's readings so far, ones minus zeros"
+    evidence_rises = True
+    truth_label = "bits set:"
+    premises: ClassVar = Problem.premises | {
+        "counts_of_ones": RULES,
+        **{
+            claim: (*Problem.premises[claim], "counts_of_ones")
+            for claim in ("posterior", "num_hard_families")
+        },
+    }
+
+    @cached_property
+    def counts_of_ones(self) -> tuple[int, ...]:
+        """The counts with a family of their own, by default all. The rest share "ones=other"."""
+        if self.n >= _MOST_FAMILIES:
+            raise ValueError(
+                f"{self} has too many counts of ones to score each; give {type(self).__name__} "
+                "`counts_of_ones`, the counts that are hard for it"
+            )
+        return tuple(range(self.n + 1))
+
+    @property
+    def num_queries(self) -> int:
+        return self.n
+
+    @cached_property
+    def _gaps(self) -> list[tuple[int, int]]:
+        """The ranges of counts that have no family of their own, each without its upper end."""
+        ends = pairwise([-1, *sorted(self.counts_of_ones), self.n + 1])
+        return [(low + 1, high) for low, high in ends if high > low + 1]
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return tuple(
+            f"ones={count}" for count in (*self.counts_of_ones, *["other"][: len(self._gaps)])
+        )
+
+    @property
+    def coverage(self) -> str:
+        if not self._gaps:
+            return ""
+        *most, last = sorted(self.counts_of_ones)
+        return (
+            f"Inputs with {', '.join(map(str, most))} and {last} ones are a family each. The other "
+            "counts share one, so a fault on only a few of them is diluted."
+        )
+
+    def items_of(self, query: Any) -> tuple[Any, ...]:
+        return (query,)
+
+    def query_of(self, *items: Any) -> tuple[Any, Any]:
+        return items[0], False
+
+    def true_response(self, *values: Any) -> Any:
+        return values[0] == 1
+
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        if family < len(self.counts_of_ones):
+            ones: Any = self.counts_of_ones[family]
+        else:
+            ones = rng.integers(*rng.choice(self._gaps, count).T)[:, None]
+        rows = (np.arange(self.n) < np.broadcast_to(ones, (count, 1))).astype(np.intp)
+        return rng.permuted(rows, axis=1, out=rows).astype(np.int8)
+
+    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
+        strays = x[(x != 0) & (x != 1)]
+        if strays.size:
+            raise ValueError(f"x must hold only 0 and 1, got {strays[0]}")
+        return x.astype(np.int8)
+
+    def evidence(self, tallies: Mapping[int, int]) -> NDArray[np.int64]:
+        evidence = np.zeros(self.n, np.int64)
+        evidence[list(tallies)] = list(tallies.values())
+        return evidence
+
+    def describe_query(self, query: int) -> str:
+        return f"is bit {query} set?"
+
+    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
+        return x == 1
+
+
+def log_likelihoods_of_counts(nats: NDArray[np.float64], most: int) -> NDArray[np.float64]:
+    """The log-likelihood of k ones at random places against none, shape (most + 1, episodes).
+
+    `nats` has shape (n, episodes). The likelihood is e_k(exp(nats)) / C(n, k), where e_k is the
+    elementary symmetric polynomial.
+    """
+    n = len(nats)
+    logs = np.zeros((most + 1, nats.shape[1]))
+    # Row i sums over the ways to place k ones among the first k + i bits.
+    ways: Any = np.zeros((n + 1, 1))
+    for k in range(1, most + 1):
+        ways = np.logaddexp.accumulate(ways[:-1] + nats[k - 1 :], axis=0)
+        logs[k] = ways[-1] - math.log(math.comb(n, k))
+    return logs

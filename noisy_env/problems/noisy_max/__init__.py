@@ -1,0 +1,1 @@
+"""Which of n items is largest?"""

@@ -1,0 +1,1 @@
+"""Is any of n bits set?"""

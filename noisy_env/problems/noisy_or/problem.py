@@ -1,0 +1,77 @@
+"""The rules of OR."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisy_env.problems.bits import BitsProblem, log_likelihoods_of_counts
+from noisy_env.problems.likelihoods import Findings, Posterior
+from noisy_env.problems.noisy_or.referee import OrReferee
+
+_ALL_COUNTS_UP_TO = 16
+# Above that n, the posterior weighs only inputs with up to this many ones against each other.
+_FEW_ONES = 2
+
+
+class OrProblem(BitsProblem):
+    """Query i reads bit i. The answers are 0 and 1."""
+
+    task = "or"
+    env_id = "NoisyOR-v0"
+    symmetric = True
+    referee = OrReferee
+
+    @property
+    def num_answers(self) -> int:
+        return 2
+
+    @property
+    def num_bit_tests(self) -> int:
+        return self.n
+
+    @cached_property
+    def counts_of_ones(self) -> tuple[int, ...]:
+        """At a large n, few ones are what is hard."""
+        if self.n <= _ALL_COUNTS_UP_TO:
+            return tuple(range(self.n + 1))
+        powers = (2**power for power in range(self.n.bit_length()))
+        return tuple(sorted({0, 3, *powers, self.n}))
+
+    @property
+    def num_hard_families(self) -> int:
+        return 2
+
+    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+        return np.bitwise_or.reduce(inputs, axis=1) == answers
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        # Half of the 2n places lie past the last bit and leave the row all zero.
+        if count == 1:
+            row, place = np.zeros((1, self.n), np.int8), int(rng.random() * (2 * self.n))
+            row[0, place : place + 1] = 1
+            return row
+        places = (rng.random((count, 1)) * (2 * self.n)).astype(np.int32)
+        return (places == np.arange(self.n, dtype=np.int32)).view(np.int8)
+
+    def posterior(
+        self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
+    ) -> Posterior:
+        """Each family is one case."""
+        counts, ones = np.array(self.counts_of_ones), inputs.sum(axis=1)
+        played = np.searchsorted(counts, ones)
+        played[counts[played] != ones] = len(counts)
+        chances = np.eye(len(self.families))[played]
+        most = self.n if self.n <= _ALL_COUNTS_UP_TO else _FEW_ONES
+        few = ones <= most
+        logs = log_likelihoods_of_counts(findings.table(self.n)[:, few], most)
+        chances[few, : most + 1] = np.exp(logs - np.logaddexp.reduce(logs)).T
+        chances *= answers[:, None] != (np.arange(len(self.families)) > 0)
+        return Posterior(chances[:, :, None], chances[np.arange(len(inputs)), played], chances)
+
+    def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+        return inputs == inputs.max(axis=1, keepdims=True)
+
+    def describe_answer(self, answer: int) -> str:
+        return "a bit is set" if answer else "no bit is set"

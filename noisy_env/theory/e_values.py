@@ -1,0 +1,74 @@
+"""E-processes, or test martingales: evidence against a hypothesis that holds at any stopping time.
+
+The evidence E starts at 1, and each response multiplies it by the payoff of a bet that is fair if
+the hypothesis is true. By Ville's inequality, E then ever reaches the threshold 1/delta with chance
+at most delta. All evidence is kept as ln E. The formulas serve floats and arrays alike.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from noisy_env.theory.channel import log_odds
+
+
+class Floats:
+    """NumPy's names for the few functions that the rule needs, many times quicker on one float."""
+
+    exp, log, minimum, maximum = math.exp, math.log, min, max
+
+    @staticmethod
+    def where(condition: bool, yes: float, no: float) -> float:
+        return yes if condition else no
+
+
+class Arrays:
+    """The same for arrays. Unlike the module, it can be pickled."""
+
+    exp, log, minimum, maximum = np.exp, np.log, np.minimum, np.maximum
+    where = staticmethod(np.where)
+
+
+# What is shown for evidence under the threshold must not round up to 1.
+_ALMOST_OUT = float(np.nextafter(np.float32(1), np.float32(0)))
+
+
+def payoff(predicted: Any, allowed: Any, xp: Any = Floats) -> Any:
+    """What a bet pays on an outcome to which it gave the chance `predicted`.
+
+    `allowed` is that outcome's chance under the hypothesis, so the payoff has mean 1.
+    """
+    return xp.log(predicted / allowed)
+
+
+def round_stochastically(
+    evidence: Any, threshold: Any, step: Any, uniform: Any, xp: Any = Floats
+) -> Any:
+    """Move evidence that lies within a step of the threshold to it, or to a step below it.
+
+    The odds keep the mean of E. Without this the last response would overshoot, and be wasted.
+    """
+    below = xp.exp(-step)
+    chance = (xp.exp(evidence - threshold) - below) / (1 - below)
+    return xp.where(uniform < chance, threshold, threshold - step)
+
+
+class EProcess:
+    """The rules at a known noise p, where a whole stake wins one `step`."""
+
+    def __init__(self, n: int, p: float, delta: float, xp: Any = Floats) -> None:
+        self.n, self.p, self.delta, self.xp = n, p, delta, xp
+        self.threshold, self.step = -math.log(delta), log_odds(p)
+
+    def needs_rounding(self, evidence: Any) -> Any:
+        return (evidence > self.threshold - self.step) & (evidence < self.threshold)
+
+    def rounded(self, evidence: Any, uniform: Any) -> Any:
+        return round_stochastically(evidence, self.threshold, self.step, uniform, self.xp)
+
+    def shown(self, evidence: Any) -> Any:
+        """Evidence as it is observed: from -1 to 1, and exactly 1 from the threshold on."""
+        xp = self.xp
+        share = xp.minimum(xp.maximum(evidence / self.threshold, -1.0), _ALMOST_OUT)
+        return xp.where(evidence >= self.threshold, 1.0, share)
