@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from noisy_env._internal import extras
+from noisy_env._internal import aliases, extras
+
+if __name__ == "agents":  # In a checkout.
+    aliases.give_short_name(__name__)
 
 if TYPE_CHECKING:
     from .agent import Agent

@@ -1,5 +1,10 @@
 """Scripted algorithms: as policies for the envs, and on a noisy function of your own."""
 
+from noisy_env._internal import aliases as _aliases
+
+if __name__ == "baselines":  # In a checkout. It comes first, so that no module is loaded twice.
+    _aliases.give_short_name(__name__)
+
 from .algorithm import Algorithm
 from .finders import (
     TIE,

@@ -1,5 +1,8 @@
 """Gymnasium environments for deciding under noise. Importing this registers them."""
 
+import importlib as _importlib
+import typing as _typing
+
 from noisy_env import problems
 from noisy_env._internal import aliases as _aliases
 from noisy_env.envs.single import NoisyEnv
@@ -25,3 +28,13 @@ __all__ = [
 ]
 
 _aliases.install()
+
+if _typing.TYPE_CHECKING:
+    from noisy_env import agents as agents
+    from noisy_env import baselines as baselines
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _aliases.SHORT_NAMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _importlib.import_module(f"{__name__}.{name}")

@@ -1,8 +1,8 @@
 import json as json_module
 
+from noisy_env.baselines.guarantees import best_guarantee
 from rich.table import Table
 
-from baselines.guarantees import best_guarantee
 from noisy_cli.results.rows import SIZE_FIELDS, Request
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, printable

@@ -1,7 +1,8 @@
 import json as json_module
 
 from noisy_cli.scoring.cells import Cell, quick_enough
-from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard, score_and_rank
+from noisy_cli.scoring.ranking import score_and_rank
+from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard
 from noisy_cli.scoring.sources import PolicySource, policy_names
 from noisy_cli.scoring.sweeping import checked_jobs
 from noisy_cli.terminal import parsing

@@ -6,21 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 from tyro.conf import arg
 
-import agents
-import baselines
 from noisy_cli.results import Row
 from noisy_cli.scoring.cells import Cell, quick_enough
-from noisy_cli.scoring.scoreboard import print_scoreboard, score_and_rank
+from noisy_cli.scoring.ranking import score_and_rank
+from noisy_cli.scoring.scoreboard import print_scoreboard
 from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, progress_bar, tell
 from noisy_cli.terminal.envs import plain_settings
-from noisy_env import NoisyEnv
+from noisy_env import NoisyEnv, agents, baselines
 from noisy_env._internal import checks
 from noisy_env.envs.settings import Settings
 
 if TYPE_CHECKING:
-    from agents.training.runs import Run
+    from noisy_env.agents.training.runs import Run
 
 # The baselines are there for scale, so the usual number of episodes is enough for them.
 _BASELINE_EPISODES = 10_000
@@ -103,7 +102,8 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
 
 
 def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> None:
-    from agents.training.runs import LEARNING_CURVE
+    from noisy_env.agents.training.runs import LEARNING_CURVE
+
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 
     agent = PolicySource.at(out)

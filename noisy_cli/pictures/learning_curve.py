@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from agents.training.runs import Run
+from noisy_env.agents.training.runs import Run
+
 from noisy_cli.pictures import drawing
 from noisy_cli.results import Row
 

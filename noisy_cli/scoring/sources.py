@@ -9,16 +9,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 import gymnasium as gym
+from noisy_env.agents.files import catalogue
+from noisy_env.agents.files.catalogue import GENERAL_NAME, SHIPPED_NAME
+from noisy_env.agents.files.loading import only_asks, weights_checksum
+from noisy_env.baselines.registry import check_name
 
-import agents
-import baselines
-from agents.files import catalogue
-from agents.files.catalogue import GENERAL_NAME, SHIPPED_NAME
-from agents.files.loading import only_asks, weights_checksum
-from baselines.registry import check_name
 from noisy_cli.terminal.blame import module_of
 from noisy_cli.terminal.envs import import_from
-from noisy_env import NoisyEnv
+from noisy_env import NoisyEnv, agents, baselines
 from noisy_env._internal import extras
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring import plan_evaluation
@@ -121,7 +119,7 @@ class PolicySource:
                 f"opening the zip {self.name!r} can run any code; pass --trust-zip if you trust it"
             )
         extras.require("train")
-        from agents.sb3.zips import load_trusted_zip
+        from noisy_env.agents.sb3.zips import load_trusted_zip
 
         return load_trusted_zip(path, self.vec_normalize and self.folder / self.vec_normalize)
 

@@ -4,7 +4,12 @@ import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec, spec_from_file_location
+from pathlib import Path
 from types import ModuleType
+
+# Other projects have these names too, so ours are loaded as noisy_env.agents and so on.
+SHORT_NAMES = ("agents", "baselines")
 
 # The paths that released docs import, or that pickles and datasets hold. A package's alias covers
 # its modules.
@@ -20,12 +25,35 @@ RELEASED_PATHS = {
     "baselines.search": "baselines.finders",
 }
 
+_NOISY_ENV = Path(__file__).parents[1]
+
+
+def give_short_name(name: str) -> None:
+    """Make `name`, which is being imported, stand for the package noisy_env.<name>."""
+    sys.modules[name] = import_module(f"noisy_env.{name}")
+
+
+def _real_name(name: str) -> str:
+    top = name.partition(".")[0]
+    if top in SHORT_NAMES and getattr(sys.modules.get(top), "__name__", top) == top:
+        return name  # The short name is another project's, or is not taken yet.
+    for alias, real in RELEASED_PATHS.items():
+        if f"{name}.".startswith(f"{alias}."):
+            return real + name.removeprefix(alias)
+    return f"noisy_env.{name}" if top in SHORT_NAMES else name
+
 
 class _Aliases(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        for alias, real in RELEASED_PATHS.items():
-            if name == alias or name.startswith(f"{alias}."):
-                return ModuleSpec(name, self, loader_state=real + name.removeprefix(alias))
+        parent, _, child = name.rpartition(".")
+        # A wheel has these inside noisy_env, and a checkout has them beside it.
+        if parent == "noisy_env" and child in SHORT_NAMES:
+            inside, beside = (at / child / "__init__.py" for at in (_NOISY_ENV, _NOISY_ENV.parent))
+            if beside.is_file() and not inside.is_file():
+                return spec_from_file_location(name, beside)
+        real = _real_name(name)
+        if real != name and find_spec(real):
+            return ModuleSpec(name, self, loader_state=real)
         return None
 
     def exec_module(self, module: ModuleType) -> None:
