@@ -27,8 +27,7 @@ def load(name: Name, env: Any) -> BasePolicy:
     values that it was trained on.
     """
     settings = settings_of(env)
-    folder, description, trained = _open(name, settings)
-    weights = storage.read_weights(folder, description)
+    folder, _, weights, trained = _open(name, settings)
     with storage.reading(folder / storage.WEIGHTS):
         if trained.referee:
             return refereed(settings, NetworkAsker(settings, weights))
@@ -46,11 +45,11 @@ def weights_checksum(name: Name, settings: Settings) -> str:
 
 def stored_agent(name: Name, settings: Settings) -> tuple[list[str], storage.Weights]:
     """The commands that made an agent that answers for itself, oldest first, and its weights."""
-    folder, description, trained = _open(name, settings)
+    _, description, weights, trained = _open(name, settings)
     if trained.referee:
         raise ValueError(f"start must be an agent that answers for itself, and {name} only asks")
     commands = [*(description.get("started_from") or []), description.get("command", "")]
-    return commands, storage.read_weights(folder, description)
+    return commands, weights
 
 
 def _describe(name: Name, settings: Settings) -> tuple[Path, dict[str, Any]]:
@@ -68,13 +67,14 @@ def _describe(name: Name, settings: Settings) -> tuple[Path, dict[str, Any]]:
     return folder, storage.read_description(folder)
 
 
-def _open(name: Name, settings: Settings) -> tuple[Path, dict[str, Any], Settings]:
-    folder, description = _describe(name, settings)
+def _open(name: Name, settings: Settings) -> tuple[Path, dict[str, Any], storage.Weights, Settings]:
+    folder, _ = _describe(name, settings)
+    description, weights = storage.read_agent(folder)
     with storage.reading(folder / storage.DESCRIPTION):
         case = Case.of(description)._asdict()
         trained = Settings.create(**case, referee=description["format"] == storage.ASKING_FORMAT)
     _check_fit(folder, trained, settings)
-    return folder, description, trained
+    return folder, description, weights, trained
 
 
 def _shipped_folder(settings: Settings) -> Path:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 from safetensors import SafetensorError
 
-from noisy_env._internal.files.atomic import write_atomically
+from noisy_env._internal.files.atomic import PARTIAL_SUFFIX, write_atomically
 
 # An agent that answers for itself, one that asks under a referee, and one that answers on beliefs.
 ANSWERING_FORMAT, ASKING_FORMAT, BELIEVING_FORMAT = 1, 2, 3
@@ -20,32 +20,46 @@ NEWEST_FORMAT = BELIEVING_FORMAT
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
+# Two files cannot be replaced at once, so this describes the new weights in between.
+_NEXT_DESCRIPTION = f".{DESCRIPTION}{PARTIAL_SUFFIX}"
 
 Weights = dict[str, NDArray[np.float32]]
 
 
+def serialise(arrays: Weights, metadata: dict[str, str] | None = None) -> bytes:
+    # safetensors copies an array's memory as it lies, which would scramble a transposed one.
+    in_order = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    return safetensors.numpy.save(in_order, metadata)
+
+
 def save_agent(folder: Path, description: dict[str, Any], weights: Weights) -> None:
-    """`description` starts with its format."""
-    content = safetensors.numpy.save(weights)
-    description = {**description, "sha256": checksum(content)}
-    # The description goes last: once it is there, the agent is whole.
-    write_atomically(folder / WEIGHTS, content)
-    write_atomically(folder / DESCRIPTION, json.dumps(description, indent=2).encode() + b"\n")
+    """Replace the agent in a folder, so that at any moment the old one or the new is whole."""
+    content = serialise(weights)
+    text = json.dumps({**description, "sha256": checksum(content)}, indent=2).encode() + b"\n"
+    for name, data in ((_NEXT_DESCRIPTION, text), (WEIGHTS, content), (DESCRIPTION, text)):
+        write_atomically(folder / name, data)
+    (folder / _NEXT_DESCRIPTION).unlink()
 
 
-def read_description(folder: Path) -> dict[str, Any]:
-    with reading(folder / DESCRIPTION):
-        description = json.loads((folder / DESCRIPTION).read_bytes())
+def read_description(folder: Path, name: str = DESCRIPTION) -> dict[str, Any]:
+    with reading(folder / name):
+        description = json.loads((folder / name).read_bytes())
         check_format(description["format"])
     return description
 
 
-def read_weights(folder: Path, description: dict[str, Any]) -> Weights:
+def read_agent(folder: Path) -> tuple[dict[str, Any], Weights]:
+    """A description and the weights that belong to it, also while they are being replaced."""
     with reading(folder / WEIGHTS):
-        content = (folder / WEIGHTS).read_bytes()
-        if checksum(content) != description["sha256"]:
-            raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
-        return safetensors.numpy.load(content)
+        earlier, content = None, (folder / WEIGHTS).read_bytes()
+        while content != earlier:
+            for name in (_NEXT_DESCRIPTION, DESCRIPTION):
+                with suppress(ValueError):
+                    description = read_description(folder, name)
+                    if description.get("sha256") == checksum(content):
+                        return description, safetensors.numpy.load(content)
+            earlier, content = content, (folder / WEIGHTS).read_bytes()
+        raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
 
 
 def checksum(content: bytes) -> str:

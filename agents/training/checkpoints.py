@@ -1,58 +1,55 @@
 """All that a run needs to go on, in one file so that replacing it is atomic."""
 
 import json
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import safetensors.torch
-from safetensors import safe_open
-from torch import Tensor
+import safetensors.numpy
 
 from noisy_env._internal.files.atomic import write_atomically
 
 from ..files import storage
-from ..files.storage import CHECKPOINT
 
 
 @dataclass
 class Checkpoint:
-    """`state` is plain JSON data; `tensors` holds named groups of named tensors.
+    """`state` is plain JSON data, and `arrays` holds named groups of named arrays.
 
     Its format is that of the agent in training.
     """
 
     state: dict[str, Any]
-    tensors: dict[str, dict[str, Tensor]]
-    format: int = storage.ANSWERING_FORMAT
+    arrays: dict[str, storage.Weights]
+    format: int
 
     def save(self, folder: Path) -> None:
         flat = {
-            f"{group}/{name}": tensor
-            for group, tensors in self.tensors.items()
-            for name, tensor in tensors.items()
+            f"{group}/{name}": array
+            for group, arrays in self.arrays.items()
+            for name, array in arrays.items()
         }
         state = json.dumps(self.state)
         metadata = {"format": str(self.format), "state": state, "sha256": _checksum(flat, state)}
-        write_atomically(folder / CHECKPOINT, safetensors.torch.save(flat, metadata))
+        write_atomically(folder / storage.CHECKPOINT, storage.serialise(flat, metadata))
 
     @classmethod
     def read(cls, folder: Path) -> "Checkpoint":
-        path = folder / CHECKPOINT
-        with storage.reading(path), safe_open(path, "pt") as file:
-            metadata = file.metadata()
+        arrays: dict[str, storage.Weights] = {}
+        with storage.reading(path := folder / storage.CHECKPOINT):
+            # Training may replace the file at any moment, and `safe_open` would open it twice.
+            flat = safetensors.numpy.load(content := path.read_bytes())
+            header = content[8 : 8 + int.from_bytes(content[:8], "little")]
+            metadata = json.loads(header)["__metadata__"]
             storage.check_format(int(metadata["format"]))
-            flat = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
             if _checksum(flat, metadata["state"]) != metadata["sha256"]:
                 raise ValueError("its checksum does not match")
-        tensors: dict[str, dict[str, Tensor]] = defaultdict(dict)
-        for key, tensor in flat.items():
+        for key, array in flat.items():
             group, name = key.split("/")
-            tensors[group][name] = tensor
-        return cls(json.loads(metadata["state"]), dict(tensors), int(metadata["format"]))
+            arrays.setdefault(group, {})[name] = array
+        return cls(json.loads(metadata["state"]), arrays, int(metadata["format"]))
 
 
-def _checksum(tensors: dict[str, Tensor], state: str) -> str:
-    parts = [name.encode() + tensors[name].numpy().tobytes() for name in sorted(tensors)]
+def _checksum(arrays: storage.Weights, state: str) -> str:
+    parts = [name.encode() + arrays[name].tobytes() for name in sorted(arrays)]
     return storage.checksum(b"".join([state.encode(), *parts]))

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from torch import Tensor
 
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.refereed import Asking
@@ -19,7 +18,7 @@ from .learner import AskingLearner, Learner, PpoLearner
 from .runs import Run, Validation
 from .validation import calibrate, validate
 
-Weights = dict[str, Tensor]
+Weights = storage.Weights
 # Calibration can bring an error within this factor of the target to it, at little cost.
 _NEAR_TARGET = 1.07
 
@@ -101,8 +100,7 @@ class AnsweringCourse(Course):
         if self.run.chosen is not None and self.run.chosen.error <= 2 * self.settings.delta:
             found = calibrate(weights, self.settings, recipe.CALIBRATION_EPISODES * episodes, rng)
         kept = weights if found is None else found[0]
-        arrays = {name: tensor.numpy() for name, tensor in kept.items()}
-        return arrays, {"calibrated": found and found[1:]}
+        return kept, {"calibrated": found and found[1:]}
 
 
 class AskingCourse(Course):

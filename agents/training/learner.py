@@ -15,12 +15,21 @@ from torch import Tensor
 from noisy_env.envs.settings import Settings
 
 from ..askers import HIDDEN_WIDTHS
+from ..files.storage import Weights
 from ..forward import Forward
 from ..networks import SetNetwork
 from ..sb3.set_policy import SetPolicy
 from . import recipe
 from .asking_env import AskingEnv
 from .objective import SteeredEnv
+
+
+def _arrays(tensors: dict[str, Tensor]) -> Weights:
+    return {name: tensor.numpy().copy() for name, tensor in tensors.items()}
+
+
+def as_tensors(arrays: Weights) -> dict[str, Tensor]:
+    return {name: torch.tensor(array) for name, array in arrays.items()}
 
 
 class _TwoLambdaBuffer(RolloutBuffer):
@@ -53,22 +62,22 @@ class PpoLearner:
         # One rollout is less than the log interval, so the logger keeps its values.
         self.model.learn(recipe.ROLLOUT_STEPS, reset_num_timesteps=False, log_interval=2)
 
-    def weights(self) -> dict[str, Tensor]:
-        return {name: tensor.clone() for name, tensor in self.network.state_dict().items()}
+    def weights(self) -> Weights:
+        return _arrays(self.network.state_dict())
 
-    def tensors(self) -> dict[str, dict[str, Tensor]]:
+    def tensors(self) -> dict[str, Weights]:
         """The groups of a checkpoint that `restore` takes."""
         moments = self.model.policy.optimizer.state_dict()["state"]
         return {
             "network": self.weights(),
-            **{f"optimizer.{index}": state for index, state in moments.items()},
+            **{f"optimizer.{index}": _arrays(state) for index, state in moments.items()},
         }
 
-    def restore(self, tensors: dict[str, dict[str, Tensor]]) -> None:
-        self.network.load_state_dict(tensors["network"])
+    def restore(self, tensors: dict[str, Weights]) -> None:
+        self.network.load_state_dict(as_tensors(tensors["network"]))
         optimizer = self.model.policy.optimizer
         moments = {
-            int(group.removeprefix("optimizer.")): state
+            int(group.removeprefix("optimizer.")): as_tensors(state)
             for group, state in tensors.items()
             if group.startswith("optimizer.")
         }
@@ -98,13 +107,13 @@ class Learner(PpoLearner):
         self.env.steer(schedule.target, schedule.may_learn_to_stop)
         self.learn(schedule.learning_rate, schedule.entropy_weight)
 
-    def tensors(self) -> dict[str, dict[str, Tensor]]:
-        steering = {"corrections": torch.from_numpy(self.env.corrections)}
+    def tensors(self) -> dict[str, Weights]:
+        steering: Any = {"corrections": self.env.corrections}
         return {**super().tensors(), "steering": steering}
 
-    def restore(self, tensors: dict[str, dict[str, Tensor]]) -> None:
+    def restore(self, tensors: dict[str, Weights]) -> None:
         super().restore(tensors)
-        self.env.corrections = tensors["steering"]["corrections"].numpy()
+        self.env.corrections = tensors["steering"]["corrections"].astype(float)
 
 
 class AskingLearner(PpoLearner):
@@ -118,11 +127,11 @@ class AskingLearner(PpoLearner):
         self.network = self.model.policy
 
     @staticmethod
-    def actor_layers(weights: dict[str, Tensor]) -> dict[str, NDArray[np.float32]]:
+    def actor_layers(weights: Weights) -> dict[str, NDArray[np.float32]]:
         """The part of `weights()` that acts, as `NetworkAsker` takes it."""
         hidden = [f"mlp_extractor.policy_net.{2 * k}" for k in range(len(HIDDEN_WIDTHS))]
         return {
-            f"{part}.{k}": weights[f"{layer}.{part}"].numpy()
+            f"{part}.{k}": weights[f"{layer}.{part}"]
             for k, layer in enumerate([*hidden, "action_net"])
             for part in ("weight", "bias")
         }

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from torch.utils.tensorboard import SummaryWriter
 
 import noisy_env
@@ -23,6 +22,7 @@ from ..threads import one_thread
 from . import recipe
 from .checkpoints import Checkpoint
 from .courses import AnsweringCourse, AskingCourse, Course, Weights
+from .learner import as_tensors
 from .runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
 
 # The scorer's streams have keys of length one, so no score ever reuses these.
@@ -66,19 +66,18 @@ def train(
         opening = open_run(folder, settings, steps, seed, resume, overwrite, commands, general)
         run, checkpoint = cleanup.enter_context(opening)
         course = _course(
-            settings, run, checkpoint.tensors["network"] if checkpoint else first_weights
+            settings, run, checkpoint.arrays["network"] if checkpoint else first_weights
         )
         if checkpoint is None:
             if first_weights is not None:
-                tensors = {name: torch.tensor(array) for name, array in first_weights.items()}
-                course.learner.network.load_state_dict(tensors)
+                course.learner.network.load_state_dict(as_tensors(first_weights))
             checkpoint = Checkpoint(vars(run), course.learner.tensors(), course.format)
             checkpoint.save(folder)
-        course.learner.restore(checkpoint.tensors)
+        course.learner.restore(checkpoint.arrays)
         board = SummaryWriter(folder / TENSORBOARD, filename_suffix=EVENTS_SUFFIX)
         cleanup.callback(board.close)
 
-        kept = checkpoint.tensors.get("chosen", {})
+        kept = checkpoint.arrays.get("chosen", {})
         rollouts = math.ceil(run.steps / recipe.ROLLOUT_STEPS)
         for index in range(run.steps_done // recipe.ROLLOUT_STEPS, rollouts):
             course.advance(index / rollouts)

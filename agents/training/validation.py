@@ -1,13 +1,13 @@
 """Measure a checkpoint on validation episodes, with the scorer's estimate of its error."""
 
 import numpy as np
-from torch import Tensor
 
 from noisy_env import NoisyEnv, evaluate
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
 
 from ..agent import Agent, StoredNetwork
+from ..files.storage import Weights
 from . import recipe
 from .objective import training_settings
 
@@ -18,11 +18,11 @@ _WORK_AN_EPISODE = 20_000
 
 
 def validate(
-    weights: dict[str, Tensor], settings: Settings, episodes: int, rng: np.random.Generator
+    weights: Weights, settings: Settings, episodes: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The worst family's error and the costliest family's mean queries, from `episodes` in all."""
     settings = training_settings(settings)
-    agent = Agent(settings, StoredNetwork(settings, {k: w.numpy() for k, w in weights.items()}))
+    agent = Agent(settings, StoredNetwork(settings, weights))
     each = max(FEWEST_FOR_PLANTING, episodes // len(settings.problem.families))
     work = len(settings.problem.families) * settings.lower_bound * settings.problem.num_actions
     each = min(each, max(2, int(episodes * _WORK_AN_EPISODE / work)))
@@ -33,8 +33,8 @@ def validate(
 
 
 def calibrate(
-    weights: dict[str, Tensor], settings: Settings, episodes: int, rng: np.random.Generator
-) -> tuple[dict[str, Tensor], float, float] | None:
+    weights: Weights, settings: Settings, episodes: int, rng: np.random.Generator
+) -> tuple[Weights, float, float] | None:
     """Shift the logit of stopping until the error is just under the target, if a shift does that.
 
     Steering oscillates, so no checkpoint lands on the target. Gives the weights and their figures.

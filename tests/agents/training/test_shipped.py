@@ -131,8 +131,7 @@ def test_a_change_to_an_agents_network_shows_in_its_play():
 
 
 def test_weights_of_the_wrong_shape_are_refused(folder):
-    description = storage.read_description(folder)
-    weights = storage.read_weights(folder, description)
+    description, weights = storage.read_agent(folder)
     storage.save_agent(folder, description, weights | {"item_head.bias": np.zeros(5, np.float32)})
     with pytest.raises(ValueError, match=r"damaged: item_head.bias has shape \(5,\), not \(1,\)"):
         agents.load(folder, NoisyEnv("or"))

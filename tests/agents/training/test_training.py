@@ -56,8 +56,8 @@ def test_a_checkpoint_restores_weights_moments_and_penalties(tmp_path):
     )
     for done in (0, 0.5):
         first.advance(schedule(settings, done))
-    Checkpoint({}, first.tensors()).save(tmp_path)
-    second.restore(Checkpoint.read(tmp_path).tensors)
+    Checkpoint({}, first.tensors(), 3).save(tmp_path)
+    second.restore(Checkpoint.read(tmp_path).arrays)
     torch.testing.assert_close(second.tensors(), first.tensors(), rtol=0, atol=0)
 
 
