@@ -1,10 +1,10 @@
 """Searches on a user's own noisy function. docs/own-function.md is their manual.
 
-`functions` are thin `drivers` over the ask-and-tell `core`. A `strategy` decides what to ask:
+`functions` are thin `drivers` over the ask-and-tell `ask_tell`. A `strategy` decides what to ask:
 `duels` and `screening` by betting, and `scripted` by a baseline's plan.
 """
 
-from .core import Question
+from .ask_tell import Question
 from .functions import (
     afind_all,
     afind_any,
@@ -13,7 +13,6 @@ from .functions import (
     find_any,
     find_max,
 )
-from .kinds import AllSearch, AnySearch, MaxSearch
 from .progress import TIE, Progress
 from .results import (
     AllResult,
@@ -24,6 +23,7 @@ from .results import (
     SearchStopped,
     SearchWarning,
 )
+from .searches import AllSearch, AnySearch, MaxSearch
 
 __all__ = [
     "TIE",

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, TypeVar
 
-from .core import Question, Search
+from .ask_tell import Question, Search
 from .results import QueryLimitReached, SearchInterrupted, SearchStopped
 
 Result = TypeVar("Result")

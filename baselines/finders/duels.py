@@ -24,8 +24,8 @@ class Duels(Strategy):
     """The leader meets whichever other item that is still in has the least evidence against it."""
 
     def __init__(self, n: int, p: float | None, delta: float, seed: int) -> None:
-        self._lottery_rng, self._order_rng = np.random.default_rng(seed).spawn(2)
-        self._line = -math.log(delta)
+        self._rounding_rng, self._order_rng = np.random.default_rng(seed).spawn(2)
+        self._threshold = -math.log(delta)
         self._evidence = [0.0] * n
         self._predictor: Predictor = (
             Ratings(self._evidence) if p is None else KnownNoise(self._evidence, p, delta)
@@ -111,16 +111,18 @@ class Duels(Strategy):
         if winner in self._still_in:
             self._evidence[winner] += loss
         if loser in self._still_in:
-            evidence, line = self._evidence[loser] + gain, self._line
-            if line - gain < evidence < line:
-                evidence = round_stochastically(evidence, line, gain, self._lottery_rng.random())
+            evidence, threshold = self._evidence[loser] + gain, self._threshold
+            if threshold - gain < evidence < threshold:
+                evidence = round_stochastically(
+                    evidence, threshold, gain, self._rounding_rng.random()
+                )
             self._evidence[loser] = evidence
-            if evidence >= line:
+            if evidence >= threshold:
                 self._still_in.remove(loser)
 
     def _queue(self, item: int) -> None:
         evidence = self._evidence[item] + self._expected[item]
-        if item in self._still_in and evidence < self._line:
+        if item in self._still_in and evidence < self._threshold:
             self._waiting.set(item, evidence + self._setbacks[item])
         else:
             self._waiting.remove(item)

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from noisy_env._internal import checks
 
 from .drivers import check_function, run, run_async
-from .kinds import AllSearch, AnySearch, MaxSearch, Rates
 from .progress import Progress
 from .results import AllResult, AnyResult, MaxResult
+from .searches import AllSearch, AnySearch, MaxSearch, Rates
 
 T = TypeVar("T")
 

@@ -68,15 +68,15 @@ class Screening(Strategy):
             return
         clearing, accusing = self._steps(item)
         step = -accusing if flagged else clearing
-        evidence, line = self._against_broken[item] + step, self._cleared_at
-        if not flagged and line - clearing < evidence < line:
-            evidence = round_stochastically(evidence, line, clearing, self._rng.random())
+        evidence, threshold = self._against_broken[item] + step, self._cleared_at
+        if not flagged and threshold - clearing < evidence < threshold:
+            evidence = round_stochastically(evidence, threshold, clearing, self._rng.random())
         self._against_broken[item] = evidence
         self._against_healthy[item] -= step
         if self._against_healthy[item] >= self._found_at:
             self._found.append(item)
             self._open.remove(item)
-        elif evidence >= line:
+        elif evidence >= threshold:
             self._open.remove(item)
         if not self._every and item in self._open and self._is_suspect(item):
             self._suspect = item if self._suspect is None else self._suspect

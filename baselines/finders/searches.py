@@ -10,7 +10,7 @@ from noisy_env._internal import checks
 from noisy_env.theory.scale import Scale
 
 from .. import registry
-from .core import Search
+from .ask_tell import Search
 from .duels import ConfirmedDuels, Duels, LimitedDuels
 from .results import AllResult, AnyResult, MaxResult
 from .screening import Screening
