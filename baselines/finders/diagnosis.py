@@ -1,9 +1,11 @@
 """Say so when the responses plainly contradict what a search was told."""
 
 import math
+import warnings
 from collections import Counter
 
-from .progress import TIE, Response
+from .oracles import Call
+from .results import SearchWarning
 
 # Responses that are as assumed draw a warning less often than this.
 _FALSE_ALARMS = 0.005
@@ -11,13 +13,17 @@ _FALSE_ALARMS = 0.005
 _STRONG_LIKING = 0.8
 
 
-def complaints(responses: list[Response], p: float | None) -> list[str]:
-    decided = [call for call in responses if call[-1] is not TIE]
+def warn(complaint: str) -> None:
+    warnings.warn(complaint, SearchWarning, stacklevel=3)
+
+
+def complaints(responses: list[Call], p: float | None) -> list[str]:
+    decided = [call for call in responses if isinstance(call[-1], bool)]
     found = [_liking_for_a_place(decided), _more_noise_than(p, decided) if p else None]
     return [complaint for complaint in found if complaint]
 
 
-def _liking_for_a_place(calls: list[Response]) -> str | None:
+def _liking_for_a_place(calls: list[Call]) -> str | None:
     """Each call has its items in a random order, so a fair judge picks each place half the time."""
     if not calls or len(calls[0]) != 3:
         return None
@@ -34,9 +40,9 @@ def _liking_for_a_place(calls: list[Response]) -> str | None:
     )
 
 
-def _more_noise_than(p: float, calls: list[Response]) -> str | None:
+def _more_noise_than(p: float, calls: list[Call]) -> str | None:
     """Whatever the truth, the rarer verdict on each question was wrong."""
-    verdicts: Counter[Response] = Counter(
+    verdicts: Counter[Call] = Counter(
         call if call[0] <= call[-2] else (call[1], call[0], not call[2]) for call in calls
     )
     wrong = sum(

@@ -7,64 +7,62 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
-from typing import Any, TypeVar
+from typing import Any
 
-from .ask_tell import Question, Search
+from noisy_env._internal import checks
+
+from .ask_tell import Question, Result, Search, T
 from .results import QueryLimitReached, SearchInterrupted, SearchStopped
 
-Result = TypeVar("Result")
 _BAR_SECONDS = 0.2
-
-
-def check_function(kind: type[Search[Any, Any]], function: Any, may_be_async: bool) -> None:
-    name = kind.function_name
-    if not callable(function):
-        raise TypeError(f"{name} must be a function, got {reprlib.repr(function)}")
-    if not may_be_async and any(
-        map(inspect.iscoroutinefunction, (function, type(function).__call__))
-    ):
-        raise TypeError(f"{name} is an async function; {_async_remedy(kind)}")
-
-
-def _async_remedy(kind: type[Search[Any, Any]]) -> str:
-    return f"use await afind_{kind.__name__.removesuffix('Search').lower()}(...)"
 
 
 class _Calls:
     """Tells a search the outcome of each call, and keeps the first failure."""
 
-    def __init__(self, search: Search[Any, Any], show: Callable[[], None]) -> None:
-        self._search, self._show = search, show
+    def __init__(
+        self, search: Search[Any, Any], function: Callable[..., Any], redraw: Callable[[], None]
+    ) -> None:
+        self.search, self.function, self._redraw = search, function, redraw
         self.failure: Exception | None = None
 
     def next(self) -> Question | None:
-        return None if self.failure is not None else self._search.ask()
+        return None if self.failure is not None else self.search.ask()
 
     def hear(self, question: Question, outcome: Callable[..., Any], *arguments: Any) -> None:
-        search = self._search
+        search = self.search
         try:
             verdict = outcome(*arguments)
             if verdict is not True and verdict is not False and inspect.iscoroutine(verdict):
                 verdict.close()
-                raise TypeError(f"it returned a coroutine; {_async_remedy(type(search))}")
-            verdict = search.checked(verdict)
+                raise TypeError(f"it returned a coroutine; use await a{search.finder}(...)")
+            verdict = search.oracle.checked(verdict)
         except Exception as error:
             self.failure = self.failure or error
             return
         search.tell(question, verdict)
-        self._show()
+        self._redraw()
 
 
 @contextmanager
-def _calling(search: Search[Any, Any], progress: bool) -> Iterator[_Calls]:
-    """Turn whatever stops a search early into an error that holds its responses."""
+def _calling(
+    kind: type[Search[Any, Any]], arguments: dict[str, Any], may_be_async: bool
+) -> Iterator[_Calls]:
+    """Start a search, and turn whatever stops it early into an error that holds its responses."""
+    name = kind.oracle.name
+    if not callable(function := arguments.pop(name)):
+        raise TypeError(f"{name} must be a function, got {reprlib.repr(function)}")
+    is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
+    if is_async and not may_be_async:
+        raise TypeError(f"{name} is an async function; use await a{kind.finder}(...)")
+    wants_bar = checks.flag("progress", arguments.pop("progress"))
 
-    def stop(kind: Any, message: str) -> BaseException:
+    def stop(error: Any, message: str) -> BaseException:
         result = search.result()
-        return kind(message, result.progress, result)
+        return error(message, result.progress, result)
 
-    with search, _bar(search, progress) as show:
-        calls = _Calls(search, show)
+    with kind(**arguments) as search, _bar(search, wants_bar) as redraw:
+        calls = _Calls(search, function, redraw)
         try:
             yield calls
         except KeyboardInterrupt as error:
@@ -74,27 +72,25 @@ def _calling(search: Search[Any, Any], progress: bool) -> Iterator[_Calls]:
         if search.settled:
             return
         if calls.failure is not None:
-            message = f"{search.function_name} failed with {calls.failure!r}"
-            raise stop(SearchStopped, message) from calls.failure
-        # Only a judge with no p is expected to leave a search unsettled.
-        expected = search.task == "max" and (search.p is None or search.max_queries is None)
-        if search.out_of_budget and not expected:
+            raise stop(SearchStopped, f"{name} failed with {calls.failure!r}") from calls.failure
+        if search.out_of_budget and not search.may_run_out:
             raise stop(QueryLimitReached, f"max_queries={search.max_queries} was reached")
 
 
-def run(search: Search[Any, Result], function: Callable[..., Any], progress: bool) -> Result:
-    with _calling(search, progress) as calls:
-        if search.workers == 1:
+def run(kind: type[Search[T, Result]], arguments: dict[str, Any]) -> Result:
+    """`arguments` are those of a `find_` function: the search's, the user's function and a flag."""
+    with _calling(kind, arguments, may_be_async=False) as calls:
+        if calls.search.workers == 1:
             while question := calls.next():
-                calls.hear(question, function, *question.items)
+                calls.hear(question, calls.function, *question.items)
         else:
-            _run_on_threads(calls, function, search.workers)
-    return search.result()
+            _run_on_threads(calls, calls.function)
+    return calls.search.result()
 
 
-def _run_on_threads(calls: _Calls, function: Callable[..., Any], workers: int) -> None:
+def _run_on_threads(calls: _Calls, function: Callable[..., Any]) -> None:
     """Calls that are under way are paid for, so all but Ctrl-C wait for them."""
-    pool, running = ThreadPoolExecutor(workers), {}
+    pool, running = ThreadPoolExecutor(calls.search.workers), {}
     try:
         while True:
             while question := calls.next():
@@ -107,17 +103,15 @@ def _run_on_threads(calls: _Calls, function: Callable[..., Any], workers: int) -
         pool.shutdown(wait=not running, cancel_futures=True)
 
 
-async def run_async(
-    search: Search[Any, Result], function: Callable[..., Any], progress: bool
-) -> Result:
+async def run_async(kind: type[Search[T, Result]], arguments: dict[str, Any]) -> Result:
     import asyncio
 
     async def call(question: Question) -> Any:
-        verdict = function(*question.items)
+        verdict = calls.function(*question.items)
         return await verdict if inspect.isawaitable(verdict) else verdict
 
     running: dict[Any, Question] = {}
-    with _calling(search, progress) as calls:
+    with _calling(kind, arguments, may_be_async=True) as calls:
         try:
             while True:
                 while question := calls.next():
@@ -131,7 +125,7 @@ async def run_async(
                 if not task.cancel() and not task.cancelled():
                     calls.hear(question, task.result)
             await asyncio.gather(*running, return_exceptions=True)
-    return search.result()
+    return calls.search.result()
 
 
 @contextmanager
@@ -139,23 +133,21 @@ def _bar(search: Search[Any, Any], wanted: bool) -> Iterator[Callable[[], None]]
     if not wanted:
         yield lambda: None
         return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich import console, progress
 
-    columns = BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task, due = bar.add_task("", total=len(search.items)), 0.0
+    columns = progress.BarColumn(), "{task.description}", progress.TimeElapsedColumn()
+    terminal = console.Console(stderr=True)
+    with progress.Progress(*columns, console=terminal, redirect_stdout=False) as bar:
+        task, due = bar.add_task("", total=search.n), 0.0
 
-        def show() -> None:
+        def redraw() -> None:
             nonlocal due
             if time.monotonic() >= due:
-                left, calls = search.count_contenders(), search.progress.queries
-                done = len(search.items) - (0 if search.settled else left)
-                bar.update(
-                    task, completed=done, description=f"{calls:,} calls, {left:,} in question"
-                )
+                left = search.count_contenders()
+                text = f"{search.queries:,} calls, {left:,} in question"
+                bar.update(task, completed=search.n - left * (not search.settled), description=text)
                 due = time.monotonic() + _BAR_SECONDS
 
-        yield show
+        yield redraw
         due = 0.0
-        show()
+        redraw()

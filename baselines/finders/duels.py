@@ -2,15 +2,12 @@
 
 import math
 from collections import Counter, deque
-from typing import Any
 
-import numpy as np
+from numpy.random import Generator
 
-from noisy_env.theory.e_values import round_stochastically
-
+from .oracles import TIE, Call, Positions, Verdict
 from .predictors import KnownNoise, Predictor, Ratings
-from .progress import TIE, Response
-from .strategy import TIES_OF_EQUALS, Positions, Ranking, Strategy
+from .strategy import TIES_OF_EQUALS, Ranking, Strategy, raised
 
 # A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
 # so does any duel, by the second, or else two equal items would take up all the calls.
@@ -23,13 +20,12 @@ _CONFIRMING_LEAD = 3
 class Duels(Strategy):
     """The leader meets whichever other item that is still in has the least evidence against it."""
 
-    def __init__(self, n: int, p: float | None, delta: float, seed: int) -> None:
-        self._rounding_rng, self._order_rng = np.random.default_rng(seed).spawn(2)
+    def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
+        super().__init__(n)
+        self._rounding_rng, self._order_rng = rng.spawn(2)
         self._threshold = -math.log(delta)
         self._evidence = [0.0] * n
-        self._predictor: Predictor = (
-            Ratings(self._evidence) if p is None else KnownNoise(self._evidence, p, delta)
-        )
+        self._predictor: Predictor = KnownNoise(self._evidence, p, delta) if p else Ratings(n)
         order = self._order_rng.permutation(n).tolist()
         self._still_in = Ranking(order)
         # Those worth another call, by their evidence plus what their pending calls should add.
@@ -38,10 +34,6 @@ class Duels(Strategy):
         self._ties_in_a_row: Counter[frozenset[int]] = Counter()
         self._pending: deque[tuple[float, float]] = deque()
         self._by_evidence = p is not None
-
-    @property
-    def settled(self) -> bool:
-        return len(self._still_in) == 1
 
     def propose(self) -> Positions | None:
         pair = self._pair()
@@ -70,20 +62,18 @@ class Duels(Strategy):
         if_lost, if_won = self._predictor.bets(item, rival)[0], self._predictor.bets(rival, item)[1]
         return max(chance * if_lost + (1 - chance) * if_won, 0) + _TIE_NATS
 
-    def apply(self, positions: Positions, verdict: Any) -> None:
+    def apply(self, positions: Positions, verdict: Verdict) -> None:
         for item, hope in zip(positions, self._pending.popleft(), strict=True):
             self._expected[item] = self._expected[item] - hope if self._pending else 0.0
         self._take(positions, verdict)
 
-    def replay(self, responses: list[Response]) -> None:
-        for first, second, verdict in responses:
-            self._arrange_again(first, second)
-            self._take((first, second), verdict)
+    def replay(self, calls: list[Call]) -> None:
+        for call in calls:
+            # Its order took one draw.
+            self._order_rng.random()
+            self._take(call[:-1], call[-1])
 
-    def _arrange_again(self, first: int, second: int) -> None:
-        self._order_rng.random()
-
-    def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict, betting: bool = True) -> None:
         if self.settled:
             return
         pair = frozenset(positions)
@@ -105,19 +95,16 @@ class Duels(Strategy):
             if item in self._still_in:
                 self._still_in.set(item, self._predictor.weakness(item))
             self._queue(item)
+        self.settled = len(self._still_in) == 1
 
     def _bet(self, loser: int, winner: int) -> None:
         gain, loss = self._predictor.bets(loser, winner)
         if winner in self._still_in:
             self._evidence[winner] += loss
         if loser in self._still_in:
-            evidence, threshold = self._evidence[loser] + gain, self._threshold
-            if threshold - gain < evidence < threshold:
-                evidence = round_stochastically(
-                    evidence, threshold, gain, self._rounding_rng.random()
-                )
+            evidence = raised(self._evidence[loser], gain, self._threshold, self._rounding_rng)
             self._evidence[loser] = evidence
-            if evidence >= threshold:
+            if evidence >= self._threshold:
                 self._still_in.remove(loser)
 
     def _queue(self, item: int) -> None:
@@ -128,8 +115,7 @@ class Duels(Strategy):
             self._waiting.remove(item)
 
     def found(self) -> list[int]:
-        leader: Any = self._still_in.first()
-        return [leader]
+        return [] if (leader := self._still_in.first()) is None else [leader]
 
     def contenders(self) -> list[int]:
         return sorted(self._still_in)
@@ -142,8 +128,8 @@ class ConfirmedDuels(Duels):
     search ends unsettled, with the cycle as its contenders.
     """
 
-    def __init__(self, n: int, delta: float, seed: int) -> None:
-        super().__init__(n, None, delta, seed)
+    def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
+        super().__init__(n, p, delta, rng)
         self._leads: Counter[Positions] = Counter()
         self._put_out_by: dict[int, int] = {}
         self._survivor: int | None = None
@@ -152,49 +138,41 @@ class ConfirmedDuels(Duels):
         self._next_doubts: list[int] = []
         self._hoped: Counter[int] = Counter()
 
-    @property
-    def settled(self) -> bool:
-        return len(self._still_in) == 1 and not self._doubts
-
     def _pair(self) -> Positions | None:
         if self._survivor is None:
             return super()._pair()
         while self._still_in and self._next_doubts:
             rival = self._next_doubts[-1]
-            if (
-                rival in self._doubts
-                and self._lead_over(rival) + self._hoped[rival] < _CONFIRMING_LEAD
-            ):
+            lead = self._leads[self._survivor, rival]
+            if rival in self._doubts and lead + self._hoped[rival] < _CONFIRMING_LEAD:
                 self._hoped[rival] += 1
                 return self._survivor, rival
             self._next_doubts.pop()
         return None
 
-    def _lead_over(self, rival: int) -> int:
-        survivor: Any = self._survivor
-        return self._leads[survivor, rival] - self._leads[rival, survivor]
-
-    def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict, betting: bool = True) -> None:
         if self.settled or not self._still_in:
             return
         was_in = len(self._still_in)
         if verdict is not TIE:
             loser, winner = positions if verdict else positions[::-1]
             self._leads[winner, loser] += 1
+            self._leads[loser, winner] -= 1
         super()._take(positions, verdict)
         if len(self._still_in) < was_in:
             self._put_out_by[loser] = winner
         if self._survivor is None and len(self._still_in) == 1:
             (self._survivor,) = self._still_in
-            positions = tuple(range(len(self._evidence)))
-        if self._survivor in positions:
+            positions = tuple(range(self.n))
+        if (survivor := self._survivor) is not None and survivor in positions:
             for rival in positions:
                 self._hoped[rival] = max(0, self._hoped[rival] - 1)
-                if rival == self._survivor or self._lead_over(rival) >= _CONFIRMING_LEAD:
+                if rival == survivor or self._leads[survivor, rival] >= _CONFIRMING_LEAD:
                     self._doubts.discard(rival)
                 else:
                     self._doubts.add(rival)
                     self._next_doubts.append(rival)
+        self.settled = len(self._still_in) == 1 and not self._doubts
 
     def found(self) -> list[int]:
         return super().found() if self._survivor is None else [self._survivor]
@@ -216,8 +194,8 @@ class LimitedDuels(Duels):
     out in it.
     """
 
-    def __init__(self, n: int, p: float | None, delta: float, seed: int, repeats: int) -> None:
-        super().__init__(n, p, delta, seed)
+    def __init__(self, n: int, p: float | None, delta: float, repeats: int, rng: Generator) -> None:
+        super().__init__(n, p, delta, rng)
         self._repeats = repeats
         self._asked: Counter[Positions] = Counter()
         self._fair: deque[bool] = deque()
@@ -228,7 +206,7 @@ class LimitedDuels(Duels):
         self._calls_since_sorting = 0
 
     def _pair(self) -> Positions | None:
-        if not self._strongest or self._calls_since_sorting > len(self._losses) // 8:
+        if not self._strongest or self._calls_since_sorting > self.n // 8:
             self._sort()
         while (item := self._waiting.first()) is not None or self._calls_since_sorting:
             if item is None:
@@ -243,7 +221,7 @@ class LimitedDuels(Duels):
         return None
 
     def _sort(self) -> None:
-        self._strongest = sorted(range(len(self._losses)), key=self._predictor.weakness)
+        self._strongest = sorted(range(self.n), key=self._predictor.weakness)
         self._cursors, self._calls_since_sorting = {}, 0
 
     def _rival(self, item: int) -> int | None:
@@ -265,17 +243,17 @@ class LimitedDuels(Duels):
         self._count(first, second)
         return first, second
 
-    def _arrange_again(self, first: int, second: int) -> None:
-        super()._arrange_again(first, second)
-        self._count(first, second)
+    def replay(self, calls: list[Call]) -> None:
+        for first, second, _ in calls:
+            self._count(first, second)
+        super().replay(calls)
 
     def _count(self, first: int, second: int) -> None:
-        self._fair.append(
-            max(self._asked[first, second], self._asked[second, first]) < self._repeats
-        )
+        most = max(self._asked[first, second], self._asked[second, first])
+        self._fair.append(most < self._repeats)
         self._asked[first, second] += 1
 
-    def _take(self, positions: Positions, verdict: Any, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict, betting: bool = True) -> None:
         self._calls_since_sorting += 1
         if verdict is not TIE:
             self._losses[positions[0] if verdict else positions[1]] += 1

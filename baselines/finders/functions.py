@@ -1,22 +1,19 @@
 """The searches as functions of a user's own noisy function."""
 
 import os
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from collections.abc import Awaitable, Callable, Iterable
 
-from noisy_env._internal import checks
-
-from .drivers import check_function, run, run_async
+from .ask_tell import T
+from .drivers import run, run_async
+from .oracles import Abstention, Flag
 from .progress import Progress
 from .results import AllResult, AnyResult, MaxResult
 from .searches import AllSearch, AnySearch, MaxSearch, Rates
 
-T = TypeVar("T")
-
 
 def find_max(
     items: Iterable[T],
-    less: Callable[[T, T], Any],
+    less: Callable[[T, T], Flag | Abstention],
     *,
     p: float | None = None,
     delta: float,
@@ -27,7 +24,7 @@ def find_max(
     resume: Progress | None = None,
     workers: int = 1,
     journal: str | os.PathLike[str] | None = None,
-    key: Callable[[T], Any] | None = None,
+    key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> MaxResult[T]:
     """Find the best item from a judge that errs. It is lost with probability at most delta.
@@ -54,15 +51,18 @@ def find_max(
         key: Names an item, so that `resume` and `journal` can refuse other items.
         progress: Draw a bar on standard error.
 
+    Returns:
+        The leader, whether it is `settled`, and the `contenders`.
+
     Raises:
         SearchStopped: `less` raised, or the limit was reached. It has the `progress` and `result`.
     """
-    return run(*_start(MaxSearch, **locals()))
+    return run(MaxSearch, locals())
 
 
 def find_any(
     items: Iterable[T],
-    check: Callable[[T], Any],
+    check: Callable[[T], Flag],
     *,
     p: float | None = None,
     rates: Rates | None = None,
@@ -73,25 +73,32 @@ def find_any(
     resume: Progress | None = None,
     workers: int = 1,
     journal: str | os.PathLike[str] | None = None,
-    key: Callable[[T], Any] | None = None,
+    key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> AnyResult[T]:
     """Find whether a flaky `check` really flags any item, wrongly with probability at most delta.
 
-    `check(item)` returns a bool, and must err independently from call to call. Give `p`, the most
-    that it errs either way, or `rates=(healthy, broken)`: it says True at most that often on a
-    healthy item, and at least that often on a broken one. 0 and 1 are allowed, and `healthy` may
-    be one number an item.
+    The arguments that are not listed are those of `find_max`.
 
-    With p, `algorithm` is any OR baseline but "random". Reaching `max_queries` raises
-    `QueryLimitReached`. The other arguments are those of `find_max`.
+    Args:
+        check: `check(item)` returns a bool, and must err independently from call to call.
+        p: The most that it errs either way. Give this or `rates`.
+        rates: `(healthy, broken)`: it says True at most that often on a healthy item, and at least
+            that often on a broken one. 0 and 1 are allowed. `healthy` may be one number an item.
+        algorithm: With p, any OR baseline but "random".
+
+    Returns:
+        A result that is true if an item was found, with the `item` and its `index`.
+
+    Raises:
+        SearchStopped: `check` raised, or `max_queries` was reached.
     """
-    return run(*_start(AnySearch, **locals()))
+    return run(AnySearch, locals())
 
 
 def find_all(
     items: Iterable[T],
-    check: Callable[[T], Any],
+    check: Callable[[T], Flag],
     *,
     p: float | None = None,
     rates: Rates | None = None,
@@ -101,40 +108,107 @@ def find_all(
     resume: Progress | None = None,
     workers: int = 1,
     journal: str | os.PathLike[str] | None = None,
-    key: Callable[[T], Any] | None = None,
+    key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> AllResult[T]:
     """Find every broken item. The list is wrong in any way with probability at most delta.
 
-    The arguments are those of `find_any`.
+    Args:
+        items: As for `find_any`, and so are the others.
+
+    Returns:
+        The `items` found, and their `indices`.
+
+    Raises:
+        SearchStopped: `check` raised, or `max_queries` was reached.
     """
-    return run(*_start(AllSearch, **locals()))
+    return run(AllSearch, locals())
 
 
 async def afind_max(
-    items: Iterable[T], less: Callable[[T, T], Any], **arguments: Any
+    items: Iterable[T],
+    less: Callable[[T, T], Awaitable[Flag | Abstention] | Flag | Abstention],
+    *,
+    p: float | None = None,
+    delta: float,
+    seed: int | None = None,
+    algorithm: str | None = None,
+    max_queries: int | None = None,
+    max_repeats: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
 ) -> MaxResult[T]:
-    """`find_max` for an async `less`. Cancelling it cancels the calls that are under way."""
-    return await run_async(*_start(MaxSearch, True, items=items, less=less, **arguments))
+    """`find_max` for an async `less`. Cancelling it cancels the calls that are under way.
+
+    Args:
+        less: As for `find_max`, but awaited. The others are the same.
+
+    Returns:
+        What `find_max` does.
+
+    Raises:
+        SearchStopped: As `find_max` does.
+    """
+    return await run_async(MaxSearch, locals())
 
 
 async def afind_any(
-    items: Iterable[T], check: Callable[[T], Any], **arguments: Any
+    items: Iterable[T],
+    check: Callable[[T], Awaitable[Flag] | Flag],
+    *,
+    p: float | None = None,
+    rates: Rates | None = None,
+    delta: float,
+    seed: int | None = None,
+    algorithm: str | None = None,
+    max_queries: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
 ) -> AnyResult[T]:
-    """`find_any` for an async `check`."""
-    return await run_async(*_start(AnySearch, True, items=items, check=check, **arguments))
+    """`find_any` for an async `check`. Cancelling it cancels the calls that are under way.
+
+    Args:
+        check: As for `find_any`, but awaited. The others are the same.
+
+    Returns:
+        What `find_any` does.
+
+    Raises:
+        SearchStopped: As `find_any` does.
+    """
+    return await run_async(AnySearch, locals())
 
 
 async def afind_all(
-    items: Iterable[T], check: Callable[[T], Any], **arguments: Any
+    items: Iterable[T],
+    check: Callable[[T], Awaitable[Flag] | Flag],
+    *,
+    p: float | None = None,
+    rates: Rates | None = None,
+    delta: float,
+    seed: int | None = None,
+    max_queries: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
 ) -> AllResult[T]:
-    """`find_all` for an async `check`."""
-    return await run_async(*_start(AllSearch, True, items=items, check=check, **arguments))
+    """`find_all` for an async `check`. Cancelling it cancels the calls that are under way.
 
+    Args:
+        check: As for `find_all`, but awaited. The others are the same.
 
-def _start(kind: Any, may_be_async: bool = False, /, **arguments: Any) -> tuple[Any, Any, bool]:
-    """The search, the user's function, and whether to draw a bar."""
-    function = arguments.pop(kind.function_name)
-    check_function(kind, function, may_be_async)
-    progress = checks.flag("progress", arguments.pop("progress", False))
-    return kind(**arguments), function, progress
+    Returns:
+        What `find_all` does.
+
+    Raises:
+        SearchStopped: As `find_all` does.
+    """
+    return await run_async(AllSearch, locals())

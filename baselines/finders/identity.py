@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import inspect
 import reprlib
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Callable, Iterable, Mapping, Sized
 from enum import Enum
 from itertools import islice
 from pathlib import PurePath
@@ -39,19 +39,32 @@ def _check_count(count: int) -> None:
     checks.whole_number("the number of items", count, 0, MAX_ITEMS)
 
 
-def fingerprint(keys: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for key in keys:
-        digest.update(ascii(key).encode() + b"\n")
-    return digest.hexdigest()
+def digest(names: Iterable[object]) -> str:
+    """The fingerprint of items with these `identities`."""
+    hashed = hashlib.sha256()
+    for name in names:
+        hashed.update(ascii(name).encode() + b"\n")
+    return hashed.hexdigest()
+
+
+def identities(
+    items: list[Any], key: Callable[[Any], object] | None, containers: bool
+) -> list[object]:
+    if key is None:
+        return [identity(item, containers) for item in items]
+    if not callable(key):
+        raise TypeError(f"key must be a function, got {reprlib.repr(key)}")
+    names = [identity(key(item), True) for item in items]
+    if None in names:
+        stray = reprlib.repr(key(items[names.index(None)]))
+        raise TypeError(f"key must give strings, numbers or tuples of them, got {stray}")
+    return names
 
 
 def plain(item: Any) -> Any:
-    """A plain string or number as it is, and else None. The oldest progress knew only these."""
-    kind = type(item)
-    return (
-        item if kind in (str, bytes, float) or (kind is int and item.bit_length() < 999) else None
-    )
+    """A plain string or number as it is, and else None."""
+    is_short_int = type(item) is int and item.bit_length() < 999
+    return item if is_short_int or type(item) in (str, bytes, float) else None
 
 
 def identity(item: Any, containers: bool, depth: int = 0) -> Any:

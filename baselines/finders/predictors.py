@@ -1,7 +1,10 @@
-"""Who will lose a duel? Any guess keeps a search's promise, and a good one makes it short."""
+"""Who will lose a duel? Any guess keeps a search's promise, and a good one makes it short.
+
+A predictor's `weakness` is least for the leader. Its `bets` are the logs of what the loser's and
+the winner's bet pay if a duel goes that way, and neither may know that it does.
+"""
 
 import math
-from abc import ABC, abstractmethod
 
 from noisy_env.problems.noisy_max.referee import DuelBets
 from noisy_env.theory.e_values import payoff
@@ -13,33 +16,14 @@ _GAMES_OF_THE_RATINGS = 30
 _SUREST = 0.98
 
 
-class Predictor(ABC):
-    """`evidence` is the search's own list, of the log of the evidence against each item."""
+class KnownNoise:
+    """The referee's own stakes, for a judge that errs at most p.
 
-    def __init__(self, evidence: list[float]) -> None:
-        self._evidence = evidence
-
-    @abstractmethod
-    def weakness(self, item: int) -> float:
-        """The leader has the least."""
-
-    @abstractmethod
-    def bets(self, loser: int, winner: int) -> tuple[float, float]:
-        """What each item's bet pays if the duel goes this way. Neither may know that it does."""
-
-    @abstractmethod
-    def chance_of_losing(self, item: int, rival: int) -> float: ...
-
-    @abstractmethod
-    def learn(self, loser: int, winner: int) -> None: ...
-
-
-class KnownNoise(Predictor):
-    """The referee's own stakes, for a judge that errs at most p."""
+    `evidence` is the search's own list, of the log of the evidence against each item.
+    """
 
     def __init__(self, evidence: list[float], p: float, delta: float) -> None:
-        super().__init__(evidence)
-        self._betting = DuelBets(len(evidence), p, delta)
+        self._evidence, self._betting = evidence, DuelBets(len(evidence), p, delta)
 
     def weakness(self, item: int) -> float:
         return self._evidence[item]
@@ -57,16 +41,14 @@ class KnownNoise(Predictor):
         """The evidence is all that these stakes look at."""
 
 
-class Ratings(Predictor):
+class Ratings:
     """Bradley-Terry ratings, one Newton step a duel, blended with each pair's own record.
 
     The best item loses at most half the time, so only an item predicted to lose can bet.
     """
 
-    def __init__(self, evidence: list[float]) -> None:
-        super().__init__(evidence)
-        self._ratings = [0.0] * len(evidence)
-        self._precisions = [_PRIOR_GAMES / 4] * len(evidence)
+    def __init__(self, n: int) -> None:
+        self._ratings, self._precisions = [0.0] * n, [_PRIOR_GAMES / 4] * n
         self._losses: dict[tuple[int, int], int] = {}
 
     def weakness(self, item: int) -> float:
@@ -88,6 +70,9 @@ class Ratings(Predictor):
         for item, sign in ((winner, 1), (loser, -1)):
             self._precisions[item] += surprise * (1 - surprise)
             self._ratings[item] += sign * surprise / self._precisions[item]
+
+
+Predictor = KnownNoise | Ratings
 
 
 def _logistic(value: float) -> float:

@@ -2,9 +2,10 @@
 
 import reprlib
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from .progress import Progress, Response
+from .oracles import Call
+from .progress import Progress
 
 T = TypeVar("T")
 
@@ -13,7 +14,7 @@ _short.maxstring = _short.maxother = 60
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class _Evidence:
+class SearchResult:
     """`contenders` are the positions still in question. `progress` carries a search on."""
 
     settled: bool = field(default=True, kw_only=True, compare=False)
@@ -21,8 +22,8 @@ class _Evidence:
     progress: Progress | None = field(default=None, kw_only=True, compare=False)
 
     @property
-    def responses(self) -> list[Response]:
-        """Every call, as the positions of its items and then what it returned."""
+    def responses(self) -> list[Call]:
+        """Every call that returned, as the positions of its items and then what it returned."""
         return [] if self.progress is None else self.progress.responses
 
     def _describe(self, finding: str, queries: int) -> str:
@@ -33,7 +34,7 @@ class _Evidence:
 
 
 @dataclass(frozen=True, repr=False)
-class MaxResult(_Evidence, Generic[T]):
+class MaxResult(SearchResult, Generic[T]):
     """The leader and its position, both None if there were no items, and the calls made.
 
     `contenders` holds the best item with chance at least 1 - delta. `settled` means one is left.
@@ -48,7 +49,7 @@ class MaxResult(_Evidence, Generic[T]):
 
 
 @dataclass(frozen=True, repr=False)
-class AnyResult(_Evidence, Generic[T]):
+class AnyResult(SearchResult, Generic[T]):
     """Whether an item was found, the item and its position (or None), and the calls made."""
 
     answer: bool
@@ -65,7 +66,7 @@ class AnyResult(_Evidence, Generic[T]):
 
 
 @dataclass(frozen=True, repr=False)
-class AllResult(_Evidence, Generic[T]):
+class AllResult(SearchResult, Generic[T]):
     """The items found and their positions, in order, and the calls made."""
 
     items: list[T]
@@ -87,7 +88,9 @@ class SearchWarning(UserWarning):
 class _Stop(BaseException):
     """`result` is the search as it stood, with its leader and contenders."""
 
-    def __init__(self, message: str, progress: Progress, result: Any = None) -> None:
+    def __init__(
+        self, message: str, progress: Progress, result: SearchResult | None = None
+    ) -> None:
         super().__init__(message, progress)
         self.progress, self.result = progress, result
 

@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter
-from typing import Any
 
-import numpy as np
+from numpy.random import Generator
 
-from noisy_env.theory.e_values import payoff, round_stochastically
+from noisy_env.theory.e_values import payoff
 
-from .progress import Response
-from .strategy import Positions, Ranking, Strategy
+from .oracles import Call, Positions, Verdict
+from .strategy import Ranking, Strategy, raised
 
 
 class Screening(Strategy):
@@ -20,10 +19,10 @@ class Screening(Strategy):
     """
 
     def __init__(
-        self, healthy: list[float], broken: float, delta: float, every: bool, seed: int
+        self, healthy: list[float], broken: float, delta: float, rng: Generator, every: bool
     ) -> None:
-        n, self._rng = len(healthy), np.random.default_rng(seed)
-        self._healthy, self._broken, self._every = healthy, broken, every
+        super().__init__(n := len(healthy))
+        self._healthy, self._broken, self._every, self._rng = healthy, broken, every, rng
         self._found_at = math.log(n) - math.log(delta)
         self._cleared_at = self._found_at if every else -math.log(delta)
         self._against_broken, self._against_healthy = [0.0] * n, [0.0] * n
@@ -34,10 +33,6 @@ class Screening(Strategy):
         self._waiting = Ranking(self._rng.permutation(n).tolist())
         self._suspect: int | None = None
 
-    @property
-    def settled(self) -> bool:
-        return not self._open or (bool(self._found) and not self._every)
-
     def propose(self) -> Positions | None:
         item = self._waiting.first()
         # While an item is a likely find, calls on the others would mostly be wasted.
@@ -47,12 +42,12 @@ class Screening(Strategy):
         self._queue(item)
         return (item,)
 
-    def apply(self, positions: Positions, verdict: Any) -> None:
+    def apply(self, positions: Positions, verdict: Verdict) -> None:
         self._pending[positions[0]] -= 1
         self._take(positions[0], verdict)
 
-    def replay(self, responses: list[Response]) -> None:
-        for item, verdict in responses:
+    def replay(self, calls: list[Call]) -> None:
+        for item, verdict in calls:
             self._take(item, verdict)
 
     def _steps(self, item: int) -> tuple[float, float]:
@@ -63,29 +58,32 @@ class Screening(Strategy):
             payoff(broken, healthy) if healthy else math.inf,
         )
 
-    def _take(self, item: int, flagged: bool) -> None:
+    def _take(self, item: int, flagged: Verdict) -> None:
         if item not in self._open or self.settled:
             return
         clearing, accusing = self._steps(item)
-        step = -accusing if flagged else clearing
-        evidence, threshold = self._against_broken[item] + step, self._cleared_at
-        if not flagged and threshold - clearing < evidence < threshold:
-            evidence = round_stochastically(evidence, threshold, clearing, self._rng.random())
+        evidence = self._against_broken[item]
+        evidence = (
+            evidence - accusing
+            if flagged
+            else raised(evidence, clearing, self._cleared_at, self._rng)
+        )
         self._against_broken[item] = evidence
-        self._against_healthy[item] -= step
+        self._against_healthy[item] += accusing if flagged else -clearing
         if self._against_healthy[item] >= self._found_at:
             self._found.append(item)
             self._open.remove(item)
-        elif evidence >= threshold:
+        elif evidence >= self._cleared_at:
             self._open.remove(item)
         if not self._every and item in self._open and self._is_suspect(item):
             self._suspect = item if self._suspect is None else self._suspect
         elif self._suspect == item:
             self._suspect = None
         self._queue(item)
+        self.settled = not self._open or (bool(self._found) and not self._every)
 
     def _is_suspect(self, item: int) -> bool:
-        return self._against_healthy[item] > max(0, math.log(len(self._healthy) / 3))
+        return self._against_healthy[item] > max(0, math.log(self.n / 3))
 
     def _queue(self, item: int) -> None:
         (clearing, accusing), pending = self._steps(item), self._pending[item]

@@ -1,160 +1,141 @@
-"""The three searches: which strategy each set of arguments gets, and what its result is."""
+"""The kinds of search: which strategy each set of arguments gets, and what its result is."""
 
 import math
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from noisy_env._internal import checks
 from noisy_env.theory.scale import Scale
 
 from .. import registry
-from .ask_tell import Search
+from .ask_tell import Result, Search, T
 from .duels import ConfirmedDuels, Duels, LimitedDuels
+from .oracles import CHECK, JUDGE
 from .results import AllResult, AnyResult, MaxResult
 from .screening import Screening
-from .scripted import Scripted
-from .strategy import Strategy
+from .scripted import Scripted, ScriptedAny, ScriptedMax
+from .strategy import StrategyMaker
 
-T = TypeVar("T")
-Result = TypeVar("Result")
 Rates = tuple[float | Iterable[float], float]
 
 # Without p, a search gives up after ln(1/delta) times this many calls, and this many an item.
 _BUDGET, _BUDGET_AN_ITEM = 600, 40
 
 
-def _scripted(search: Search[Any, Any], name: str) -> Callable[[int], Strategy]:
+def _scripted(strategy: type[Scripted], search: Search[Any, Any], name: str) -> StrategyMaker:
     if search.p is None:
         raise ValueError(f"algorithm={name!r} needs p; give p, or leave algorithm out")
-    algorithm, tolerance = registry.look_up(name, search.task, search.p, search.delta)
+    algorithm, tolerance = registry.look_up(name, search.oracle.task, search.p, search.delta)
     if search.workers > 1:
         raise ValueError(
             f"algorithm={name!r} makes one call at a time; leave it out to use "
             f"workers={search.workers}"
         )
-    return partial(Scripted, algorithm, tolerance, len(search.items))
+    return partial(strategy, algorithm, tolerance, search.n)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class MaxSearch(Search[T, MaxResult[T]]):
     """`find_max`, to drive yourself. It takes the same arguments, less `less` and `progress`."""
 
-    task, function_name, _fewest_items = "max", "less", 2
+    oracle, finder = JUDGE, "find_max"
 
-    def __init__(
-        self,
-        items: Iterable[T],
-        *,
-        p: float | None = None,
-        algorithm: str | None = None,
-        max_repeats: int | None = None,
-        **arguments: Any,
-    ) -> None:
-        self._algorithm, self._repeats = algorithm, max_repeats
-        super().__init__(items, p=p, **arguments)
+    algorithm: str | None = None
+    max_repeats: int | None = None
+
+    @property
+    def may_run_out(self) -> bool:
+        return self.p is None or self.max_queries is None
 
     @property
     def _bets(self) -> bool:
-        if self._algorithm is not None:
-            return self._algorithm == "betting-max" and self.p is not None
-        return self.p is None or self.workers > 1 or self._repeats is not None
+        if self.algorithm is not None:
+            return self.algorithm == "betting-max" and self.p is not None
+        return self.p is None or self.workers > 1 or self.max_repeats is not None
 
-    def _plan(self) -> Callable[[int], Strategy]:
-        size = len(self.items), self.p, self.delta
-        if self._repeats is not None:
-            if self._algorithm is not None:
+    def _choose_strategy(self) -> StrategyMaker:
+        if self.max_repeats is not None:
+            if self.algorithm is not None:
                 raise ValueError(
-                    f"algorithm={self._algorithm!r} repeats pairs; leave it out to use max_repeats"
+                    f"algorithm={self.algorithm!r} repeats pairs; leave it out to use max_repeats"
                 )
-            repeats = checks.whole_number("max_repeats", self._repeats, 1)
-            return partial(LimitedDuels, *size, repeats=repeats)
+            repeats = checks.whole_number("max_repeats", self.max_repeats, 1)
+            return partial(LimitedDuels, self.n, self.p, self.delta, repeats)
         if self._bets:
-            if self.p is None:
-                return partial(ConfirmedDuels, len(self.items), self.delta)
-            return partial(Duels, *size)
-        return _scripted(self, "champion-max" if self._algorithm is None else self._algorithm)
+            return partial(Duels if self.p else ConfirmedDuels, self.n, self.p, self.delta)
+        name = "champion-max" if self.algorithm is None else self.algorithm
+        return _scripted(ScriptedMax, self, name)
 
     def _default_budget(self) -> float:
-        if not self._bets:
-            return math.inf
-        budget = (_BUDGET + _BUDGET_AN_ITEM * len(self.items)) * -math.log(self.delta)
-        if self.p is not None:
-            budget = max(
-                budget, Scale(max(1, len(self.items)), -math.log(self.delta)).budget(self.p)
-            )
-        return math.ceil(budget) - self.progress.queries
+        nats = -math.log(self.delta)
+        with_p = Scale(max(1, self.n), nats).budget(self.p) if self.p else 0
+        budget = max((_BUDGET + _BUDGET_AN_ITEM * self.n) * nats, with_p)
+        return math.ceil(budget) if self._bets else math.inf
 
-    def _result(self, found: list[int], **evidence: Any) -> MaxResult[T]:
+    def _result(self, found: list[int]) -> MaxResult[T]:
         if not found:
-            return MaxResult(None, None, 0, **evidence)
-        return MaxResult(self.items[found[0]], found[0], evidence["progress"].queries, **evidence)
+            return MaxResult(None, None, 0)
+        return MaxResult(self._items[found[0]], found[0], self.queries)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _CheckSearch(Search[T, Result]):
-    task, function_name, _fewest_items = "or", "check", 1
+    oracle = CHECK
 
-    def __init__(
-        self,
-        items: Iterable[T],
-        *,
-        p: float | None = None,
-        rates: Rates | None = None,
-        **arguments: Any,
-    ) -> None:
-        if p is not None and rates is not None:
-            raise ValueError(f"give p or rates, not both; p={p} is the same as rates=(p, 1 - p)")
-        if p is None and rates is None:
-            raise TypeError(
-                "give p, the most that the check errs either way, or rates=(healthy, broken), how "
-                "often it says True on each kind of item"
-            )
-        self._rates = rates
-        super().__init__(items, p=p, **arguments)
+    rates: Rates | None = None
 
-    def _screening(self, every: bool) -> Callable[[int], Strategy]:
-        n = len(self.items)
+    def _rates(self) -> tuple[list[float], float]:
+        """Each item's rate if it is healthy, and the rate of a broken one."""
         if self.p is None:
-            healthy, broken = _checked_rates(self._rates, n)
-        else:
-            # For a tiny p, 1 - p would round to a check that never misses.
-            healthy, broken = [self.p] * n, min(1 - self.p, math.nextafter(1, 0))
-        return partial(Screening, healthy, broken, self.delta, every)
+            return _checked_rates(self.rates, self.n)
+        if self.rates is not None:
+            raise ValueError(f"give p or rates, not both; p={self.p} is rates=(p, 1 - p)")
+        # For a tiny p, 1 - p would round to a check that never misses.
+        return [self.p] * self.n, min(1 - self.p, math.nextafter(1, 0))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class AnySearch(_CheckSearch[T, AnyResult[T]]):
     """`find_any`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
 
-    def __init__(
-        self, items: Iterable[T], *, algorithm: str | None = None, **arguments: Any
-    ) -> None:
-        self._algorithm = algorithm
-        super().__init__(items, **arguments)
+    finder = "find_any"
 
-    def _plan(self) -> Callable[[int], Strategy]:
-        if self._algorithm is None and (self.p is None or self.workers > 1):
-            return self._screening(every=False)
-        return _scripted(self, "sequential-or" if self._algorithm is None else self._algorithm)
+    algorithm: str | None = None
 
-    def _result(self, found: list[int], **evidence: Any) -> AnyResult[T]:
-        queries = evidence["progress"].queries
+    def _choose_strategy(self) -> StrategyMaker:
+        healthy, broken = self._rates()
+        if self.algorithm is None and (self.p is None or self.workers > 1):
+            return partial(Screening, healthy, broken, self.delta, every=False)
+        name = "sequential-or" if self.algorithm is None else self.algorithm
+        return _scripted(ScriptedAny, self, name)
+
+    def _result(self, found: list[int]) -> AnyResult[T]:
         if not found:
-            return AnyResult(False, None, None, queries, **evidence)
-        return AnyResult(True, self.items[found[0]], found[0], queries, **evidence)
+            return AnyResult(False, None, None, self.queries)
+        return AnyResult(True, self._items[found[0]], found[0], self.queries)
 
 
 class AllSearch(_CheckSearch[T, AllResult[T]]):
     """`find_all`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
 
-    def _plan(self) -> Callable[[int], Strategy]:
-        return self._screening(every=True)
+    finder = "find_all"
 
-    def _result(self, found: list[int], **evidence: Any) -> AllResult[T]:
-        items = [self.items[index] for index in found]
-        return AllResult(items, found, evidence["progress"].queries, **evidence)
+    def _choose_strategy(self) -> StrategyMaker:
+        return partial(Screening, *self._rates(), self.delta, every=True)
+
+    def _result(self, found: list[int]) -> AllResult[T]:
+        return AllResult([self._items[index] for index in found], found, self.queries)
 
 
-def _checked_rates(rates: Any, n: int) -> tuple[list[float], float]:
+def _checked_rates(rates: Rates | None, n: int) -> tuple[list[float], float]:
+    if rates is None:
+        raise TypeError(
+            "give p, the most that the check errs either way, or rates=(healthy, broken), how "
+            "often it says True on each kind of item"
+        )
     try:
         healthy, broken = rates
     except (TypeError, ValueError):

@@ -1,42 +1,53 @@
-"""What the core needs of a way to search, and a heap that such ways share."""
+"""What `Search` needs of a way to search, and the parts that such ways share."""
 
 import heapq
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
-from .progress import Response
+import numpy as np
 
-Positions = tuple[int, ...]
+from noisy_env.theory.e_values import round_stochastically
+
+from .oracles import Call, Positions, Verdict
+
 # With p, a pair that ties this often in a row is taken to be equal.
 TIES_OF_EQUALS = 50
 
 
-class Strategy(ABC):
-    """Proposes calls and takes in their verdicts, in the order of the proposals."""
+class Strategy:
+    """Proposes calls and takes in their verdicts, in the order of the proposals.
 
-    @property
-    @abstractmethod
-    def settled(self) -> bool: ...
+    Unextended, it is the strategy for too few items to make a call on.
+    """
 
-    @abstractmethod
+    def __init__(self, n: int, settled: bool = False) -> None:
+        self.n, self.settled = n, settled
+
     def propose(self) -> Positions | None:
         """The next call, or None if none is worth making before more verdicts are in."""
 
-    @abstractmethod
-    def apply(self, positions: Positions, verdict: Any) -> None:
+    def apply(self, positions: Positions, verdict: Verdict) -> None:
         """Take in the verdict of the oldest proposal that has none yet."""
 
-    @abstractmethod
-    def replay(self, responses: list[Response]) -> None:
-        """Take in stored responses, before the first proposal."""
+    def replay(self, calls: list[Call]) -> None:
+        """Take in stored calls, before the first proposal."""
 
-    @abstractmethod
     def found(self) -> list[int]:
         """The leader, or the items found so far."""
+        return list(range(self.n))
 
-    @abstractmethod
-    def contenders(self) -> list[int]: ...
+    def contenders(self) -> list[int]:
+        """The positions still in question."""
+        return self.found() if self.settled else list(range(self.n))
+
+
+StrategyMaker = Callable[[np.random.Generator], Strategy]
+
+
+def raised(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:
+    """Log evidence after a bet that won, rounded stochastically once it is within a step."""
+    if threshold - gain < (evidence := evidence + gain) < threshold:
+        return round_stochastically(evidence, threshold, gain, rng.random())
+    return evidence
 
 
 class Ranking:

@@ -73,8 +73,11 @@ class JsonLines:
         return file
 
     def write(self, file: BinaryIO, value: Any) -> None:
-        text = "\n" * self.ends_mid_line + json.dumps(value, allow_nan=False) + "\n"
-        file.write(text.encode(self.encoding))
+        self.write_text(file, json.dumps(value, allow_nan=False))
+
+    def write_text(self, file: BinaryIO, line: str) -> None:
+        """Add a line that is JSON already."""
+        file.write(("\n" * self.ends_mid_line + line + "\n").encode(self.encoding))
         file.flush()
         self.ends_mid_line = False
 
