@@ -1,5 +1,8 @@
+from importlib.util import find_spec
+
 import pytest
 
+import noisy_env
 from tests.support import run_python
 
 
@@ -30,3 +33,10 @@ def test_an_alias_is_the_very_module():
     import baselines.finders.progress
 
     assert baselines.search.progress is baselines.finders.progress
+
+
+def test_a_path_that_never_existed_is_not_found():
+    assert find_spec("baselines.search.progress") is not None
+    assert find_spec("baselines.search.nothing") is None
+    with pytest.raises(AttributeError, match="nothing"):
+        _ = noisy_env.nothing

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
-_OUR_PACKAGES = ("noisy_env", "baselines", "agents", "noisy_cli")
+_OUR_PACKAGES = ("noisy_env", "noisy_cli")
 
 
 def module_of(policy: str) -> str:

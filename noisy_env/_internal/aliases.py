@@ -1,6 +1,7 @@
 """Other names for our modules. Each alias imports as the very module that it stands for."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -30,7 +31,13 @@ _NOISY_ENV = Path(__file__).parents[1]
 
 def give_short_name(name: str) -> None:
     """Make `name`, which is being imported, stand for the package noisy_env.<name>."""
-    sys.modules[name] = import_module(f"noisy_env.{name}")
+    _replace(sys.modules[name], f"noisy_env.{name}")
+
+
+def _replace(alias: ModuleType, real: str) -> None:
+    sys.modules[alias.__name__] = module = import_module(real)
+    # Another thread that is importing the alias is handed this placeholder.
+    vars(alias)["__getattr__"] = partial(getattr, module)
 
 
 def _real_name(name: str) -> str:
@@ -58,7 +65,7 @@ class _Aliases(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__ is not None
-        sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
+        _replace(module, module.__spec__.loader_state)
 
 
 def install() -> None:
