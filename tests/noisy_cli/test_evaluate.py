@@ -194,7 +194,7 @@ def test_the_rows_are_the_same_on_any_number_of_cores(cli):
     assert cli(f"{line} 1") == cli(f"{line} 2") == cli(f"{line} 3")
 
 
-def test_a_process_of_its_own_which_may_fork_gives_the_same_rows(cli):
+def test_a_process_of_its_own_gives_the_same_rows(cli):
     line = "evaluate max --n 3 --episodes 200 --json --jobs"
     process = start_cli(f"{line} 3", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     assert process.communicate(timeout=120) == cli(f"{line} 1")[1:]
