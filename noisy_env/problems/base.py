@@ -230,7 +230,9 @@ class Problem(ABC):
         checked = [checks.whole_number("item", item, 0, self.n - 1) for item in items]
         if checked != sorted(set(checked)):
             raise ValueError(f"a query's items must be in increasing order, got {items}")
-        return int(self.query_of(*checked)[0])
+        if (query := int(self.query_of(*checked)[0])) >= self.num_queries:
+            raise ValueError(f"{self} has no query about the items {items}")
+        return query
 
     def answer_action(self, answer: int) -> int:
         """The action that gives this answer."""
