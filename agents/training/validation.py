@@ -4,7 +4,7 @@ import numpy as np
 
 from noisy_env import NoisyEnv, evaluate
 from noisy_env.envs.settings import Settings
-from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
+from noisy_env.scoring.workload import FEWEST_FOR_TILTING
 
 from ..agent import Agent, StoredNetwork
 from ..files.storage import Weights
@@ -23,7 +23,7 @@ def validate(
     """The worst family's error and the costliest family's mean queries, from `episodes` in all."""
     settings = training_settings(settings)
     agent = Agent(settings, StoredNetwork(settings, weights))
-    each = max(FEWEST_FOR_PLANTING, episodes // len(settings.problem.families))
+    each = max(FEWEST_FOR_TILTING, episodes // len(settings.problem.families))
     work = len(settings.problem.families) * settings.lower_bound * settings.problem.num_actions
     each = min(each, max(2, int(episodes * _WORK_AN_EPISODE / work)))
     seed = _FIRST_SEED + int(rng.integers(2**63))

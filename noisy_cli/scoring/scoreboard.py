@@ -10,7 +10,7 @@ from noisy_cli.terminal.envs import task_of
 from noisy_env.problems import make_problem
 from noisy_env.scoring import episodes_to_certify
 from noisy_env.scoring.verdicts import MEANINGS
-from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
+from noisy_env.scoring.workload import FEWEST_FOR_TILTING
 
 _STANDING_STYLES = {
     "proven": "bold green",
@@ -69,7 +69,7 @@ def _why_undecided(row: Row) -> str:
     if _upper_bound(row) <= delta:
         return "is under the lower bound, so its error cannot be believed"
     if row["estimate"] is not None and not row["estimate_reliable"]:
-        wanted = max(10 * FEWEST_FOR_PLANTING, 10 * episodes)
+        wanted = max(10 * FEWEST_FOR_TILTING, 10 * episodes)
         return f"has no reliable estimate; try {count_text(wanted)} episodes"
     error, width = row["error"], row["error_high"] - row["error"]
     if row["estimate"] is not None:

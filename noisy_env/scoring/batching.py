@@ -10,8 +10,8 @@ from noisy_env.envs.observations import TALLIES
 from noisy_env.envs.settings import Settings
 from noisy_env.envs.vector import NoisyVectorEnv
 from noisy_env.policies.base import BatchPolicy
-from noisy_env.scoring.rare.planting import Plot
-from noisy_env.scoring.rare.taps import BatchTap
+from noisy_env.scoring.rare.proposals import TiltedBatch
+from noisy_env.scoring.rare.responders import BatchResponder
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, findings_of_tallies
 
 
@@ -21,7 +21,7 @@ def play_batched(
     inputs: NDArray[Any],
     rng: np.random.Generator,
     transcripts: Transcripts | None = None,
-    plot: Plot | None = None,
+    tilting: TiltedBatch | None = None,
     tick: Callable[[int], None] | None = None,
 ) -> Outcomes:
     """Play one episode in each copy, to its end. Refilling copies would favour short episodes."""
@@ -34,9 +34,9 @@ def play_batched(
     queries = np.zeros(count, np.int64)
     running = np.arange(count)
     notes = transcripts is not None and settings.obs_type != "tally"
-    tap = None
-    if notes or plot is not None:
-        tap = envs._episodes.responder = BatchTap(settings, count, plot, notes, rng)
+    responder = None
+    if notes or tilting is not None:
+        responder = envs._episodes.responder = BatchResponder(settings, count, tilting, notes, rng)
     tallies = None if transcripts is None or notes else np.zeros((count, num_queries), np.float32)
 
     def masks() -> NDArray[np.bool_]:
@@ -66,13 +66,15 @@ def play_batched(
                 transcripts.answers[rows] = np.maximum(given, NO_ANSWER)
             if tallies is not None:
                 tallies[rows] = obs[rows, TALLIES:]
-            if tap is not None:
-                tap.running[rows] = False
-        if plot is not None and tap is not None:
-            running = running[tap.running[running]]
+            if responder is not None:
+                responder.running[rows] = False
+        if tilting is not None and responder is not None:
+            running = running[responder.running[running]]
     if transcripts is not None:
         transcripts.findings = (
-            tap.findings() if tap is not None and notes else findings_of_tallies(settings, tallies)
+            responder.findings()
+            if responder is not None and notes
+            else findings_of_tallies(settings, tallies)
         )
     if tick is not None:
         tick(count)

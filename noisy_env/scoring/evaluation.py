@@ -18,10 +18,10 @@ from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import Pace
+from noisy_env.scoring.sampling import Sampler
 from noisy_env.scoring.score import Score, checked_against_the_bound, summarise
 from noisy_env.scoring.simulation import play_simulated
 from noisy_env.scoring.stepping import play_stepwise
-from noisy_env.scoring.survey import Survey
 from noisy_env.scoring.transcripts import Play
 from noisy_env.scoring.workload import Workload
 
@@ -42,7 +42,7 @@ def evaluate(
 ) -> Score:
     """Score "shuffle the items, then the policy" on its worst family of inputs.
 
-    After the counted episodes the policy plays some more, with errors planted in them, which
+    After the counted episodes the policy plays some more, with the noise tilted, which
     count only toward the estimate.
 
     Args:
@@ -69,11 +69,11 @@ def evaluate(
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
-        survey = Survey(_playing(player, env, workload, stack), workload, families, seed, ours)
-        survey.count(stack.enter_context(Pace(workload, progress)).tick)
-        figures = survey.figures() if ours else None
+        sampler = Sampler(_playing(player, env, workload, stack), workload, families, seed, ours)
+        sampler.count(stack.enter_context(Pace(workload, progress)).tick)
+        figures = sampler.figures() if ours else None
     proven = proofs.proven_error(policy, settings) if has_our_law(env) else None
-    totals = dict(zip(families.names, survey.totals, strict=True))
+    totals = dict(zip(families.names, sampler.totals, strict=True))
     score = summarise(totals, settings, figures, proven)
     # With less noise than p, the bound for p does not apply.
     bounded = families.shuffled and (settings.weighable_noise or 0) >= settings.p

@@ -16,7 +16,7 @@ from noisy_env.policies.base import PlanPolicy
 from noisy_env.policies.plans import Deterministic, First, Plan, is_many
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.scoring.branching import Branches, is_worth_branching
-from noisy_env.scoring.rare.planting import TRUE, Plot
+from noisy_env.scoring.rare.proposals import TRUE, TiltedBatch
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, noise_of
 from noisy_env.theory.stopping_rules import Rule
 
@@ -31,16 +31,20 @@ def play_simulated(
     inputs: NDArray[Any],
     rng: np.random.Generator,
     transcripts: Transcripts | None = None,
-    plot: Plot | None = None,
+    tilting: TiltedBatch | None = None,
     tick: Callable[[int], None] | None = None,
 ) -> Outcomes:
     problem = settings.problem
     plan, untied, notes = policy.plan, problem.without_ties(inputs), transcripts is not None
     simulator: Any
-    if plot is None and type(plan) is Deterministic and is_worth_branching(problem.n, len(inputs)):
+    if (
+        tilting is None
+        and type(plan) is Deterministic
+        and is_worth_branching(problem.n, len(inputs))
+    ):
         simulator = Branches(settings, untied, rng, notes)
     else:
-        simulator = _Simulator(settings, untied, rng, notes, plot)
+        simulator = _Simulator(settings, untied, rng, notes, tilting)
     answers = simulator.answers(plan)
     for answer in set(answers):
         problem.answer_action(answer)
@@ -56,7 +60,7 @@ def play_simulated(
     return problem.is_correct(inputs, given) & in_time, np.minimum(queries, settings.max_queries)
 
 
-class _Ledger:
+class _RuleOutcomes:
     """Draws one rule's outcomes, and counts them for each episode."""
 
     def __init__(self, rule: Rule, p: float, episodes: int, rng: np.random.Generator) -> None:
@@ -78,12 +82,12 @@ class _Ledger:
         return truths & self._yes_if_true[start:end] | self._yes_anyway[start:end]
 
     def _refill(self, count: int) -> None:
-        drawn = noise.flips_of_a_rule(self._rng, self._false_yes, self._false_no, count)
-        self._yes_anyway, self._yes_if_true = drawn
+        flips = noise.flips_of_a_rule(self._rng, self._false_yes, self._false_no, count)
+        self._yes_anyway, self._yes_if_true = flips
         self._used = 0
 
 
-class _Minutes:
+class _QuestionLog:
     """Every settled question in order, copied into flat arrays that grow."""
 
     def __init__(self, items_per_query: int) -> None:
@@ -93,7 +97,7 @@ class _Minutes:
         # For each batch in turn: its episode, its length, and the nats of a no and of a yes.
         self._batches: list[float] = []
 
-    def add(self, episode: int, ledger: _Ledger, items: Any, asked: int, result: Any) -> None:
+    def add(self, episode: int, drawn: _RuleOutcomes, items: Any, asked: int, result: Any) -> None:
         start = self._size
         self._size = end = start + asked
         if end > len(self._yes):
@@ -104,7 +108,7 @@ class _Minutes:
             self._yes[end - 1] = True
         elif result is not None:
             self._yes[start:end] = result
-        self._batches += episode, asked, *ledger.nats
+        self._batches += episode, asked, *drawn.nats
 
     def findings(self, count: int) -> Findings:
         episodes, lengths, no, yes = np.array(self._batches).reshape(-1, 4).T
@@ -123,16 +127,16 @@ class _Simulator:
         inputs: NDArray[Any],
         rng: np.random.Generator,
         notes: bool,
-        plot: Plot | None,
+        tilting: TiltedBatch | None,
     ) -> None:
         self._true_response = settings.problem.true_response
         self._query_of = settings.problem.query_of
         self._p = noise_of(settings)
         self._inputs, self._episodes = inputs, len(inputs)
         self._rng = rng
-        self._minutes = _Minutes(settings.problem.items_per_query)
-        self._notes, self._plot = notes, plot
-        self._ledgers: dict[Rule, _Ledger] = {}
+        self._log = _QuestionLog(settings.problem.items_per_query)
+        self._notes, self._batch = notes, tilting
+        self._by_rule: dict[Rule, _RuleOutcomes] = {}
 
     def answers(self, plans: Callable[[np.random.Generator], Plan[Any]]) -> list[Any]:
         (rng,) = self._rng.spawn(1)
@@ -142,12 +146,12 @@ class _Simulator:
     def counts(self) -> dict[Rule, Any]:
         """Each episode's noes and yeses under each rule."""
         return {
-            rule: (np.subtract(ledger.asked, ledger.yeses), np.array(ledger.yeses))
-            for rule, ledger in self._ledgers.items()
+            rule: (np.subtract(drawn.asked, drawn.yeses), np.array(drawn.yeses))
+            for rule, drawn in self._by_rule.items()
         }
 
     def findings(self) -> Findings:
-        return self._minutes.findings(self._episodes)
+        return self._log.findings(self._episodes)
 
     def _run(self, plan: Plan[Any], x: NDArray[Any], episode: int) -> Any:
         """Run a plan on one input and return its answer."""
@@ -158,51 +162,53 @@ class _Simulator:
             except StopIteration as stop:
                 return stop.value
             rule, items = batch
-            ledger = self._ledgers.get(rule)
-            if ledger is None:
-                ledger = self._ledgers[rule] = _Ledger(rule, self._p, self._episodes, self._rng)
+            drawn = self._by_rule.get(rule)
+            if drawn is None:
+                drawn = self._by_rule[rule] = _RuleOutcomes(
+                    rule, self._p, self._episodes, self._rng
+                )
             first = type(batch) is First
-            if self._plot is not None:
-                result = self._bent(self._plot, episode, ledger, x, items, first)
+            if self._batch is not None:
+                result = self._settle_tilted(self._batch, episode, drawn, x, items, first)
             else:
-                result = (self._first_yes if first else self._settle)(ledger, x, items)
+                result = (self._first_yes if first else self._settle)(drawn, x, items)
             if first:
                 asked = len(items[-1]) if result is None else result + 1
-                ledger.yeses[episode] += result is not None
+                drawn.yeses[episode] += result is not None
             else:
                 asked = len(result)
-                ledger.yeses[episode] += int(np.count_nonzero(result))
-            ledger.asked[episode] += asked
+                drawn.yeses[episode] += int(np.count_nonzero(result))
+            drawn.asked[episode] += asked
             if self._notes:
-                self._minutes.add(episode, ledger, items, asked, result)
+                self._log.add(episode, drawn, items, asked, result)
 
-    def _settle(self, ledger: _Ledger, x: NDArray[Any], items: Any) -> NDArray[np.bool_]:
-        return ledger.outcomes(self._true_response(*map(x.__getitem__, items)))
+    def _settle(self, drawn: _RuleOutcomes, x: NDArray[Any], items: Any) -> NDArray[np.bool_]:
+        return drawn.outcomes(self._true_response(*map(x.__getitem__, items)))
 
-    def _first_yes(self, ledger: _Ledger, x: NDArray[Any], items: Any) -> int | None:
+    def _first_yes(self, drawn: _RuleOutcomes, x: NDArray[Any], items: Any) -> int | None:
         count = len(items[-1])
         for start in range(0, count, _LOOKAHEAD):
             ahead = items
             if count > _LOOKAHEAD:
                 ahead = [i[start : start + _LOOKAHEAD] if is_many(i) else i for i in items]
-            position = self._settle(ledger, x, ahead).tobytes().find(1)
+            position = self._settle(drawn, x, ahead).tobytes().find(1)
             if position >= 0:
                 return start + position
         return None
 
-    def _bent(
+    def _settle_tilted(
         self,
-        plot: Plot,
+        tilting: TiltedBatch,
         episode: int,
-        ledger: _Ledger,
+        drawn: _RuleOutcomes,
         x: NDArray[Any],
         items: Any,
         first: bool,
     ) -> Any:
-        """Settle a batch as the plant says. A bent question ends as if its truth were opposite."""
-        plant, pivotal = plot.plants[episode], plot.pivotal[episode]
+        """Settle a batch in which a tilted question ends as if its truth were opposite."""
+        tilted, pivotal = tilting.episodes[episode], tilting.pivotal[episode]
         truths = self._true_response(*map(x.__getitem__, items))
-        outcomes = ledger.outcomes(truths)
+        outcomes = drawn.outcomes(truths)
         involved = pivotal[items[-1]]
         for part in items[:-1]:
             involved = involved | pivotal[part]
@@ -212,14 +218,14 @@ class _Simulator:
         if len(places):
             asked = (np.asarray(part)[places] if is_many(part) else part for part in items)
             queries, truths = self._query_of(*asked)[0].tolist(), truths[places]
-            opposites = ledger.outcomes(~truths).tolist()
+            opposites = drawn.outcomes(~truths).tolist()
             for place, query, truth, opposite in zip(
                 places.tolist(), queries, truths.tolist(), opposites, strict=True
             ):
-                if plant.noise_for(query, False) != TRUE:
+                if tilted.noise_for(query, False) != TRUE:
                     outcomes[place] = opposite
-                nats = ledger.nats[yes := outcomes.item(place)]
-                plant.nats.append(-nats if truth else nats)
+                nats = drawn.nats[yes := outcomes.item(place)]
+                tilted.nats.append(-nats if truth else nats)
                 if first and yes:
                     break
         return _first_true(outcomes, None) if first else outcomes

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.policies.base import Policy
-from noisy_env.scoring.rare.planting import Plot
-from noisy_env.scoring.rare.taps import EpisodeTap, GivenUp
+from noisy_env.scoring.rare.proposals import TiltedBatch
+from noisy_env.scoring.rare.responders import EpisodeResponder, GivenUp
 from noisy_env.scoring.transcripts import Outcomes, Transcripts
 
 Info = dict[str, Any]
@@ -24,10 +24,10 @@ def play_stepwise(
     inputs: NDArray[Any],
     rng: np.random.Generator,
     transcripts: Transcripts | None = None,
-    plot: Plot | None = None,
+    tilting: TiltedBatch | None = None,
     tick: Callable[[int], None] | None = None,
 ) -> Outcomes:
-    """`transcripts` and `plot` need a bare `NoisyEnv`. `tick` hears of each episode's end."""
+    """`transcripts` and `tilting` need a bare `NoisyEnv`. `tick` hears of each episode's end."""
     count = len(inputs)
     correct, queries = np.zeros(count, np.bool_), np.zeros(count, np.int64)
     bare = type(env) is NoisyEnv
@@ -35,14 +35,14 @@ def play_stepwise(
     env_seeds = rng.integers(2**32, size=1 if bare else count).tolist() + [None] * count
     policy_seeds = rng.integers(2**32, size=count).tolist()
     base: Any = env.unwrapped
-    tap = None
-    if transcripts is not None or plot is not None:
-        tap = base._responder = EpisodeTap(base.settings, plot, rng)
+    responder = None
+    if transcripts is not None or tilting is not None:
+        responder = base._responder = EpisodeResponder(base.settings, tilting, rng)
     for episode, x in enumerate(inputs):
         obs, info = env.reset(seed=env_seeds[episode], options={"x": x})
         policy.reset(seed=policy_seeds[episode])
-        if tap is not None:
-            tap.start()
+        if responder is not None:
+            responder.start()
         terminated = truncated = False
         with suppress(GivenUp):
             while not (terminated or truncated):
@@ -56,10 +56,10 @@ def play_stepwise(
             transcripts.answers[episode] = base._answer
         if tick is not None:
             tick(1)
-    if tap is not None:
+    if responder is not None:
         base._responder = None
         if transcripts is not None:
-            transcripts.findings = tap.findings()
+            transcripts.findings = responder.findings()
     return correct, queries
 
 

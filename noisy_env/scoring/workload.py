@@ -22,9 +22,9 @@ LIMIT_QUERIES = 1e12
 _BATCH_EPISODES = 4096
 _BATCH_CELLS = 2_000_000
 
-# With fewer episodes a family than this, no errors are planted.
-FEWEST_FOR_PLANTING = 100
-# Planted episodes may take this share of the effort of the ordinary ones.
+# With fewer episodes a family than this, no noise is tilted.
+FEWEST_FOR_TILTING = 100
+# Tilted episodes may take this share of the effort of the ordinary ones.
 _ALLOWANCE = {"simulated": 0.25, "batched": 0.4, "stepwise": 0.7}
 # A trial's share of the episodes: by whether they are simulated, then whether the family matters.
 _TRIAL_SHARES = ((0.01, 0.04), (0.005, 0.01))
@@ -86,8 +86,8 @@ class Workload:
         return max(1, min(_BATCH_EPISODES, _BATCH_CELLS // width))
 
     @property
-    def planted_batch_size(self) -> int:
-        """A planted episode keeps a number for each pivotal response."""
+    def tilted_batch_size(self) -> int:
+        """A tilted episode keeps a number for each pivotal response."""
         responses = (
             self.settings.problem.n if self.method == "simulated" else self._queries_per_episode
         )
@@ -107,17 +107,17 @@ class Workload:
             return self.episodes
         problem = self.settings.problem
         share = min(0.3, (30 if problem.items_per_query == 1 else 5) / problem.n)
-        return min(self.episodes, max(FEWEST_FOR_PLANTING, int(share * self.episodes)))
+        return min(self.episodes, max(FEWEST_FOR_TILTING, int(share * self.episodes)))
 
     @property
-    def scouts(self) -> int:
-        """The episodes a family that set the cap on terms, or 0 if nothing is to be planted."""
-        if self.episodes < FEWEST_FOR_PLANTING or self.settings.problem.n > MOST_ITEMS_ESTIMATED:
+    def pilot(self) -> int:
+        """The episodes a family that set the cap on terms, or 0 if no noise is to be tilted."""
+        if self.episodes < FEWEST_FOR_TILTING or self.settings.problem.n > MOST_ITEMS_ESTIMATED:
             return 0
         return max(20, self.weighed // 20)
 
     def trial_size(self, matters: bool) -> int:
-        """The planted episodes in one trial on a family."""
+        """The tilted episodes in one trial on a family."""
         share = _TRIAL_SHARES[self.method == "simulated"][bool(matters)]
         return min(max(40 if matters else 8, int(share * self.episodes)), 400)
 
@@ -125,12 +125,12 @@ class Workload:
     def allowance(self) -> float:
         return _ALLOWANCE[self.method]
 
-    def effort(self, episodes: int, queries: float, bent: float | None = None) -> float:
-        """About how many microseconds episodes take. `bent` counts their pivotal responses."""
+    def effort(self, episodes: int, queries: float, tilted: float | None = None) -> float:
+        """About how many microseconds episodes take. `tilted` counts their pivotal responses."""
         if self.method == "simulated":
             ordinary = episodes * (10 + 0.03 * self.settings.problem.n)
-            return ordinary if bent is None else 3 * ordinary + bent
-        return 20 * episodes + 3 * queries + (0 if bent is None else 0.3 * queries + bent)
+            return ordinary if tilted is None else 3 * ordinary + tilted
+        return 20 * episodes + 3 * queries + (0 if tilted is None else 0.3 * queries + tilted)
 
     @property
     def queries(self) -> float:

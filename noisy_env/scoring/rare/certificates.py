@@ -1,4 +1,12 @@
-"""Bounds on a mean by betting, with no normal approximation. docs/estimates.md has the proof."""
+"""Confidence bounds on a mean by betting (Waudby-Smith and Ramdas), with no normal approximation.
+
+For terms X_1 ... X_N, stakes s and shares w_s of the capital, the capital against a mean of m is
+
+    K(m) = sum over s of w_s prod(1 + s X_t) / (1 + s m)^N.
+
+At the true m it has mean at most 1, so the m at which K reaches 1/tail is a bound that misses with
+chance at most `tail`. docs/estimates.md has the proof.
+"""
 
 import math
 from typing import Any
@@ -15,12 +23,9 @@ _HIGHEST_STAKE = 0.98
 _LOWER_STAKES = (0.004, 0.03, 0.25, 2.0)
 
 
-class Bets:
-    """Capital split among fixed stakes on each column of a stream of terms.
-
-    A stake s multiplies its capital by (1 + s X) / (1 + s m) at each term X. If m is the average
-    of the terms' means, each given all that came before, the capital reaches 1/tail with chance
-    at most `tail`. The terms need be neither independent nor alike.
+class BettingBound:
+    """Capital split among fixed stakes on each column of a stream of terms. They need be
+    neither independent nor alike: m is the average of their means, each given the past.
     """
 
     def __init__(self, stakes: Any, shares: Any, columns: int) -> None:
@@ -31,7 +36,7 @@ class Bets:
     @classmethod
     def for_upper_bound(
         cls, columns: int, expected_errors: float, tail: float, largest: float = 1.0
-    ) -> "Bets":
+    ) -> "BettingBound":
         """For terms from 0 to `largest`, sharpest where they sum to about `expected_errors`."""
         best = math.sqrt(2 * -math.log(tail) / expected_errors)
         factors, shares = zip(*_UPPER_STAKES, strict=True)
@@ -39,7 +44,7 @@ class Bets:
         return cls(-stakes, shares, columns)
 
     @classmethod
-    def for_lower_bound(cls, columns: int, mean: float) -> "Bets":
+    def for_lower_bound(cls, columns: int, mean: float) -> "BettingBound":
         """For terms of at least 0, sharpest against a mean of about `mean`."""
         count = len(_LOWER_STAKES)
         return cls(np.array(_LOWER_STAKES) / mean, [1 / count] * count, columns)

@@ -1,8 +1,13 @@
-"""Each family's error, as the sum of a part that ordinary episodes show and a part that is planted.
+"""A family's error, as a Rao-Blackwellised estimate plus an importance-sampled one.
 
-A posterior is an unbiased term, but its mean may lie in episodes too rare to see. So terms are cut
-off at a cap that ordinary episodes often come near, and what lies above the cap is estimated from
-planted episodes. docs/estimates.md has the argument.
+Given an episode's responses, let q be the posterior of a case in which its answer is wrong. The
+sum of q over those cases is unbiased for the error, and varies less than the count does. But its
+mean may lie in episodes too rare to see. So q is cut off at a cap c that ordinary episodes often
+come near, and the error is split exactly:
+
+    P(wrong) = E[ sum of min(q, c) ] + E[ 1(wrong) max(0, 1 - c / q of the true case) ].
+
+Ordinary episodes estimate the first part, and tilted ones the second.
 """
 
 from typing import NamedTuple
@@ -11,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env.problems.likelihoods import Posterior
-from noisy_env.scoring.rare.certificates import Bets
+from noisy_env.scoring.rare.certificates import BettingBound
 
-# The cap is this many times the term of this rank among the scouts.
+# The cap is this many times the term of this rank among the pilot episodes.
 _CAP_FACTOR, _CAP_RANK = 4, 3
 # Where this many errors are expected, little of the mean can lie in episodes too rare to see.
 _COUNTABLE_ERRORS = 20
@@ -55,33 +60,33 @@ class Estimates(NamedTuple):
         return Estimates(self.means + other.means, np.hypot(self.errors, other.errors))
 
 
-class SeenPart:
-    """The terms up to the cap. The first `scouts` episodes a family only set the cap.
+class RaoBlackwellPart:
+    """The terms up to the cap. The first `pilot` episodes a family only set the cap.
 
-    The cap is 1 if there are no scouts, or if they show that `episodes` would hold errors enough
+    The cap is 1 if there is no pilot, or if it shows that `episodes` would hold errors enough
     to count. If `shared`, an episode of one family has terms for the others too.
     """
 
     def __init__(
-        self, families: int, episodes: int, scouts: int, shared: bool, delta: float
+        self, families: int, episodes: int, pilot: int, shared: bool, delta: float
     ) -> None:
-        self.caps = np.full(families, 0.0 if scouts else 1.0)
-        self._scouts_left, self._episodes_per_scout = families * scouts, episodes / max(1, scouts)
-        self._scouted = np.zeros(families)
+        self.caps = np.full(families, 0.0 if pilot else 1.0)
+        self._pilot_left, self._episodes_per_pilot = families * pilot, episodes / max(1, pilot)
+        self._pilot_sums = np.zeros(families)
         self._largest: list[list[float]] = [[0.0] * _CAP_RANK for _ in range(families)]
         self._shared = shared
         self._played = np.zeros(families)
-        self._peaks = np.full(families, 0.0 if scouts else 1.0)
+        self._peaks = np.full(families, 0.0 if pilot else 1.0)
         # Of the terms over the cap, by the family played (if shared) and the family they are for.
         self._sums, self._squares = np.zeros((2, families if shared else 1, families))
-        self._bets = Bets.for_lower_bound(families, delta / families)
+        self._bets = BettingBound.for_lower_bound(families, delta / families)
 
     def add(self, terms: Terms, labels: NDArray[np.intp], fair: int) -> None:
-        scouts = min(self._scouts_left, len(labels))
-        if scouts:
-            self._scout(terms.between(0, scouts))
-            self._scouts_left -= scouts
-        episodes, families, chances, _ = terms.between(scouts, len(labels))
+        pilot = min(self._pilot_left, len(labels))
+        if pilot:
+            self._set_caps(terms.between(0, pilot))
+            self._pilot_left -= pilot
+        episodes, families, chances, _ = terms.between(pilot, len(labels))
         caps = self.caps[families]
         capped = np.minimum(chances, caps[:, None]).sum(axis=1)
         scaled = capped / np.where(caps > 0, caps, 1)
@@ -89,9 +94,9 @@ class SeenPart:
         np.add.at(self._sums, cells, scaled)
         np.add.at(self._squares, cells, scaled**2)
         np.maximum.at(self._peaks, families, scaled)
-        np.add.at(self._played, labels[scouts:], 1)
+        np.add.at(self._played, labels[pilot:], 1)
         in_fair = episodes < fair
-        self._bets.add(max(0, fair - scouts), families[in_fair], capped[in_fair])
+        self._bets.add(max(0, fair - pilot), families[in_fair], capped[in_fair])
 
     def estimates(self) -> Estimates:
         played = self._played[:, None] if self._shared else self._played
@@ -105,25 +110,25 @@ class SeenPart:
     def lower_bounds(self, tail: float) -> NDArray[np.float64]:
         return len(self.caps) * self._bets.bound(tail)
 
-    def _scout(self, terms: Terms) -> None:
+    def _set_caps(self, terms: Terms) -> None:
         sizes = terms.chances.sum(axis=1)
         for family in np.unique(terms.families):
             own = sizes[terms.families == family]
-            self._scouted[family] += own.sum()
+            self._pilot_sums[family] += own.sum()
             largest = self._largest[family] = sorted([*self._largest[family], *own])[-_CAP_RANK:]
-            expected = (self._scouted[family] - sum(largest)) * self._episodes_per_scout
+            expected = (self._pilot_sums[family] - sum(largest)) * self._episodes_per_pilot
             cap = 1 if expected >= _COUNTABLE_ERRORS else _CAP_FACTOR * largest[0]
             self.caps[family] = min(1, cap)
 
 
-class PlantedPart:
-    """The weighted terms of one family's planted episodes. Their sums are kept as logs."""
+class ImportancePart:
+    """The weighted terms of one family's tilted episodes. Their sums are kept as logs."""
 
     def __init__(self, delta: float) -> None:
         self.episodes = 0
         self.largest = 0.0
         self._log_sum = self._log_squares = -np.inf
-        self._bets = Bets.for_lower_bound(1, delta)
+        self._bets = BettingBound.for_lower_bound(1, delta)
 
     def add(self, terms: NDArray[np.float64]) -> None:
         self.episodes += len(terms)

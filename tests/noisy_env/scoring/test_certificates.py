@@ -9,7 +9,7 @@ from noisy_env import NoisyEnv
 from noisy_env.policies.base import PlanPolicy
 from noisy_env.policies.plans import Each
 from noisy_env.scoring.families import interleave
-from noisy_env.scoring.rare.certificates import Bets
+from noisy_env.scoring.rare.certificates import BettingBound
 from noisy_env.theory.stopping_rules import Vote, Walk
 
 
@@ -21,8 +21,8 @@ def assert_covers(misses, trials, tail=0.05):
 @pytest.mark.parametrize("size", [1.0, 0.25, 1.2])
 def test_bets_bracket_a_mean_closely(mean, size):
     terms = np.random.default_rng(0).random((3000, 2000)) < mean / size
-    upper = Bets.for_upper_bound(2000, 30, 0.05, largest=max(1, size))
-    lower = Bets.for_lower_bound(2000, 0.01)
+    upper = BettingBound.for_upper_bound(2000, 30, 0.05, largest=max(1, size))
+    lower = BettingBound.for_lower_bound(2000, 0.01)
     for bets in (upper, lower):
         bets.add(3000, terms.nonzero()[1], np.full(terms.sum(), size))
     high, low = upper.bound(0.05), lower.bound(0.05)
@@ -32,7 +32,7 @@ def test_bets_bracket_a_mean_closely(mean, size):
 
 
 def test_bets_hold_against_one_who_stops_erring_when_lucky():
-    rng, bets = np.random.default_rng(0), Bets.for_upper_bound(4000, 20, 0.05)
+    rng, bets = np.random.default_rng(0), BettingBound.for_upper_bound(4000, 20, 0.05)
     expected, errors = np.zeros(4000), np.zeros(4000)
     for _ in range(2000):
         chances = 0.02 * (errors >= expected - 2 * np.sqrt(expected) - 1)

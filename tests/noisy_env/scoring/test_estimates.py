@@ -13,7 +13,7 @@ from noisy_env.policies.base import PlanPolicy
 from noisy_env.policies.plans import Each
 from noisy_env.problems import PROBLEMS, OrProblem
 from noisy_env.scoring import plan_evaluation
-from noisy_env.scoring.rare import planting
+from noisy_env.scoring.rare import proposals
 from noisy_env.theory.stopping_rules import Walk as PlanWalk
 from tests.known_errors import Confirmed, Vote, Walk, champion, first_set_bit, knockout, lead_for
 from tests.support import SIGMAS, assert_mean, stepwise
@@ -162,20 +162,20 @@ def test_the_standard_error_is_the_spread_over_seeds():
     assert spread / stated == pytest.approx(1, abs=SIGMAS / math.sqrt(2 * 60))
 
 
-@pytest.mark.parametrize("bend", range(len(planting.BENDS)))
-def test_each_bend_is_weighted_back_exactly(bend):
+@pytest.mark.parametrize("tilt", range(len(proposals.TILTS)))
+def test_each_tilt_is_weighted_back_exactly(tilt):
     """The weights have mean 1, and give back the true chance of a flip at every place."""
     rng, p, queries = np.random.default_rng(0), 0.3, [0, 0, 0, 1, 0, 0, 2]
-    law = planting.ResponseLaw.at(p)
-    mixture = planting.Mixture(np.eye(len(planting.BENDS))[bend], np.full(5, 0.2), 2)
-    sown = planting.Planting(mixture, 20_000, 0.0, law, rng)
+    law = proposals.ResponseLaw.at(p)
+    proposal = proposals.Proposal(np.eye(len(proposals.TILTS))[tilt], np.full(5, 0.2), 2)
+    sample = proposals.ProposalSample(proposal, 20_000, 0.0, law, rng)
     flips = np.zeros((20_000, len(queries)), bool)
-    for plant, row, draws in zip(sown.plants, flips, rng.random(flips.shape), strict=True):
+    for episode, row, draws in zip(sample.episodes, flips, rng.random(flips.shape), strict=True):
         for place, query in enumerate(queries):
-            noise = plant.noise_for(query, place > 0 and query == queries[place - 1])
+            noise = episode.noise_for(query, place > 0 and query == queries[place - 1])
             row[place] = wrong = bool(draws[place] < law.chances[noise])
-            plant.note(wrong, law)
-    weights = sown.weights(np.ones(20_000, bool))
+            episode.note(wrong, law)
+    weights = sample.weights(np.ones(20_000, bool))
     assert flips.mean() > p + 0.01
     assert_mean(weights, 1)
     for column in flips.T:
@@ -209,7 +209,7 @@ def test_estimates_stop_above_a_thousand_items_and_under_a_wrapper():
     assert {wrapped.estimate, wrapped.certified_error, wrapped.proven_error} == {None}
 
 
-def test_planted_episodes_are_not_counted():
+def test_tilted_episodes_are_not_counted():
     env = NoisyEnv("max", n=10, delta=1e-9)
     score = noisy_env.evaluate(stepwise(baselines.make("majority-max", env)), env, 200)
     assert (score.error, score.families[0].episodes) == (0, 200)

@@ -1,4 +1,4 @@
-"""Play a policy's episodes, ordinary and then planted, and gather what they show of its error."""
+"""Play a policy's episodes, ordinary and then tilted, and gather what they show of its error."""
 
 import math
 from collections import deque
@@ -11,9 +11,16 @@ from numpy.typing import NDArray
 
 from noisy_env.problems.likelihoods import Posterior
 from noisy_env.scoring.families import Families, interleave
-from noisy_env.scoring.rare.certificates import Bets
-from noisy_env.scoring.rare.estimation import Estimates, PlantedPart, SeenPart, Terms, share_above
-from noisy_env.scoring.rare.planting import Experience, Mixture, Planting, Plot, ResponseLaw
+from noisy_env.scoring.rare.certificates import BettingBound
+from noisy_env.scoring.rare.cross_entropy import CrossEntropy
+from noisy_env.scoring.rare.estimation import (
+    Estimates,
+    ImportancePart,
+    RaoBlackwellPart,
+    Terms,
+    share_above,
+)
+from noisy_env.scoring.rare.proposals import Proposal, ProposalSample, ResponseLaw, TiltedBatch
 from noisy_env.scoring.score import Figures, Totals, certificate_tail
 from noisy_env.scoring.transcripts import Outcomes, Transcripts, noise_of
 from noisy_env.scoring.workload import Workload
@@ -30,17 +37,17 @@ _NEAR_WORST = 0.1
 
 @dataclass
 class _Bed:
-    """One family's planting: its trials, which tune the mixture, and the final run."""
+    """One family's sample: its trials, which tune the proposal, and the final run."""
 
-    mixture: Mixture
-    experience: Experience
-    trials: PlantedPart
-    final: PlantedPart
+    proposal: Proposal
+    cross_entropy: CrossEntropy
+    trials: ImportancePart
+    final: ImportancePart
     effort: float = 0.0
 
 
-class Survey:
-    """`play(inputs, rng, transcripts, plot, tick)` plays a batch in one of the three ways."""
+class Sampler:
+    """`play(inputs, rng, transcripts, tilting, tick)` plays a batch in one of the three ways."""
 
     def __init__(
         self,
@@ -56,11 +63,11 @@ class Survey:
         self._uses_posterior = has_our_law and families.shuffled and workload.has_posterior
         count, delta = len(families), self._settings.delta
         self.totals = [Totals() for _ in range(count)]
-        self._seen = SeenPart(
-            count, workload.episodes, workload.scouts, self._uses_posterior, delta
+        self._rao_blackwell = RaoBlackwellPart(
+            count, workload.episodes, workload.pilot, self._uses_posterior, delta
         )
         largest = self._settings.problem.largest_term if self._uses_posterior else 1.0
-        self._upper = Bets.for_upper_bound(
+        self._upper = BettingBound.for_upper_bound(
             count, workload.episodes * delta, certificate_tail(count), largest
         )
         self._beds: dict[int, _Bed] = {}
@@ -91,13 +98,13 @@ class Survey:
         drawn_fairly = terms.between(0, fair)
         self._upper.add(fair, drawn_fairly.families, drawn_fairly.bounded)
         if weigh:
-            self._seen.add(terms, labels, fair)
+            self._rao_blackwell.add(terms, labels, fair)
 
     def _run(
-        self, inputs: NDArray[Any], weigh: bool, plot: Plot | None, tick: Any = None
+        self, inputs: NDArray[Any], weigh: bool, tilting: TiltedBatch | None, tick: Any = None
     ) -> tuple[NDArray[np.bool_], NDArray[np.int64], Posterior | None]:
         transcripts = Transcripts(len(inputs)) if weigh and self._uses_posterior else None
-        correct, queries = self._play(inputs, self._rng, transcripts, plot, tick)
+        correct, queries = self._play(inputs, self._rng, transcripts, tilting, tick)
         if transcripts is None:
             return correct, queries, None
         problem = self._settings.problem
@@ -108,16 +115,16 @@ class Survey:
         )
 
     def _plant(self) -> None:
-        """Tune each family's mixture in two trials, then fix it and play the final run."""
+        """Tune each family's proposal in two trials, then fix it and play the final run."""
         workload, delta = self._workload, self._settings.delta
-        for family in np.flatnonzero(self._seen.caps < 1).tolist():
-            first = Mixture.first(self._settings)
+        for family in np.flatnonzero(self._rao_blackwell.caps < 1).tolist():
+            first = Proposal.first(self._settings)
             self._beds[family] = _Bed(
-                first, Experience(first), PlantedPart(delta), PlantedPart(delta)
+                first, CrossEntropy(first), ImportancePart(delta), ImportancePart(delta)
             )
         if not self._beds:
             return
-        mattering = self._mattering(self._seen.estimates().means)
+        mattering = self._mattering(self._rao_blackwell.estimates().means)
         spent = self._trial({f: workload.trial_size(mattering[f]) for f in self._beds})
         mattering = self._mattering(self._trial_totals())
         spent += self._trial({f: workload.trial_size(True) for f in self._beds if mattering[f]})
@@ -128,15 +135,18 @@ class Survey:
         """Returns the effort spent."""
         efforts = dict.fromkeys(sizes, 0.0)
         for family in sizes:
-            self._beds[family].trials = PlantedPart(self._settings.delta)
-        for family, planting, terms, effort in self._planted(sizes):
-            self._beds[family].experience.add(planting, terms)
+            self._beds[family].trials = ImportancePart(self._settings.delta)
+        for family, sample, terms, effort in self._planted(sizes):
+            self._beds[family].cross_entropy.add(sample, terms)
             self._beds[family].trials.add(terms)
             efforts[family] += effort
-        known = self._seen.estimates().means
+        known = self._rao_blackwell.estimates().means
         for family, size in sizes.items():
             bed = self._beds[family]
-            bed.mixture, bed.effort = bed.experience.mixture(known[family]), efforts[family] / size
+            bed.proposal, bed.effort = (
+                bed.cross_entropy.proposal(known[family]),
+                efforts[family] / size,
+            )
         return sum(efforts.values())
 
     def _final_sizes(self, spent: float) -> dict[int, int]:
@@ -159,35 +169,36 @@ class Survey:
 
     def _planted(
         self, sizes: dict[int, int]
-    ) -> Iterator[tuple[int, Planting, NDArray[np.float64], float]]:
-        """Play this many episodes of each family. Yields plantings with their terms and effort."""
+    ) -> Iterator[tuple[int, ProposalSample, NDArray[np.float64], float]]:
+        """Play this many episodes of each family. Yields samples with their terms and effort."""
         workload = self._workload
         law = None if workload.method == "simulated" else ResponseLaw.at(noise_of(self._settings))
-        known = self._seen.estimates().means
-        for batch in _packed(sizes, workload.planted_batch_size):
+        known = self._rao_blackwell.estimates().means
+        for batch in _packed(sizes, workload.tilted_batch_size):
             labels = np.repeat(list(batch), list(batch.values()))
             inputs = self._families.draw(labels, self._rng)
-            plantings = [
-                Planting(self._beds[f].mixture, batch[f], known[f], law, self._rng) for f in batch
+            samples = [
+                ProposalSample(self._beds[f].proposal, batch[f], known[f], law, self._rng)
+                for f in batch
             ]
-            plants = [plant for planting in plantings for plant in planting.plants]
-            plot = Plot(plants, self._settings.problem.pivotal_items(inputs))
-            correct, queries, posterior = self._run(inputs, True, plot)
+            played = [one for sample in samples for one in sample.episodes]
+            tilting = TiltedBatch(played, self._settings.problem.pivotal_items(inputs))
+            correct, queries, posterior = self._run(inputs, True, tilting)
             actual = (~correct).astype(float) if posterior is None else posterior.actual
-            shares = share_above(self._seen.caps[labels], actual)
-            for family, planting in zip(batch, plantings, strict=True):
+            shares = share_above(self._rao_blackwell.caps[labels], actual)
+            for family, sample in zip(batch, samples, strict=True):
                 rows = labels == family
-                terms = shares[rows] * planting.weights(shares[rows] > 0)
-                bent = sum(len(plant.nats) for plant in planting.plants)
+                terms = shares[rows] * sample.weights(shares[rows] > 0)
+                tilted = sum(len(one.nats) for one in sample.episodes)
                 yield (
                     family,
-                    planting,
+                    sample,
                     terms,
-                    workload.effort(len(terms), queries[rows].sum(), bent),
+                    workload.effort(len(terms), queries[rows].sum(), tilted),
                 )
 
     def _trial_totals(self) -> NDArray[np.float64]:
-        totals = self._seen.estimates().means
+        totals = self._rao_blackwell.estimates().means
         for family, bed in self._beds.items():
             totals[family] += bed.trials.mean
         return totals
@@ -198,25 +209,25 @@ class Survey:
         return is_hard | (totals > _NEAR_WORST * totals.max())
 
     def figures(self) -> Figures:
-        """After `count`, and only under our law: play the planted episodes, and sum up."""
+        """After `count`, and only under our law: play the tilted episodes, and sum up."""
         self._plant()
         count = len(self._families)
         certified = np.minimum(count * self._upper.bound(certificate_tail(count)), 1)
-        planted = Estimates(np.zeros(count), np.zeros(count))
+        tilted = Estimates(np.zeros(count), np.zeros(count))
         for family, bed in self._beds.items():
             episodes = bed.final.episodes
             # One more term as large as the largest yet could well have come up.
             missed = max(bed.trials.largest, bed.final.largest) / episodes
-            planted.means[family] = bed.final.mean
-            planted.errors[family] = math.hypot(bed.final.deviation / math.sqrt(episodes), missed)
-        means, errors = self._seen.estimates().plus(planted)
+            tilted.means[family] = bed.final.mean
+            tilted.errors[family] = math.hypot(bed.final.deviation / math.sqrt(episodes), missed)
+        means, errors = self._rao_blackwell.estimates().plus(tilted)
         reliable = (means > 0) & (errors <= _RELIABLE_PRECISION * means)
         worst = means.max()
         mattering = (self._mattering(means) & (certified >= worst)) | (means == worst)
         return Figures(np.minimum(means, 1), errors, reliable, mattering, certified, self._lower)
 
     def _lower(self, tail: float) -> NDArray[np.float64]:
-        bounds = self._seen.lower_bounds(tail / 2)
+        bounds = self._rao_blackwell.lower_bounds(tail / 2)
         for family, bed in self._beds.items():
             bounds[family] += bed.final.lower_bound(tail / 2)
         return bounds

@@ -1,4 +1,4 @@
-"""Taps stand in for an env's noise: they note each response, and bend it as a plant asks."""
+"""Responders stand in for an env's noise: they note each response, and tilt it as asked."""
 
 from typing import Any
 
@@ -8,21 +8,23 @@ from numpy.typing import NDArray
 from noisy_env.envs import noise
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
-from noisy_env.scoring.rare.planting import TRUE, Plant, Plot, ResponseLaw
+from noisy_env.scoring.rare.proposals import TRUE, ResponseLaw, TiltedBatch, TiltedEpisode
 from noisy_env.scoring.transcripts import findings_of_leads, findings_of_tallies, noise_of
 
 _MOST_TABLE_CELLS = 4_000_000
 
 
 class GivenUp(Exception):
-    """A planted episode has grown too unlikely to matter."""
+    """A tilted episode has grown too unlikely to matter."""
 
 
-class EpisodeTap:
+class EpisodeResponder:
     """For a single env, which plays the episodes one after another."""
 
-    def __init__(self, settings: Settings, plot: Plot | None, rng: np.random.Generator) -> None:
-        self._settings, self._plot, self._rng = settings, plot, rng
+    def __init__(
+        self, settings: Settings, tilting: TiltedBatch | None, rng: np.random.Generator
+    ) -> None:
+        self._settings, self._batch, self._rng = settings, tilting, rng
         self._law = ResponseLaw.at(noise_of(settings))
         self._episodes: list[dict[int, int]] = []
 
@@ -30,22 +32,22 @@ class EpisodeTap:
         """Before each episode."""
         self._leads: dict[int, int] = {}
         self._last = -1
-        # The episode's plant, while the query being repeated is pivotal.
-        self._plant: Plant | None = None
+        # The episode's tilt, while the query being repeated is pivotal.
+        self._episode: TiltedEpisode | None = None
         self._episodes.append(self._leads)
 
     def __call__(self, query: int, truth: bool) -> bool:
         repeated = query == self._last
-        if self._plot is not None and not repeated:
+        if self._batch is not None and not repeated:
             episode, self._last = len(self._episodes) - 1, query
             items = self._settings.problem.items_of(query)
-            pivotal = any(self._plot.pivotal.item(episode, item) for item in items)
-            self._plant = self._plot.plants[episode] if pivotal else None
-        if (plant := self._plant) is None:
+            pivotal = any(self._batch.pivotal.item(episode, item) for item in items)
+            self._episode = self._batch.episodes[episode] if pivotal else None
+        if (tilted := self._episode) is None:
             wrong = noise.flips(self._rng, self._law.chances[TRUE])
         else:
-            wrong = noise.flips(self._rng, self._law.chances[plant.noise_for(query, repeated)])
-            if not plant.note(wrong, self._law):
+            wrong = noise.flips(self._rng, self._law.chances[tilted.noise_for(query, repeated)])
+            if not tilted.note(wrong, self._law):
                 raise GivenUp
         response = truth != wrong
         self._leads[query] = self._leads.get(query, 0) + (1 if response else -1)
@@ -62,18 +64,18 @@ class EpisodeTap:
         )
 
 
-class BatchTap:
+class BatchResponder:
     """For a vector env that plays one episode in each copy. It heeds only those `running`."""
 
     def __init__(
         self,
         settings: Settings,
         count: int,
-        plot: Plot | None,
+        tilting: TiltedBatch | None,
         notes: bool,
         rng: np.random.Generator,
     ) -> None:
-        self._settings, self._plot, self._rng = settings, plot, rng
+        self._settings, self._batch, self._rng = settings, tilting, rng
         self._law = ResponseLaw.at(noise_of(settings))
         self.running = np.ones(count, np.bool_)
         self._last = np.full(count, -1)
@@ -91,8 +93,8 @@ class BatchTap:
         heeded = np.flatnonzero(self.running[rows])
         rows, queries, responses = rows[heeded], queries[heeded], truths.copy()
         wrong = noise.flips(self._rng, self._law.chances[TRUE], len(rows))
-        if self._plot is not None:
-            self._bend(self._plot, rows, queries, wrong)
+        if self._batch is not None:
+            self._tilt(self._batch, rows, queries, wrong)
         responses[heeded] ^= wrong
         if self._table is not None:
             self._table[rows, queries] += 2 * responses[heeded] - 1
@@ -107,16 +109,16 @@ class BatchTap:
         rows, queries, yes = (np.concatenate(column) for column in columns)
         return findings_of_leads(self._settings, len(self.running), rows, queries, 2 * yes - 1)
 
-    def _bend(self, plot: Plot, rows: Any, queries: Any, wrong: Any) -> None:
+    def _tilt(self, tilting: TiltedBatch, rows: Any, queries: Any, wrong: Any) -> None:
         items = np.array(self._settings.problem.items_of(queries))
-        places = np.flatnonzero(plot.pivotal[rows, items].any(axis=0))
+        places = np.flatnonzero(tilting.pivotal[rows, items].any(axis=0))
         repeats = (queries == self._last[rows])[places].tolist()
         self._last[rows] = queries
-        plants, law = [plot.plants[row] for row in rows[places].tolist()], self._law
-        asked = zip(plants, queries[places].tolist(), repeats, strict=True)
-        chances = [law.chances[plant.noise_for(query, again)] for plant, query, again in asked]
+        played, law = [tilting.episodes[row] for row in rows[places].tolist()], self._law
+        asked = zip(played, queries[places].tolist(), repeats, strict=True)
+        chances = [law.chances[tilted.noise_for(query, again)] for tilted, query, again in asked]
         wrong[places] = flips = noise.flips(self._rng, chances, len(chances))
         hopeful = [
-            plant.note(flip, law) for plant, flip in zip(plants, flips.tolist(), strict=True)
+            tilted.note(flip, law) for tilted, flip in zip(played, flips.tolist(), strict=True)
         ]
         self.running[rows[places]] = hopeful
