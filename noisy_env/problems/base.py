@@ -206,6 +206,10 @@ class Problem(ABC):
         """What each answer becomes when item i stands for `order[:, i]`, shape (m, answers)."""
         return np.broadcast_to(np.arange(self.num_answers), (len(order), self.num_answers))
 
+    def inherits(self, name: str) -> bool:
+        """Whether this attribute was written for other rules than the problem's."""
+        return not speaks_for(type(self), name, RULES)
+
     def make_referee(self, p: float, delta: float, count: int = 0) -> Referee:
         """Its referee for `count` episodes. With none, it reads views and makes `episode`s."""
         if self.referee is None:

@@ -30,7 +30,7 @@ class BitsProblem(Problem):
         },
     }
 
-    @cached_property
+    @property
     def counts_of_ones(self) -> tuple[int, ...]:
         """The counts with a family of their own, by default all. The rest share "ones=other"."""
         if self.n >= _MOST_FAMILIES:
@@ -76,8 +76,8 @@ class BitsProblem(Problem):
         return values[0] == 1
 
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        if family < len(self.counts_of_ones):
-            ones: Any = self.counts_of_ones[family]
+        if family < len(counts := self.counts_of_ones):
+            ones: Any = counts[family]
         else:
             ones = rng.integers(*rng.choice(self._gaps, count).T)[:, None]
         rows = (np.arange(self.n) < np.broadcast_to(ones, (count, 1))).astype(np.intp)

@@ -18,6 +18,7 @@ from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import Pace
+from noisy_env.scoring.rare.importance import ImportanceSampler
 from noisy_env.scoring.sampling import Sampler
 from noisy_env.scoring.score import Score, checked_against_the_bound, summarise
 from noisy_env.scoring.simulation import play_simulated
@@ -40,7 +41,7 @@ def evaluate(
     progress: Callable[[int, int], None] | None = None,
     deterministic: bool = True,
 ) -> Score:
-    """Score "shuffle the items, then the policy" on its worst family of inputs.
+    """Score a policy on its worst family of inputs, with the items shuffled if that is a symmetry.
 
     After the counted episodes the policy plays some more, with the noise tilted, which
     count only toward the estimate.
@@ -66,15 +67,16 @@ def evaluate(
     if not force:
         workload.check()
     ours = has_our_law(env) and settings.weighable_noise is not None
+    proven = proofs.proven_error(policy, settings) if has_our_law(env) else None
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
         sampler = Sampler(_playing(player, env, workload, stack), workload, families, seed, ours)
         sampler.count(stack.enter_context(Pace(workload, progress)).tick)
-        figures = sampler.figures() if ours else None
-    proven = proofs.proven_error(policy, settings) if has_our_law(env) else None
+        is_proven = proven is not None and proven <= settings.delta
+        figures = ImportanceSampler(sampler, is_proven).figures() if ours else None
     totals = dict(zip(families.names, sampler.totals, strict=True))
-    score = summarise(totals, settings, figures, proven)
+    score = summarise(totals, settings, figures, proven, families.shuffled)
     # With less noise than p, the bound for p does not apply.
     bounded = families.shuffled and (settings.weighable_noise or 0) >= settings.p
     if bounded and score.standing != "proven":

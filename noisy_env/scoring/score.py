@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env.envs.settings import Settings
+from noisy_env.scoring import doubts
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
 
 CONFIDENCE = 0.95
@@ -46,9 +47,10 @@ class FamilyScore:
 class Score:
     """The worst family's error and the costliest family's mean queries, with 95% intervals.
 
-    `episodes` is per family, and `ratio` is `queries / lower_bound`. `error` is counted, and
-    `estimate` reaches errors far too rare to count. `certified_error` is a 95% upper bound and
-    `proven_error` one by proof. `standing` is the verdict in more detail.
+    `episodes` is per family, and `ratio` is `queries / lower_bound`, or None if the bound is 0.
+    `error` is counted, and `estimate` reaches errors far too rare to count. `certified_error` is a
+    95% upper bound and `proven_error` one by proof. `standing` is the verdict in more detail.
+    `notes` say what the scorer doubts, each as a sentence that follows the policy's name.
     """
 
     error: float
@@ -58,7 +60,7 @@ class Score:
     queries_low: float
     queries_high: float
     lower_bound: float
-    ratio: float
+    ratio: float | None
     verdict: Verdict
     episodes: int
     families: tuple[FamilyScore, ...]
@@ -68,6 +70,7 @@ class Score:
     certified_error: float | None = None
     proven_error: float | None = None
     standing: Standing = "undecided"
+    notes: tuple[str, ...] = ()
 
 
 class Figures(NamedTuple):
@@ -90,6 +93,7 @@ class Totals:
     errors: int = 0
     mean_queries: float = 0.0
     squared_deviations: float = 0.0
+    longest: int = 0
 
     def add(self, correct: NDArray[np.bool_], queries: NDArray[Any]) -> None:
         count, mean = len(queries), float(queries.mean())
@@ -97,48 +101,54 @@ class Totals:
         self.squared_deviations += count * (float(queries.var()) + shift**2 * self.episodes / total)
         self.mean_queries += shift * (count / total)
         self.errors += count - int(np.count_nonzero(correct))
-        self.episodes = total
+        self.episodes, self.longest = total, max(self.longest, int(queries.max()))
 
 
 def summarise(
-    totals: dict[str, Totals], settings: Settings, figures: Figures | None, proven: float | None
+    totals: dict[str, Totals],
+    settings: Settings,
+    figures: Figures | None,
+    proven: float | None,
+    own_families: bool,
 ) -> Score:
     """`figures` is None where the law of the noise is not known."""
     most_queries = math.inf if settings.referee else settings.max_queries
-    rows = [
-        _family_score(name, sums, interval_tail(len(totals)), most_queries)
-        for name, sums in totals.items()
-    ]
+    tail, problem, bound = interval_tail(len(totals)), settings.problem, settings.lower_bound
+    rows = [_family_score(name, sums, tail, most_queries) for name, sums in totals.items()]
     fields: dict[str, Any] = {
         field: max(getattr(row, field) for row in rows)
         for field in ("error", "error_low", "error_high", "queries", "queries_low", "queries_high")
     }
+    episodes, budget, estimate = rows[0].episodes, "", None
     if figures is not None:
-        estimated = settings.problem.n <= MOST_ITEMS_ESTIMATED
+        worst, estimated = int(figures.estimates.argmax()), problem.n <= MOST_ITEMS_ESTIMATED
+        longest, largest = max(t.longest for t in totals.values()), float(figures.estimates[worst])
+        if estimated and (budget := doubts.about_the_budget(settings, longest, episodes, largest)):
+            figures.reliable[:] = False
         rows = [replace(row, **_weighted(figures, i, estimated)) for i, row in enumerate(rows)]
-        fields |= _weighted(figures, int(figures.estimates.argmax()), estimated)
+        fields |= _weighted(figures, worst, estimated)
         fields["certified_error"] = float(figures.certified.max())
         if estimated:
-            fields["estimate_reliable"] = bool(figures.reliable[figures.mattering].all())
+            fields["estimate_reliable"] = sure = bool(figures.reliable[figures.mattering].all())
+            estimate = (largest, fields["estimate_se"]) if sure else None
+    families = doubts.about_the_families(problem) * own_families
     standing = standing_of(
         settings.delta,
         proven,
-        high=fields.get("certified_error", fields["error_high"]),
+        high=1.0 if families else fields.get("certified_error", fields["error_high"]),
         low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
-        estimate=(fields["estimate"], fields["estimate_se"])
-        if fields.get("estimate_reliable")
-        else None,
+        estimate=None if families else estimate,
     )
-    bound = settings.lower_bound
     return Score(
         **fields,
         lower_bound=bound,
-        ratio=fields["queries"] / bound,
+        ratio=fields["queries"] / bound if bound else None,
         verdict=verdict_of(standing),
-        episodes=rows[0].episodes,
+        episodes=episodes,
         families=tuple(rows),
         proven_error=proven,
         standing=standing,
+        notes=tuple(filter(None, [families, budget, doubts.about_the_bound(problem)])),
     )
 
 
@@ -156,7 +166,8 @@ def checked_against_the_bound(score: Score, delta: float) -> Score:
     # Under a wrapper the noise may really be less, and then the bound does not apply.
     if score.certified_error is None or score.verdict == "fails":
         return score
-    return replace(score, verdict="undecided", standing="undecided")
+    note = "is under the lower bound, so its error cannot be believed"
+    return replace(score, verdict="undecided", standing="undecided", notes=(*score.notes, note))
 
 
 def _lower_bound(rows: list[FamilyScore], figures: Figures | None, is_proven: bool) -> float:

@@ -14,6 +14,8 @@ from noisy_env.theory.channel import log_odds
 Outcomes = tuple[NDArray[np.bool_], NDArray[np.int64]]
 # `play(inputs, rng, transcripts, tilting, tick)` plays a batch by one of the three methods.
 Play = Callable[..., Outcomes]
+# Hears of each so many episodes that end.
+Tick = Callable[[int], None]
 
 NO_ANSWER = -1
 

@@ -10,11 +10,12 @@ come near, and the error is split exactly:
 Ordinary episodes estimate the first part, and tilted ones the second.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Flags, Floats, Rows
 from noisy_env.problems.likelihoods import Posterior
 from noisy_env.scoring.rare.certificates import BettingBound
 
@@ -27,15 +28,13 @@ _COUNTABLE_ERRORS = 20
 class Terms(NamedTuple):
     """A batch's posterior, with a row for each episode and family where it is not 0."""
 
-    episodes: NDArray[np.intp]
-    families: NDArray[np.intp]
-    chances: NDArray[np.float64]  # (rows, cases)
-    bounded: NDArray[np.float64]
+    episodes: Rows
+    families: Rows
+    chances: Floats  # (rows, cases)
+    bounded: Floats
 
     @classmethod
-    def of(
-        cls, posterior: Posterior | None, labels: NDArray[np.intp], correct: NDArray[np.bool_]
-    ) -> "Terms":
+    def of(cls, posterior: Posterior | None, labels: Rows, correct: Flags) -> "Terms":
         """With no posterior, each wrong answer counts 1 for its own family."""
         if posterior is None:
             episodes = np.flatnonzero(~correct)
@@ -48,16 +47,6 @@ class Terms(NamedTuple):
     def between(self, start: int, stop: int) -> "Terms":
         rows = slice(*self.episodes.searchsorted([start, stop]))
         return Terms._make(column[rows] for column in self)
-
-
-class Estimates(NamedTuple):
-    """One part of each family's error, with its standard error."""
-
-    means: NDArray[np.float64]
-    errors: NDArray[np.float64]
-
-    def plus(self, other: "Estimates") -> "Estimates":
-        return Estimates(self.means + other.means, np.hypot(self.errors, other.errors))
 
 
 class RaoBlackwellPart:
@@ -81,7 +70,7 @@ class RaoBlackwellPart:
         self._sums, self._squares = np.zeros((2, families if shared else 1, families))
         self._bets = BettingBound.for_lower_bound(families, delta / families)
 
-    def add(self, terms: Terms, labels: NDArray[np.intp], fair: int) -> None:
+    def add(self, terms: Terms, labels: Rows, fair: int) -> None:
         pilot = min(self._pilot_left, len(labels))
         if pilot:
             self._set_caps(terms.between(0, pilot))
@@ -98,16 +87,17 @@ class RaoBlackwellPart:
         in_fair = episodes < fair
         self._bets.add(max(0, fair - pilot), families[in_fair], capped[in_fair])
 
-    def estimates(self) -> Estimates:
+    def estimates(self) -> tuple[Floats, Floats]:
+        """The means, and their standard errors."""
         played = self._played[:, None] if self._shared else self._played
         means = self._sums / played
         variances = np.maximum(self._squares / played - means**2, 0) / np.maximum(played - 1, 1)
         # However alike the terms were, a larger one could well have come up.
         missed = np.minimum(_CAP_FACTOR * self._peaks, 1) / self._played
         errors = np.sqrt(variances.sum(axis=0) + missed**2)
-        return Estimates(self.caps * means.sum(axis=0), self.caps * errors)
+        return self.caps * means.sum(axis=0), self.caps * errors
 
-    def lower_bounds(self, tail: float) -> NDArray[np.float64]:
+    def lower_bounds(self, tail: float) -> Floats:
         return len(self.caps) * self._bets.bound(tail)
 
     def _set_caps(self, terms: Terms) -> None:
@@ -130,7 +120,7 @@ class ImportancePart:
         self._log_sum = self._log_squares = -np.inf
         self._bets = BettingBound.for_lower_bound(1, delta)
 
-    def add(self, terms: NDArray[np.float64]) -> None:
+    def add(self, terms: Floats) -> None:
         self.episodes += len(terms)
         hits = terms[terms > 0]
         self.largest = hits.max(initial=self.largest)
@@ -148,14 +138,12 @@ class ImportancePart:
         if not self.largest:
             return 0.0
         spread = self.episodes * np.exp(self._log_squares - 2 * self._log_sum) - 1
-        return self.mean * float(
-            np.sqrt(max(0, spread) * self.episodes / max(1, self.episodes - 1))
-        )
+        return self.mean * math.sqrt(max(0, spread) * self.episodes / max(1, self.episodes - 1))
 
     def lower_bound(self, tail: float) -> float:
         return float(self._bets.bound(tail)[0])
 
 
-def share_above(caps: NDArray[np.float64], actual: NDArray[np.float64]) -> NDArray[np.float64]:
+def share_above(caps: Floats, actual: Floats) -> Floats:
     """The share of a wrong answer that the cap leaves out, given its case's posterior."""
     return np.divide(actual - caps, actual, out=np.zeros(len(actual)), where=actual > caps)

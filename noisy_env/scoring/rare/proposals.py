@@ -175,6 +175,9 @@ class ProposalSample:
             )
         ]
 
+    def played_out(self) -> NDArray[np.bool_]:
+        return np.array([episode.nats_left > 0 for episode in self.episodes])
+
     def run_counts(self) -> NDArray[np.intp]:
         return np.array([len(episode.queries) for episode in self.episodes])
 
@@ -184,7 +187,7 @@ class ProposalSample:
 
     def weights(self, wanted: NDArray[np.bool_]) -> NDArray[np.float64]:
         """The weights P/Q of the wanted episodes, and 0 for the others."""
-        wanted = wanted & [episode.nats_left > 0 for episode in self.episodes]
+        wanted = wanted & self.played_out()
         weights = wanted.astype(float)
         rows = np.flatnonzero(wanted & (self.run_counts() > 0))
         if rows.size:

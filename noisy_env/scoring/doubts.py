@@ -1,0 +1,52 @@
+"""What a score assumes and cannot check. Doubt gives "undecided", and a note says why."""
+
+import math
+
+from noisy_env.envs.settings import Settings
+from noisy_env.problems import Problem
+from noisy_env.scoring.transcripts import noise_of
+
+# A policy may do its work over again after a rare event, so a tightened budget must hold it twice.
+_ROOM_TO_REDO = 2
+# An event that no episode shows has a chance under this many in the episodes, at 95%.
+_RULE_OF_THREE = 3
+# What the budget may add to the error is negligible under this share of the estimate.
+_NEGLIGIBLE = 0.15
+
+
+def about_the_budget(settings: Settings, longest: int, episodes: int, estimate: float) -> str:
+    """Running out is a way of going wrong that no tilt aims at, so the estimate may miss it.
+
+    The longest episode's responses were right by a margin of about (1 - 2p) `longest`. By
+    Chernoff's bound, t responses fall short of it with chance at most exp(-t KL(a || 1 - p)),
+    where a = (1 + margin / t) / 2 is the share of right responses that just suffices.
+    """
+    p, budget = noise_of(settings), settings.max_queries
+    needed = longest * (_ROOM_TO_REDO if budget < settings.default_budget else 1)
+    wrong = (1 - (1 - 2 * p) * min(1, needed / budget)) / 2
+    nats = wrong * math.log(max(wrong, p) / p) + (1 - wrong) * math.log((1 - wrong) / (1 - p))
+    unseen = min(math.exp(-budget * max(0, nats)), _RULE_OF_THREE / episodes)
+    if settings.referee or not estimate or unseen <= _NEGLIGIBLE * estimate:
+        return ""
+    return (
+        f"may run out of its budget of {budget:,} queries, as an episode took {longest:,}; that is "
+        "a wrong answer which the estimate can miss, so raise max_queries"
+    )
+
+
+def about_the_families(problem: Problem) -> str:
+    if problem.symmetric or not problem.inherits("draw_family"):
+        return ""
+    return (
+        f"is scored on families that {type(problem).__name__} inherits from other rules, which may "
+        "hide its worst case; give it `symmetric = True` if that holds, or its own `draw_family`"
+    )
+
+
+def about_the_bound(problem: Problem) -> str:
+    if not (problem.inherits("num_bit_tests") and problem.inherits("lower_bound")):
+        return ""
+    return (
+        f"is measured against a bound that {type(problem).__name__} inherits from other rules, "
+        "which may not hold; give it its own `num_bit_tests` or `lower_bound`"
+    ) * bool(problem.num_bit_tests)
