@@ -38,6 +38,10 @@ def register(name: str, algorithm: Algorithm) -> None:
     ALGORITHMS[name] = algorithm
 
 
+def users_algorithms() -> dict[str, Algorithm]:
+    return {name: one for name, one in ALGORITHMS.items() if name not in SHIPPED}
+
+
 def _origin(algorithm: Algorithm) -> list[object]:
     return [
         algorithm.task,

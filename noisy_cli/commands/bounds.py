@@ -5,8 +5,9 @@ from rich.table import Table
 
 from noisy_cli.results.rows import SIZE_FIELDS, Request
 from noisy_cli.terminal import parsing
-from noisy_cli.terminal.console import console, printable
+from noisy_cli.terminal.console import console, printable, tell
 from noisy_cli.terminal.envs import plain_settings
+from noisy_env.scoring.doubts import about_the_bound
 from noisy_env.theory.bounds import le_cam
 
 
@@ -32,6 +33,8 @@ def bounds(
         ),
         "lower_bound": (lowest, "no policy needs fewer; scores are divided by it"),
     }
+    if doubt := about_the_bound(problem):
+        tell(f"noisy-env: warning: each policy {doubt}")
     best = best_guarantee(problem, p, delta)
     if best is not None:
         kind = "exact" if best.exact else "at most"
@@ -60,6 +63,6 @@ def bounds(
     out.print(f"The optimum lies between {lowest:,.2f} and {best.queries:,.2f} queries{ratio}.")
     if problem.referee is not None:
         out.print(
-            "That upper bound is the best that has a formula. The referee's own rule is proven "
-            "too, and may be cheaper: noisy-env evaluate --referee measures it."
+            "That upper bound is of the best baseline whose cost has a formula. The referee's rule "
+            "is proven too, and may be cheaper: noisy-env evaluate --referee measures it."
         )

@@ -15,6 +15,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocat
 
 from noisy_cli.terminal.console import printable
 from noisy_env._internal.files.atomic import write_atomically
+from noisy_env.problems import PROBLEMS
 
 FORMATS = (".png", ".svg", ".pdf")
 BOUND_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "label": "lower bound"}
@@ -67,9 +68,15 @@ def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
 def colours_of(policies: Iterable[str]) -> dict[str, str]:
     spare = cycle(_SPARE_COLOURS)
     return {
-        name: _COLOURS.get(name.removesuffix("-or").removesuffix("-max")) or next(spare)
+        name: _COLOURS.get(_kind_and_task(name)[0]) or next(spare)
         for name in dict.fromkeys(policies)
     }
+
+
+def _kind_and_task(policy: str) -> tuple[str, int]:
+    """A name without the task that ends it, and that task's place among all."""
+    kind, _, task = policy.rpartition("-")
+    return (kind, [*PROBLEMS].index(task)) if task in PROBLEMS else (policy, len(PROBLEMS))
 
 
 def log_axis(axes: Axes, which: str, probability: bool = False) -> None:
@@ -95,7 +102,7 @@ def log_axis(axes: Axes, which: str, probability: bool = False) -> None:
 def legend_below(figure: Figure, columns: int, first: Iterable[str] = ()) -> None:
     """One entry for each label of any panel, to be read row by row.
 
-    The policies in `first` lead, OR's before MAX's. The other lines follow on a new row.
+    The policies in `first` lead, task by task. The other lines follow on a new row.
     """
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -104,7 +111,7 @@ def legend_below(figure: Figure, columns: int, first: Iterable[str] = ()) -> Non
                 entries.setdefault(label, line)
     policies = sorted(
         (name for name in first if name in entries),
-        key=lambda name: (not name.endswith("-or"), name),
+        key=lambda name: _kind_and_task(name)[::-1],
     )
     labels = [
         *policies,

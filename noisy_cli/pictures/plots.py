@@ -12,7 +12,6 @@ from noisy_cli.pictures import drawing
 from noisy_cli.results.rows import SIZE_FIELDS, Request, Row
 from noisy_cli.terminal.console import printable
 from noisy_env._internal.checks import SMALLEST_PROBABILITY
-from noisy_env.theory import bounds
 
 X_AXES = (*SIZE_FIELDS, "error")
 # A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.
@@ -25,6 +24,10 @@ class Panel(NamedTuple):
     x: str
     rows: list[Row]
     shows_error: bool = False
+
+    @property
+    def has_bound(self) -> bool:
+        return all(row["lower_bound"] for row in self.rows)
 
     @property
     def title(self) -> str:
@@ -73,16 +76,18 @@ def draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
     _draw_series(axes, panel, colours)
     if panel.shows_error:
         axes.plot(xs, [row["delta"] for _, row in places], "_", **drawing.DELTA_STYLE)
-    else:
+    elif panel.has_bound:
+        problems = [(Request.of(row).problem, row) for _, row in places]
         headline = [
-            bounds.asymptotic(*(row[key] for key in SIZE_FIELDS)) / row["lower_bound"]
-            for _, row in places
+            one.scale(row["p"], row["delta"]).queries(row["p"]) / row["lower_bound"]
+            for one, row in problems
+            if one is not None
         ]
-        axes.plot(xs, headline, "k:", label="n ln(1/delta) / D")
+        if headline:
+            axes.plot(xs, headline, "k:", label="asymptotic count")
         axes.axhline(1, **drawing.BOUND_STYLE)
-    axes.set(
-        xlabel=panel.x, ylabel="worst-case error" if panel.shows_error else "queries / lower bound"
-    )
+    cost = "queries / lower bound" if panel.has_bound else "queries"
+    axes.set(xlabel=panel.x, ylabel="worst-case error" if panel.shows_error else cost)
     drawing.log_axis(axes, "y", probability=panel.shows_error)
     _scale_x(axes, panel.x, xs)
 
@@ -104,7 +109,7 @@ def _draw_series(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
     has_sound = any(row["error"] < _GUESSING for row in panel.rows)
     for policy, rows in _by_policy(panel.rows).items():
         x, colour = _column(rows, panel.x), colours[policy]
-        if has_sound and all(row["error"] >= _GUESSING and row["ratio"] < 1 for row in rows):
+        if has_sound and all(row["error"] >= _GUESSING and (row["ratio"] or 0) < 1 for row in rows):
             edge = np.full(len(x), float(panel.shows_error))
             place: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             marker = "^" if panel.shows_error else "v"
@@ -115,7 +120,7 @@ def _draw_series(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
             low, y, high = _errors_drawn(axes, rows, x, colour, "v")
         else:
             low, y, high = (
-                _column(rows, key) / _column(rows, "lower_bound")
+                _column(rows, key) / (_column(rows, "lower_bound") if panel.has_bound else 1)
                 for key in ("queries_low", "queries", "queries_high")
             )
         axes.plot(x, y, "o-", color=colour, label=policy, ms=4)
@@ -161,13 +166,15 @@ def _draw_trade_off(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         least = min(least, *x)
     for delta in deltas:
         axes.axvline(delta, **drawing.DELTA_STYLE)
-    # The bound is so many one-bit tests. The row tells how many, also for a problem unknown here.
-    first = panel.rows[0]
-    tests = first["lower_bound"] / bounds.one_bit_cost(first["p"], first["delta"])
-    errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 30)
-    axes.plot(
-        errors, [tests * bounds.one_bit_cost(first["p"], e) for e in errors], **drawing.BOUND_STYLE
-    )
+    if problem := Request.of(first := panel.rows[0]).problem:
+        errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 30)
+        axes.plot(
+            errors, [problem.lower_bound(first["p"], e) for e in errors], **drawing.BOUND_STYLE
+        )
+    else:
+        # Of a problem that is unknown here, the rows tell the bound only at their own deltas.
+        points = sorted({(row["delta"], row["lower_bound"]) for row in panel.rows})
+        axes.plot(*np.transpose(points), marker="_", ms=12, **drawing.BOUND_STYLE)
     axes.set(xlabel="worst-case error", ylabel="worst-case mean queries", ylim=(0, None))
     drawing.log_axis(axes, "x", probability=True)
 

@@ -9,6 +9,7 @@ from typing import Any, get_args, get_type_hints
 from noisy_env import Score
 from noisy_env._internal import checks
 from noisy_env.envs.settings import Case
+from noisy_env.problems import PROBLEMS, Problem
 from noisy_env.scoring.verdicts import Verdict
 
 FORMAT = 1
@@ -60,6 +61,12 @@ class Request:
             if value is not None
         ]
 
+    @property
+    def problem(self) -> Problem | None:
+        """None if it is not registered in this process."""
+        kinds = {kind.env_id: kind for kind in PROBLEMS.values()}
+        return kinds[self.env](self.n, **self.arguments or {}) if self.env in kinds else None
+
     def title(self, sizes: tuple[str, ...] = SIZE_FIELDS) -> str:
         shown = {name: getattr(self, name) for name in sizes} | (self.arguments or {})
         return "  ".join([self.env, *(f"{name}={value}" for name, value in shown.items())])
@@ -93,16 +100,16 @@ def checked(row: Any) -> Row:
     for name, hint in _TYPES.items():
         if name in _REQUIRED and name not in row:
             raise ValueError(f'not a noisy-env result: it lacks "{name}"')
-        if name in _REQUIRED or row.get(name) is not None:
-            _check_type(name, row[name], {hint, *get_args(hint)})
+        if row.get(name) is not None or (name in _REQUIRED and name != "ratio"):
+            _check_type(name, row[name], {hint} if name == "notes" else {hint, *get_args(hint)})
     if row["n"] == int(row["n"]):
         row["n"] = int(row["n"])
     checks.whole_number("n", row["n"], 1)
     checks.one_of("verdict", row["verdict"], get_args(Verdict))
     checks.probability("p", row["p"])
     checks.probability("delta", row["delta"])
-    if not row["lower_bound"]:
-        raise ValueError("lower_bound must be above 0, got 0")
+    if row["ratio"] is None and row["lower_bound"]:
+        raise ValueError("ratio must be a number where there is a lower bound, got None")
     if row.get("estimate_reliable") and None in (row.get("estimate"), row.get("estimate_se")):
         raise ValueError("a reliable estimate needs estimate and estimate_se")
     return row

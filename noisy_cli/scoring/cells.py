@@ -6,6 +6,9 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from noisy_env.baselines import Algorithm
+from noisy_env.baselines.registry import ALGORITHMS, users_algorithms
+
 import noisy_env
 from noisy_cli.results.rows import Request, Row, row_of
 from noisy_cli.scoring.sources import PolicySource
@@ -13,7 +16,6 @@ from noisy_env._internal import checks
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
 
-_PLAYED_QUERY_BY_QUERY = ("betting-max", "ppo-any")
 _PATIENCE_SECONDS = 100
 
 
@@ -26,6 +28,10 @@ class Cell:
     # A guess at the time to score it.
     seconds: float = 0.0
     checksum: str | None = None
+    # A worker has not run the script that registered a user's own problem or baseline.
+    algorithms: dict[str, Algorithm] = dataclasses.field(
+        default_factory=users_algorithms, hash=False
+    )
 
     @classmethod
     def plan(
@@ -65,7 +71,7 @@ class Cell:
         )
 
     def score(self, progress: Callable[[int, int], None] | None = None) -> Row:
-        # A worker has not run the script that registered a user's own problem.
+        ALGORITHMS.update(self.algorithms)
         if self.settings.problem.task not in PROBLEMS:
             register(type(self.settings.problem))
         with _users_prints_to_stderr():
@@ -85,22 +91,26 @@ class Cell:
 def quick_enough(
     wanted: list[tuple[Settings, PolicySource]], episodes: int | None
 ) -> tuple[list[tuple[Settings, PolicySource]], list[str]]:
-    """What a default table keeps, and a note for each policy that it leaves out as too slow.
+    """What a default table keeps, and a note for each policy that is too slow or past its limits.
 
-    The other baselines are simulated, at a cost that hardly grows with their queries.
+    A simulated baseline's cost hardly grows with its queries. Under a referee, all are alike.
     """
-    kept, notes = [], []
+    kept, notes, refusals = [], [], []
     for settings, source in wanted:
-        seconds = 0.0
-        if not settings.referee and source.name in _PLAYED_QUERY_BY_QUERY:
-            seconds = Cell.plan(settings, source, episodes, 0, force=True).seconds
-        if seconds <= _PATIENCE_SECONDS:
+        left_out = f"noisy-env: {source.name} is left out at {settings.case.size}"
+        try:
+            work = source.workload(settings, episodes)
+        except ValueError as error:
+            refusals.append(error)
+            notes.append(f"{left_out}: {error}")
+            continue
+        if settings.referee or work.method == "simulated" or work.seconds <= _PATIENCE_SECONDS:
             kept.append((settings, source))
         else:
-            notes.append(
-                f"noisy-env: {source.name} is left out at {settings.case.size}, where it would "
-                f"take {seconds / 60:,.0f} minutes; name it with --policy"
-            )
+            minutes = f"{work.seconds / 60:,.0f} minutes"
+            notes.append(f"{left_out}, where it would take {minutes}; name it with --policy")
+    if len(refusals) == len(wanted) > 0:
+        raise refusals[0]
     return kept, notes
 
 

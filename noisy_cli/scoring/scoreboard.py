@@ -1,13 +1,13 @@
 """Print the table of several policies' scores on one env."""
 
+from collections import defaultdict
+
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
 from noisy_cli.results.rows import Request, Row
 from noisy_cli.terminal.console import console, printable
-from noisy_cli.terminal.envs import task_of
-from noisy_env.problems import make_problem
 from noisy_env.scoring import episodes_to_certify
 from noisy_env.scoring.verdicts import MEANINGS
 from noisy_env.scoring.workload import FEWEST_FOR_TILTING
@@ -56,18 +56,20 @@ def print_scoreboard(rows: list[Row]) -> None:
 
 
 def episode_notes(rows: list[Row]) -> list[str]:
-    """What it would take to decide the undecided policies."""
+    """What the scorer doubts, and what it would take to decide the other undecided policies."""
+    policies = defaultdict(list)
+    for row in rows:
+        unexplained = row["standing"] == "undecided" and not row["notes"]
+        for note in [_why_undecided(row)] if unexplained else row["notes"]:
+            policies[note].append(row["policy"])
     return [
-        f"{printable(row['policy'])} {_why_undecided(row)}."
-        for row in rows
-        if row["standing"] == "undecided"
+        printable(f"{'Each of ' * (len(names) > 1)}{', '.join(names)} {note}.")
+        for note, names in policies.items()
     ]
 
 
 def _why_undecided(row: Row) -> str:
     delta, episodes = row["delta"], row["episodes"]
-    if _upper_bound(row) <= delta:
-        return "is under the lower bound, so its error cannot be believed"
     if row["estimate"] is not None and not row["estimate_reliable"]:
         wanted = max(10 * FEWEST_FOR_TILTING, 10 * episodes)
         return f"has no reliable estimate; try {count_text(wanted)} episodes"
@@ -103,7 +105,7 @@ def _figures(row: Row) -> tuple[str, ...]:
         f"{_upper_bound(row):.3g}",
         row["standing"],
         count_text(row["queries"]),
-        f"{row['ratio']:.2f}",
+        "-" if row["ratio"] is None else f"{row['ratio']:.2f}",
     )
 
 
@@ -124,11 +126,11 @@ def _legend(rows: list[Row]) -> list[str]:
         for row in rows
         if row["standing"] == "fails" and row["error_low"] <= row["delta"]
     ]
-    lines.append("Items are shuffled first: each row is of noisy_env.shuffled(policy, env).")
-    coverage = make_problem(
-        task_of(rows[0]["env"]), rows[0]["n"], **rows[0].get("arguments", {})
-    ).coverage
-    return [*lines, coverage] if coverage else lines
+    problem = Request.of(rows[0]).problem
+    assert problem is not None
+    if problem.symmetric:
+        lines.append("Each episode shuffles the items, so a policy cannot profit from their order.")
+    return [*lines, problem.coverage] if problem.coverage else lines
 
 
 def _extremes(values: list[int]) -> list[int]:

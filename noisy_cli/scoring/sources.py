@@ -12,7 +12,7 @@ import gymnasium as gym
 from noisy_env.agents.files import catalogue
 from noisy_env.agents.files.catalogue import GENERAL_NAME, SHIPPED_NAME
 from noisy_env.agents.files.loading import only_asks, weights_checksum
-from noisy_env.baselines.registry import check_name
+from noisy_env.baselines.registry import check_name, users_algorithms
 
 from noisy_cli.terminal.blame import module_of
 from noisy_cli.terminal.envs import import_from
@@ -91,13 +91,17 @@ class PolicySource:
         """Of what can change under the name: an agent's weights, a zip, or a module's source."""
         match self.kind():
             case "baseline":
-                return None
+                if (own := users_algorithms().get(self.name)) is None:
+                    return None
+                files = [getattr(inspect.getmodule(own.plan), "__file__", None)]
             case "agent":
                 return weights_checksum(self._agent, settings)
             case "zip":
                 files = [self._path, self.vec_normalize and self.folder / self.vec_normalize]
             case "own":
-                files = [getattr(sys.modules.get(module_of(self.name)), "__file__", None)]
+                files = [
+                    getattr(sys.modules.get(Path(module_of(self.name)).name), "__file__", None)
+                ]
         contents = (Path(file).read_bytes() for file in files if file and Path(file).is_file())
         return hashlib.sha256(b"".join(contents)).hexdigest()
 

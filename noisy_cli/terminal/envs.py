@@ -5,17 +5,19 @@ import importlib
 import sys
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, own_arguments, task_named
 
 
-def import_from(folder: Path, module: str) -> Any:
-    """A user's module, from this folder or the Python path."""
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
-    return importlib.import_module(module.removesuffix(".py"))
+def import_from(folder: Path, module: str) -> ModuleType:
+    """A user's module: by its path from this folder, or by its name on the Python path."""
+    path = folder / module
+    if str(path.parent) not in sys.path:
+        sys.path.insert(0, str(path.parent))
+    return importlib.import_module(path.name.removesuffix(".py"))
 
 
 def task_of(typed: str) -> str:

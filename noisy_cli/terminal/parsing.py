@@ -15,11 +15,12 @@ from tyro.conf import UseAppendAction, arg
 
 from noisy_cli.terminal.console import one_line
 from noisy_cli.terminal.numbers import plain_number
+from noisy_env.problems import PROBLEMS
 
 Env = Annotated[
     str,
     tyro.conf.Positional,
-    arg(metavar="ENV", help="NoisyOR-v0 or NoisyMax-v0 ('or', 'max'), or module:id."),
+    arg(metavar="ENV", help=f"A task ({', '.join(PROBLEMS)}), its env id, or module:id."),
 ]
 N = Annotated[int, arg(help="Number of bits or items.")]
 P = Annotated[float, arg(help="Chance that a response is flipped.")]

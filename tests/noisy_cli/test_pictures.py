@@ -43,7 +43,7 @@ def test_a_plot_shows_the_rows_and_the_bounds_on_a_useful_scale(cli, figures):
         bounds.asymptotic(r["n"], 0.1, 0.01) / bounds.lower_bound("max", r["n"], 0.1, 0.01)
         for r in shown
     ]
-    assert lines_of(ratios)["n ln(1/delta) / D"][:, 1] == pytest.approx(headline)
+    assert lines_of(ratios)["asymptotic count"][:, 1] == pytest.approx(headline)
     assert ratios.get_ylim()[0] > 0.8
     assert lines_of(errors)["noisy-max"].tolist() == [[r["n"], r["estimate"]] for r in shown]
     assert set(lines_of(errors)["delta"][:, 1]) == {0.01}
