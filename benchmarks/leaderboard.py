@@ -33,7 +33,8 @@ _SCRIPTED = {"random": "Random pairs among the items still in", "betting-max": "
 
 
 def ratio_of(policy: Any, episodes: int) -> float:
-    return noisy_env.evaluate(policy, gym.make(**TASK), episodes, _SCORING_SEED, force=True).ratio
+    score = noisy_env.evaluate(policy, gym.make(**TASK), episodes, _SCORING_SEED, force=True)
+    return score.queries / score.lower_bound
 
 
 def curves_of(name: str) -> list[list[float]]:
