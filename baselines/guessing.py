@@ -2,10 +2,8 @@
 
 from numpy.random import Generator
 
-from noisy_env._internal.arrays import Items, Views
 from noisy_env.policies.plans import Each, Plan
 from noisy_env.problems import Problem
-from noisy_env.problems.referee import Referee, least
 from noisy_env.theory.stopping_rules import Vote
 
 
@@ -15,9 +13,3 @@ def uniform_actions(problem: Problem, rng: Generator) -> Plan[int]:
     draws = rng.random(count + 1)
     yield Each(Vote(1), problem.items_of((draws[1:] * problem.num_queries).astype(int)))
     return int(draws[0] * problem.num_answers)
-
-
-def random_open_query(referee: Referee, views: Views, rng: Generator) -> Items:
-    """Under a referee: a uniform query among the items that are still open."""
-    is_open = referee.open_items(views)
-    return tuple(least(rng.random(is_open.shape) + ~is_open, referee.problem.items_per_query))

@@ -1,5 +1,6 @@
 """The baselines by name."""
 
+import math
 import re
 from functools import partial
 
@@ -96,7 +97,7 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
     problem, task = settings.problem, settings.problem.task
     if check_name(name, task, names(task, strict=True)) == RANDOM:
         if settings.referee:
-            return refereed(settings, partial(guessing.random_open_query, settings.referee_rules))
+            return refereed(settings, settings.referee_rules.choose_at_random)
         return PlanPolicy(settings, partial(guessing.uniform_actions, problem))
     algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
     if algorithm.plan is None:
@@ -108,5 +109,9 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
         )
     policy = PlanPolicy(settings, algorithm.plans(problem, tolerance))
     if algorithm.error is not None:
-        proofs.attach(policy, algorithm.error(problem, tolerance), "plan")
+        error = algorithm.error(problem, tolerance)
+        # A tolerance keeps ln(delta), so its own delta may be off in the last digit.
+        proofs.attach(
+            policy, settings.delta if error == math.exp(math.log(settings.delta)) else error, "plan"
+        )
     return policy

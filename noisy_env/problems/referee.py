@@ -77,6 +77,11 @@ class Referee(ABC):
         """The referee's own way of asking. By default, about the items with the least evidence."""
         return tuple(np.sort(least(views[:, : self.n], self.problem.items_per_query), axis=0))
 
+    def choose_at_random(self, views: Views, rng: np.random.Generator) -> Items:
+        """A uniform query among the items that are open."""
+        is_open = self.open_items(views)
+        return tuple(least(rng.random(is_open.shape) + ~is_open, self.problem.items_per_query))
+
     def own_questions(self, rows: Rows) -> Items:
         return self.choose(self.view[rows])
 
