@@ -29,7 +29,7 @@ from .finders import (
 )
 from .guarantees import Guarantee, guarantee
 from .registry import make, names, register
-from .tolerance import Tolerance
+from .tolerance import Tolerance, decisive_walk
 
 __all__ = [
     "TIE",
@@ -51,6 +51,7 @@ __all__ = [
     "afind_all",
     "afind_any",
     "afind_max",
+    "decisive_walk",
     "find_all",
     "find_any",
     "find_max",

@@ -10,6 +10,7 @@ from noisy_env.envs.vector import NoisyVectorEnv
 from noisy_env.policies.base import Policy
 from noisy_env.policies.recording import record
 from noisy_env.policies.shuffling import shuffled
+from noisy_env.problems.checker import check_problem
 from noisy_env.scoring import FamilyScore, Score, evaluate
 from noisy_env.theory import bounds
 
@@ -21,6 +22,7 @@ __all__ = [
     "Policy",
     "Score",
     "bounds",
+    "check_problem",
     "evaluate",
     "problems",
     "record",
