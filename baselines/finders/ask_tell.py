@@ -16,9 +16,9 @@ from . import diagnosis, identity
 from .history import History, resumed
 from .journal import Journal
 from .oracles import Abstention, Flag, Oracle, Positions
-from .progress import Progress
+from .progress import Progress, generator
 from .results import SearchResult
-from .strategy import Strategy, StrategyMaker
+from .strategy import Strategy
 
 T = TypeVar("T")
 Result = TypeVar("Result", bound=SearchResult)
@@ -43,7 +43,7 @@ class Search(ABC, Generic[T, Result]):
     a seed gives one search, however they arrive.
 
     A kind of search is a subclass. It names its `oracle` and its `finder`, the function that runs
-    it. It adds its own arguments as fields, and defines `_choose_strategy` and `_result`.
+    it. It adds its own arguments as fields, and defines the abstract methods.
     """
 
     oracle: ClassVar[Oracle]
@@ -68,13 +68,16 @@ class Search(ABC, Generic[T, Result]):
         self.workers = checks.whole_number("workers", self.workers, 1, MAX_WORKERS)
         if self.max_queries is not None:
             self.max_queries = checks.whole_number("max_queries", self.max_queries, 0)
-        make_strategy = self._choose_strategy()
+        self._check_arguments()
         self._history = self._open_history()
         start, calls = self._history.start, self._history.calls
-        rng = np.random.default_rng(start.seed)
-        too_few = self.n < self.oracle.arity
-        self._strategy = Strategy(self.n, settled=True) if too_few else make_strategy(rng)
-        self._strategy.replay(calls)
+        try:
+            too_few = self.n < self.oracle.arity
+            self._strategy = Strategy(self.n, True) if too_few else self._start(generator(start))
+            self._strategy.replay(calls)
+        except BaseException:
+            self.close()
+            raise
         self.queries, self._counted = start.queries, len(calls)
         left = self._default_budget() - self.queries
         self._calls_left = left if self.max_queries is None else self.max_queries
@@ -86,8 +89,12 @@ class Search(ABC, Generic[T, Result]):
         self._refill()
 
     @abstractmethod
-    def _choose_strategy(self) -> StrategyMaker:
-        """Check this kind's own arguments, before any file is touched, and say how to search."""
+    def _check_arguments(self) -> None:
+        """Check this kind's own arguments. No file has been touched yet."""
+
+    @abstractmethod
+    def _start(self, rng: np.random.Generator) -> Strategy:
+        """The strategy that the arguments call for."""
 
     @abstractmethod
     def _result(self, found: list[int]) -> Result:
@@ -118,11 +125,11 @@ class Search(ABC, Generic[T, Result]):
 
     @property
     def progress(self) -> Progress:
-        """The calls so far, to pass as `resume=`."""
+        """The calls so far, to pass as `resume=`. In it, the `pending` ones are lost."""
         return self._history.snapshot()
 
     def ask(self) -> Question | None:
-        """Hand out a question.
+        """Hand out a question. It counts as lost unless this search is told its verdict.
 
         Returns:
             The next call to make, or None if the search is done or must wait for verdicts.
@@ -168,7 +175,7 @@ class Search(ABC, Generic[T, Result]):
         progress, contenders = self.progress, tuple(self._strategy.contenders())
         if self.done and not self._has_warned:
             self._has_warned = True
-            for complaint in diagnosis.complaints(progress.responses, self.p):
+            for complaint in diagnosis.complaints(progress.responses, self.p, self.settled):
                 diagnosis.warn(complaint)
         result = self._result(self._strategy.found())
         return replace(result, settled=self.settled, contenders=contenders, progress=progress)
@@ -200,7 +207,7 @@ class Search(ABC, Generic[T, Result]):
         seed = np.random.default_rng().integers(2**63) if self.seed is None else self.seed
         seed = checks.whole_number("seed", seed, 0)
         names = identity.identities(self._items, self.key, containers=self.journal is not None)
-        fresh = Progress(self.oracle.task, self.n, seed, [], identity.digest(names))
+        fresh = Progress(self.oracle.task, self.n, seed, [], identity.digest(names), stream=1)
         if self.resume is not None:
             if self.journal is not None:
                 raise ValueError("journal and resume exclude each other; give the journal alone")

@@ -1,29 +1,52 @@
 """Say so when the responses plainly contradict what a search was told."""
 
 import math
+import sys
 import warnings
 from collections import Counter
 
-from .oracles import Call
+from .oracles import TIE, Call
 from .results import SearchWarning
+from .strategy import MOST_TIES
 
 # Responses that are as assumed draw a warning less often than this.
 _FALSE_ALARMS = 0.005
 # A milder liking for one place is common, and only costs calls.
 _STRONG_LIKING = 0.8
+# A judge may break down part-way, so this many of its last verdicts are looked at on their own.
+_LATEST = 16
+_NOT_THE_CALLER = (f"{__package__}.", "contextlib", "asyncio.")
 
 
 def warn(complaint: str) -> None:
-    warnings.warn(complaint, SearchWarning, stacklevel=3)
+    """Point at the user's line, however many of our frames lie between."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(complaint, SearchWarning, stacklevel=level)
 
 
-def complaints(responses: list[Call], p: float | None) -> list[str]:
+def complaints(responses: list[Call], p: float | None, settled: bool) -> list[str]:
     decided = [call for call in responses if isinstance(call[-1], bool)]
-    found = [_liking_for_a_place(decided), _more_noise_than(p, decided) if p else None]
+    found = [
+        _liking_for_a_place(decided) or _liking_for_a_place(decided[-_LATEST:], "its last "),
+        _more_noise_than(p, decided) if p else None,
+        None if settled else _only_ties(responses, p),
+    ]
     return [complaint for complaint in found if complaint]
 
 
-def _liking_for_a_place(calls: list[Call]) -> str | None:
+def _only_ties(calls: list[Call], p: float | None) -> str | None:
+    ties = sum(call[-1] is TIE for call in calls)
+    if (p and ties >= MOST_TIES) or {call[-1] for call in calls[-MOST_TIES:]} == {TIE}:
+        return (
+            f"{ties:,} of {len(calls):,} calls were ties, and the search is not settled: the "
+            "contenders are equal, or the judge is failing and its errors are returned as TIE"
+        )
+    return None
+
+
+def _liking_for_a_place(calls: list[Call], which: str = "") -> str | None:
     """Each call has its items in a random order, so a fair judge picks each place half the time."""
     if not calls or len(calls[0]) != 3:
         return None
@@ -35,8 +58,8 @@ def _liking_for_a_place(calls: list[Call]) -> str | None:
         return None
     return (
         f"the judge has a position bias: it preferred the {place} item in {wins:,} of "
-        f"{len(calls):,} calls, whose order was random; if it does that for equal items, "
-        "return baselines.TIE for those"
+        f"{which}{len(calls):,} calls, whose order was random; if it does that for equal items, "
+        "return baselines.TIE for those, and if it does that when it fails, let it raise"
     )
 
 

@@ -5,7 +5,7 @@ import reprlib
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from typing import Any
 
@@ -55,6 +55,13 @@ def _calling(
     is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
     if is_async and not may_be_async:
         raise TypeError(f"{name} is an async function; use await a{kind.finder}(...)")
+    usage = f"{name} takes {kind.oracle.usage}"
+    try:
+        # Some built-in functions have no signature. A decorator may fill in arguments itself.
+        with suppress(ValueError):
+            inspect.signature(function, follow_wrapped=False).bind(*range(kind.oracle.arity))
+    except TypeError as error:
+        raise TypeError(f"{usage}; got {reprlib.repr(function)}: {error}") from None
     wants_bar = checks.flag("progress", arguments.pop("progress"))
 
     def stop(error: Any, message: str) -> BaseException:
@@ -69,10 +76,18 @@ def _calling(
             raise stop(SearchInterrupted, "the search was interrupted") from error
         except OSError as error:
             raise stop(SearchStopped, f"the journal failed with {error!r}") from error
+        except BaseException as error:
+            # asyncio knows a cancel by its exact type, so the error itself must carry the calls.
+            # On Python 3.10, Ctrl-C is the context of the cancel, and is what the user catches.
+            result, context = search.result(), error.__context__
+            for carrier in (error, context if isinstance(context, KeyboardInterrupt) else error):
+                vars(carrier).update(progress=result.progress, result=result)
+            raise
         if search.settled:
             return
-        if calls.failure is not None:
-            raise stop(SearchStopped, f"{name} failed with {calls.failure!r}") from calls.failure
+        if (failure := calls.failure) is not None:
+            hint = f"; {usage}" if isinstance(failure, TypeError) and not search.queries else ""
+            raise stop(SearchStopped, f"{name} failed with {failure!r}{hint}") from failure
         if search.out_of_budget and not search.may_run_out:
             raise stop(QueryLimitReached, f"max_queries={search.max_queries} was reached")
 

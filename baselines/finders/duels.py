@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from .oracles import TIE, Call, Positions, Verdict
 from .predictors import KnownNoise, Predictor, Ratings
-from .strategy import TIES_OF_EQUALS, Ranking, Strategy, raised
+from .strategy import MOST_TIES, Ranking, Strategy, raised
 
 # A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
 # so does any duel, by the second, or else two equal items would take up all the calls.
@@ -32,6 +32,9 @@ class Duels(Strategy):
         self._waiting = Ranking(order)
         self._expected, self._setbacks = [0.0] * n, [0.0] * n
         self._ties_in_a_row: Counter[frozenset[int]] = Counter()
+        # Of a pair that only ties, one item is set aside for as long as the other is in.
+        self._set_aside: set[int] = set()
+        self._waits_for: dict[int, list[int]] = {}
         self._pending: deque[tuple[float, float]] = deque()
         self._by_evidence = p is not None
 
@@ -73,15 +76,21 @@ class Duels(Strategy):
             self._order_rng.random()
             self._take(call[:-1], call[-1])
 
-    def _take(self, positions: Positions, verdict: Verdict, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
         if self.settled:
             return
         pair = frozenset(positions)
         if verdict is TIE:
             self._ties_in_a_row[pair] += 1
             both_in = all(item in self._still_in for item in pair)
-            if self._by_evidence and both_in and self._ties_in_a_row[pair] >= TIES_OF_EQUALS:
-                self._still_in.remove(max(pair))
+            if self._by_evidence and both_in and self._ties_in_a_row[pair] >= MOST_TIES:
+                self._set_aside.add(max(pair))
+                self._waits_for.setdefault(min(pair), []).append(max(pair))
+        elif verdict is None:
+            # A win is what lowers the evidence against an item, so a lost call is one for both.
+            wins = self._predictor.bets(*positions[::-1])[1], self._predictor.bets(*positions)[1]
+            for item, win in zip(positions, wins, strict=True):
+                self._evidence[item] += win if betting else 0
         else:
             self._ties_in_a_row.pop(pair, None)
             loser, winner = positions if verdict else positions[::-1]
@@ -106,10 +115,13 @@ class Duels(Strategy):
             self._evidence[loser] = evidence
             if evidence >= self._threshold:
                 self._still_in.remove(loser)
+                for item in self._waits_for.pop(loser, ()):
+                    self._set_aside.discard(item)
+                    self._queue(item)
 
     def _queue(self, item: int) -> None:
         evidence = self._evidence[item] + self._expected[item]
-        if item in self._still_in and evidence < self._threshold:
+        if item in self._still_in and evidence < self._threshold and item not in self._set_aside:
             self._waiting.set(item, evidence + self._setbacks[item])
         else:
             self._waiting.remove(item)
@@ -150,11 +162,11 @@ class ConfirmedDuels(Duels):
             self._next_doubts.pop()
         return None
 
-    def _take(self, positions: Positions, verdict: Verdict, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
         if self.settled or not self._still_in:
             return
         was_in = len(self._still_in)
-        if verdict is not TIE:
+        if isinstance(verdict, bool):
             loser, winner = positions if verdict else positions[::-1]
             self._leads[winner, loser] += 1
             self._leads[loser, winner] -= 1
@@ -253,9 +265,9 @@ class LimitedDuels(Duels):
         self._fair.append(most < self._repeats)
         self._asked[first, second] += 1
 
-    def _take(self, positions: Positions, verdict: Verdict, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
         self._calls_since_sorting += 1
-        if verdict is not TIE:
+        if isinstance(verdict, bool):
             self._losses[positions[0] if verdict else positions[1]] += 1
         super()._take(positions, verdict, self._fair.popleft())
 

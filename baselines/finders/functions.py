@@ -39,7 +39,8 @@ def find_max(
             item need only win each of its duels at least as often as it loses, and the search may
             end with several `contenders`.
         delta: The chance of losing the best item that you accept.
-        seed: Decides the search's own random choices.
+        seed: Decides the search's own random choices. The promise is over these too, so leave it
+            out, or use a new one for each search.
         algorithm: With p, any MAX baseline but "random". By default it is "champion-max" for one
             worker, and betting otherwise.
         max_queries: The most new calls to make. With p, reaching it raises `QueryLimitReached`.
@@ -150,6 +151,7 @@ async def afind_max(
         What `find_max` does.
 
     Raises:
+        CancelledError: With the `progress` added. See `Progress.from_error`.
         SearchStopped: As `find_max` does.
     """
     return await run_async(MaxSearch, locals())
@@ -180,6 +182,7 @@ async def afind_any(
         What `find_any` does.
 
     Raises:
+        CancelledError: With the `progress` added. See `Progress.from_error`.
         SearchStopped: As `find_any` does.
     """
     return await run_async(AnySearch, locals())
@@ -209,6 +212,7 @@ async def afind_all(
         What `find_all` does.
 
     Raises:
+        CancelledError: With the `progress` added. See `Progress.from_error`.
         SearchStopped: As `find_all` does.
     """
     return await run_async(AllSearch, locals())

@@ -7,8 +7,8 @@ from typing import Any
 
 from . import identity, legacy
 from .journal import Journal
-from .oracles import Call, Positions, Verdict
-from .progress import Progress
+from .oracles import Positions, Verdict
+from .progress import Progress, all_calls, with_calls
 
 
 class History:
@@ -16,13 +16,15 @@ class History:
 
     def __init__(self, start: Progress, journal: Journal | None = None) -> None:
         self.start, self._journal = start, journal
-        self.calls: list[Call] = list(start.responses)
+        self.calls = all_calls(start)
         # A journal's numbers may have gaps.
         self._skipped = journal.next_number - len(self.calls) if journal else 0
 
     def begin(self, positions: Positions) -> int:
         """Note a call before it is made, and give its number."""
         number = len(self.calls) + self._skipped
+        if self._journal:
+            self._journal.append(number, positions, None)
         self.calls.append((*positions, None))
         return number
 
@@ -32,7 +34,7 @@ class History:
         self.calls[number - self._skipped] = (*positions, verdict)
 
     def snapshot(self) -> Progress:
-        return replace(self.start, responses=[call for call in self.calls if call[-1] is not None])
+        return with_calls(self.start, self.calls)
 
     def close(self) -> None:
         if self._journal:

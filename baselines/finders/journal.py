@@ -1,10 +1,9 @@
-"""The journal: a header, then each response as it arrives, one JSON value a line."""
+"""The journal: a header, then a line of JSON as each call starts, and another as it returns."""
 
 import os
 import reprlib
 import time
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +11,11 @@ from noisy_env._internal import checks
 from noisy_env._internal.files.lines import JsonLines
 from noisy_env._internal.files.locks import locked
 
+from . import legacy
 from .oracles import ORACLES, Call, Positions, Verdict
-from .progress import Progress, encode, reading
+from .progress import Progress, encode, header, reading, with_calls, with_seed
 
-FORMAT = 1
+FORMAT = 2
 _NAME = "noisy-env search"
 _HEADER_START, _ENTRY_START = f'{{"journal": "{_NAME}"', '{"call": '
 # Each line reaches the system at once, which outlives a kill. The disk is waited for this seldom.
@@ -35,7 +35,7 @@ class Journal:
             if path.exists():
                 self._lines = JsonLines.read(path, (_HEADER_START, _ENTRY_START), edited=True)
             calls = self._read()
-            self.stored = replace(self.stored, responses=[calls[i] for i in sorted(calls)])
+            self.stored = with_calls(self.stored, [calls[number] for number in sorted(calls)])
             self.next_number = max(calls, default=-1) + 1
             self._file = stack.enter_context(self._lines.open())
             if not self._format:
@@ -43,12 +43,16 @@ class Journal:
             self._lines.lines, self._synced = [], time.monotonic()
             self._stack = stack.pop_all()
 
-    def append(self, number: int, positions: Positions, verdict: Verdict) -> None:
-        said = encode(verdict)
-        self._lines.write_text(
-            self._file, f'{_ENTRY_START}{number}, "at": {list(positions)}, "said": {said}}}'
-        )
-        if time.monotonic() > self._synced + _SYNC_SECONDS:
+    def append(self, number: int, positions: Positions, verdict: Verdict | None) -> None:
+        """Note a call's verdict or, with None, its start."""
+        # A journal of an older format says where the newer lines begin.
+        if self._format != FORMAT:
+            self._write_header()
+        said = "" if verdict is None else f', "said": {encode(verdict)}'
+        line = f'{_ENTRY_START}{number}, "at": {list(positions)}{said}}}'
+        self._lines.write_text(self._file, line)
+        # A verdict that a power cut takes only makes a lost call. A start must not go unnoticed.
+        if verdict is None and time.monotonic() > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
@@ -58,33 +62,32 @@ class Journal:
                 os.fsync(self._file.fileno())
 
     def _write_header(self) -> None:
-        ours, self._format = self.stored, FORMAT
-        header = {"journal": _NAME, "format": FORMAT, "task": ours.task, "n": ours.n}
-        self._lines.write(self._file, header | {"seed": str(ours.seed), "items": ours.fingerprint})
+        ours = header(self.stored) | {"items": self.stored.fingerprint}
+        self._lines.write(self._file, {"journal": _NAME, "format": FORMAT} | ours)
+        self._format = FORMAT
 
     def _read(self) -> dict[int, Call]:
         calls: dict[int, Call] = {}
         oracle = ORACLES[self.stored.task]
         for line, value in self._lines.values("a search's journal"):
             with reading(f"{self._lines.path}, line {line}"):
-                if not self._format:
+                if not self._format or "journal" in value:
                     self._read_header(value)
                     continue
                 number = checks.whole_number("call", value["call"], 0)
-                call = oracle.read_call([*value["at"], value["said"]], self.stored.n)
-                if calls.setdefault(number, call) != call:
+                call = oracle.read_call([*value["at"], value.get("said")], self.stored.n)
+                if calls.get(number, call) not in (call, (*call[:-1], None)):
                     raise ValueError(f"call {number} stands twice, with different responses")
+                calls[number] = call
         return calls
 
-    def _read_header(self, header: Any) -> None:
-        if not isinstance(header, dict) or header.get("journal") != _NAME:
+    def _read_header(self, stored: Any) -> None:
+        if not isinstance(stored, dict) or stored.get("journal") != _NAME:
             raise ValueError("not a search's journal")
-        ours, self._format = self.stored, header["format"]
-        if header["format"] != FORMAT:
-            raise ValueError(f"its format is {header['format']!r} and this release reads {FORMAT}")
-        if (header["task"], header["n"], header["items"]) != (ours.task, ours.n, ours.fingerprint):
+        ours, stored = self.stored, legacy.upgraded(stored, FORMAT)
+        if (stored["task"], stored["n"], stored["items"]) != (ours.task, ours.n, ours.fingerprint):
             raise ValueError(
                 "the journal is of another search: of other items, or of these in another order; "
                 "give this one a file of its own"
             )
-        self.stored = replace(ours, seed=checks.whole_number("seed", int(header["seed"]), 0))
+        self.stored, self._format = with_seed(ours, stored), stored["format"]

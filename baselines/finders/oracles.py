@@ -28,16 +28,19 @@ Positions = tuple[int, ...]
 Verdict = bool | Abstention
 # What a user's function may give for a bool.
 Flag = int | np.bool_ | np.integer
-# The positions of a call's items, then its verdict.
+# The positions of a call's items, then its verdict, which is None if it never returned.
 Call = tuple[Any, ...]
 
 
 class Oracle(NamedTuple):
-    """`task` names it in stored files, and `name` is its parameter. It takes `arity` items."""
+    """`task` names it in stored files, and `name` is its parameter. It takes `arity` items, as
+    `usage` says in words.
+    """
 
     task: str
     name: str
     arity: int
+    usage: str
     abstentions: tuple[Abstention, ...] = ()
 
     def checked(self, verdict: object) -> Verdict:
@@ -54,11 +57,12 @@ class Oracle(NamedTuple):
     def read_call(self, stored: list[Any], n: int) -> Call:
         """A call on n items, from its JSON."""
         *positions, said = stored
-        verdicts = {False: False, True: True} | {one.value: one for one in self.abstentions}
+        verdicts = {False: False, True: True, None: None} | {a.value: a for a in self.abstentions}
         if not len(positions) == len(set(positions)) == self.arity or said not in list(verdicts):
             raise ValueError(f"{stored!r} is not one call's positions and result")
         return *(checks.whole_number("position", i, 0, n - 1) for i in positions), verdicts[said]
 
 
-JUDGE, CHECK = Oracle("max", "less", 2, (TIE,)), Oracle("or", "check", 1)
+JUDGE = Oracle("max", "less", 2, "two items, and says whether the first is worse", (TIE,))
+CHECK = Oracle("or", "check", 1, "one item, and says whether it is flagged")
 ORACLES = {oracle.task: oracle for oracle in (JUDGE, CHECK)}

@@ -3,15 +3,20 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from noisy_env._internal import checks
 
-from .oracles import ORACLES, TIE, Call
+from . import legacy
+from .oracles import ORACLES, TIE, Call, Positions  # noqa: F401 (TIE's released home)
 from .oracles import Abstention as _Tie  # noqa: F401 (its name in released pickles)
 
-# Progress is written in the first format unless it holds a tie.
-FORMAT, FORMAT_WITH_TIES = 1, 2
+FORMAT = 3
+# The draws between streams: 2**128 / pi, made odd, as jumps by a power of 2 leave PCG64 correlated.
+_STRIDE = 0x517CC1B727220A94FE13ABE8FA9A6EE1
 
 encode = json.JSONEncoder(default=lambda abstention: abstention.value).encode
 
@@ -24,6 +29,9 @@ class Progress:
         responses: For each call that returned, the positions of its items and then its verdict:
             `(i, j, less(items[i], items[j]))` or `(i, check(items[i]))`.
         fingerprint: Guards against resuming with other items. None turns that off.
+        lost: For each call that was started and never returned, its place among all calls, and
+            the positions of its items.
+        stream: Which of the seed's random streams the search draws from.
     """
 
     task: str
@@ -31,6 +39,8 @@ class Progress:
     seed: int
     responses: list[Call] = field(default_factory=list, repr=False)
     fingerprint: str | None = field(default=None, repr=False)
+    lost: tuple[tuple[int, Positions], ...] = field(default=(), repr=False)
+    stream: int = field(default=0, repr=False)
 
     @property
     def queries(self) -> int:
@@ -38,11 +48,13 @@ class Progress:
         return len(self.responses)
 
     def to_json(self) -> str:
-        """Returns: Text for `from_json`."""
-        # The seed is a string because many JSON tools round large integers.
-        has_ties = any(call[-1] is TIE for call in self.responses)
-        number = FORMAT_WITH_TIES if has_ties else FORMAT
-        return encode({"format": number, **vars(self), "seed": str(self.seed)})
+        """Store it.
+
+        Returns:
+            Text for `from_json`.
+        """
+        stored = {"fingerprint": self.fingerprint, "responses": all_calls(self)}
+        return encode({"format": FORMAT, **header(self), **stored})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Progress":
@@ -59,14 +71,60 @@ class Progress:
         """
         with reading("text is not a saved Progress"):
             data = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
-            if data["format"] not in (FORMAT, FORMAT_WITH_TIES):
-                raise ValueError(
-                    f"its format is {data['format']!r}, and the newest known is {FORMAT_WITH_TIES}"
-                )
+            data = legacy.upgraded(data, FORMAT)
             oracle = ORACLES[checks.one_of("task", data["task"], ORACLES)]
             n = checks.whole_number("n", data["n"], 0)
             calls = [oracle.read_call(call, n) for call in data["responses"]]
-            return cls(oracle.task, n, int(data["seed"]), calls, data["fingerprint"])
+            empty = cls(oracle.task, n, 0, [], data["fingerprint"])
+            return with_calls(with_seed(empty, data), calls)
+
+    @staticmethod
+    def from_error(error: BaseException) -> "Progress":
+        """Find the progress of the search that an error ended, such as asyncio's `TimeoutError`.
+
+        Args:
+            error: It, or an error in its chain of causes, came out of a search.
+
+        Returns:
+            The progress, to pass as `resume=`.
+
+        Raises:
+            ValueError: No search was under way.
+        """
+        chain: list[Any] = [error]
+        for link in chain:
+            if isinstance(progress := getattr(link, "progress", None), Progress):
+                return progress
+            chain += [e for e in (link.__cause__, link.__context__) if e not in (None, *chain)]
+        raise ValueError(f"error must be one that ended a search, got {error!r}")
+
+
+def all_calls(progress: Progress) -> list[Call]:
+    calls = list(progress.responses)
+    for place, positions in progress.lost:
+        calls.insert(place, (*positions, None))
+    return calls
+
+
+def with_calls(progress: Progress, calls: list[Call]) -> Progress:
+    lost = tuple((place, call[:-1]) for place, call in enumerate(calls) if call[-1] is None)
+    return replace(progress, responses=[call for call in calls if call[-1] is not None], lost=lost)
+
+
+def header(progress: Progress) -> dict[str, object]:
+    """What both stored forms say of a search. Many JSON tools would round a seed that is an int."""
+    seed = str(progress.seed)
+    return {"task": progress.task, "n": progress.n, "seed": seed, "stream": progress.stream}
+
+
+def with_seed(progress: Progress, stored: dict[str, Any]) -> Progress:
+    seed = checks.whole_number("seed", int(stored["seed"]), 0)
+    return replace(progress, seed=seed, stream=checks.whole_number("stream", stored["stream"], 0))
+
+
+def generator(progress: Progress) -> np.random.Generator:
+    """Stream 0 is `default_rng(seed)`, from which the user's function may well draw too."""
+    return np.random.Generator(np.random.PCG64(progress.seed).advance(progress.stream * _STRIDE))
 
 
 @contextmanager

@@ -95,6 +95,8 @@ class _Stop(BaseException):
         self.progress, self.result = progress, result
 
     def __str__(self) -> str:
+        if not self.progress.queries:
+            return self.args[0]
         return (
             f"{self.args[0]}; the {self.progress.queries:,} responses so far are kept: "
             "pass resume=error.progress, or the same journal, to carry on"

@@ -10,9 +10,13 @@ from noisy_env.theory.e_values import payoff
 from .oracles import Call, Positions, Verdict
 from .strategy import Ranking, Strategy, raised
 
+# No bet pays less than this share, so that an item outlives a lost call even at a rate of 0 or 1.
+# The first is too small to cost anything. The second holds once the item has had a lost call.
+_FLOOR, _FLOOR_AFTER_A_LOSS = 1e-4, 0.1
+
 
 class Screening(Strategy):
-    """Each item has evidence against being broken, and the inverse against being healthy.
+    """Each item has an e-process against being broken, and another against being healthy.
 
     It is found at n/delta against being healthy. It is cleared at 1/delta against being broken
     or, if `every` broken item is wanted, at n/delta.
@@ -26,6 +30,7 @@ class Screening(Strategy):
         self._found_at = math.log(n) - math.log(delta)
         self._cleared_at = self._found_at if every else -math.log(delta)
         self._against_broken, self._against_healthy = [0.0] * n, [0.0] * n
+        self._floors = [_FLOOR] * n
         self._open = set(range(n))
         self._found: list[int] = []
         self._pending: Counter[int] = Counter()
@@ -50,26 +55,30 @@ class Screening(Strategy):
         for item, verdict in calls:
             self._take(item, verdict)
 
-    def _steps(self, item: int) -> tuple[float, float]:
-        """The nats of a False against broken, and of a True against healthy."""
-        healthy, broken = self._healthy[item], self._broken
+    def _payoffs(self, item: int) -> tuple[float, float, float, float]:
+        """In nats: against broken, of a False and a True; against healthy, of the same two."""
+        healthy, broken, floor = self._healthy[item], self._broken, self._floors[item]
+        flags, misses = max(healthy, floor * broken), max(1 - broken, floor * (1 - healthy))
         return (
-            payoff(1 - healthy, 1 - broken) if broken < 1 else math.inf,
-            payoff(broken, healthy) if healthy else math.inf,
+            payoff(1 - flags, 1 - broken) if broken < 1 else math.inf,
+            payoff(flags, broken),
+            payoff(misses, 1 - healthy),
+            payoff(1 - misses, healthy) if healthy else math.inf,
         )
 
-    def _take(self, item: int, flagged: Verdict) -> None:
+    def _take(self, item: int, flagged: Verdict | None) -> None:
         if item not in self._open or self.settled:
             return
-        clearing, accusing = self._steps(item)
-        evidence = self._against_broken[item]
-        evidence = (
-            evidence - accusing
-            if flagged
-            else raised(evidence, clearing, self._cleared_at, self._rng)
-        )
+        clearing, not_clearing, not_accusing, accusing = self._payoffs(item)
+        # A lost call, None, loses both bets.
+        if flagged is not None and not flagged:
+            evidence = raised(self._against_broken[item], clearing, self._cleared_at, self._rng)
+        else:
+            evidence = self._against_broken[item] + not_clearing
         self._against_broken[item] = evidence
-        self._against_healthy[item] += accusing if flagged else -clearing
+        self._against_healthy[item] += accusing if flagged else not_accusing
+        if flagged is None:
+            self._floors[item] = _FLOOR_AFTER_A_LOSS
         if self._against_healthy[item] >= self._found_at:
             self._found.append(item)
             self._open.remove(item)
@@ -86,9 +95,9 @@ class Screening(Strategy):
         return self._against_healthy[item] > max(0, math.log(self.n / 3))
 
     def _queue(self, item: int) -> None:
-        (clearing, accusing), pending = self._steps(item), self._pending[item]
         evidence, enough = self._against_broken[item], item not in self._open
-        if pending and not enough:
+        if not enough and (pending := self._pending[item]):
+            clearing, _, _, accusing = self._payoffs(item)
             if self._is_suspect(item):
                 enough = self._against_healthy[item] + pending * accusing >= self._found_at
             else:

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from noisy_env.policies.plans import one_at_a_time
+from noisy_env.policies.plans import Plan, one_at_a_time
 from noisy_env.problems import make_problem
 
 from ..algorithm import Algorithm
-from ..tolerance import Tolerance
+from ..tasks.noisy_max import last_champion
+from ..tolerance import Tolerance, decisive_walk
 from .oracles import TIE, Call, Positions, Verdict
-from .strategy import TIES_OF_EQUALS, Strategy
+from .strategy import MOST_TIES, Strategy
+
+# A play-off errs this many times less than delta, which is within the rounding of the plan's error.
+_PLAY_OFF = 10**12
 
 
 class Scripted(Strategy):
@@ -22,28 +26,40 @@ class Scripted(Strategy):
         super().__init__(n)
         plan_rng, self._order_rng = rng.spawn(2)
         plan = algorithm.plans(make_problem(algorithm.task, n), tolerance)(plan_rng)
-        self._dialogue = one_at_a_time(plan)
+        self._dialogue = one_at_a_time(self._with_play_off(plan, tolerance))
         self._answer: Any = None
         self._question: Positions = ()
         self._ties = 0
         # For each question in increasing order of its items, a stack with the oldest on top.
         self._stored: dict[Positions, list[Verdict]] = defaultdict(list)
-        self._equals: set[Positions] = set()
+        self._given_up: set[Positions] = set()
+        # The items of such pairs, where the plan was told a verdict that the judge never gave.
+        self._unproven: set[int] = set()
         self._leads: Counter[Positions] = Counter()
         self._send(None)
 
+    def _with_play_off(self, plan: Plan[Any], tolerance: Tolerance) -> Plan[Any]:
+        """An item that the plan dropped on ties alone must still lose to the answer."""
+        answer = yield from plan
+        if not self._unproven:
+            return answer
+        players, self._unproven = np.array([answer, *sorted(self._unproven - {answer})]), set()
+        walk = decisive_walk(tolerance.split(_PLAY_OFF * len(players)))
+        return (yield from last_champion(players, walk))
+
     def replay(self, calls: list[Call]) -> None:
-        for *positions, verdict in reversed(calls):
+        for *positions, verdict in reversed([call for call in calls if call[-1] is not None]):
             key, said = _in_order(tuple(positions), verdict)
             self._stored[key].append(said)
             self._leads[key] += _lead(said)
 
     def propose(self) -> Positions | None:
-        while not self.settled:
+        while self._answer is None:
             question = self._question
             swap = len(question) == 2 and self._order_rng.random() < 0.5
             key = tuple(sorted(question))
-            if key in self._equals:
+            if key in self._given_up:
+                self._unproven.update(key)
                 self._send(False)
             elif self._stored and (stored := self._stored.get(key)):
                 self._hear(key, stored.pop())
@@ -60,15 +76,20 @@ class Scripted(Strategy):
         self._ties = self._ties + 1 if said is TIE else 0
         if said is not TIE:
             self._send(said != (key != self._question))
-        elif self._ties >= TIES_OF_EQUALS:
-            self._equals.add(key)
+        elif self._ties >= MOST_TIES:
+            self._given_up.add(key)
             self._ties = 0
 
     def _send(self, response: Any) -> None:
         try:
             self._question = self._dialogue.send(response)
         except StopIteration as stop:
-            self._answer, self.settled = stop.value, True
+            self._answer, self.settled = stop.value, not self._unproven
+
+    def contenders(self) -> list[int]:
+        if self._answer is None:
+            return super().contenders()
+        return sorted({*self.found(), *self._unproven})
 
 
 class ScriptedAny(Scripted):
@@ -78,7 +99,7 @@ class ScriptedAny(Scripted):
 
 class ScriptedMax(Scripted):
     def found(self) -> list[int]:
-        if self.settled:
+        if self._answer is not None:
             return [self._answer]
         # The fewest net losses, and then the most net wins.
         lost, won = np.zeros((2, self.n))

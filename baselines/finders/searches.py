@@ -4,20 +4,22 @@ import math
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+
+from numpy.random import Generator
 
 from noisy_env._internal import checks
 from noisy_env.theory.scale import Scale
 
 from .. import registry
 from .ask_tell import Result, Search, T
+from .controls import Controlled
+from .diagnosis import warn
 from .duels import ConfirmedDuels, Duels, LimitedDuels
 from .oracles import CHECK, JUDGE
 from .results import AllResult, AnyResult, MaxResult
 from .screening import Screening
-from .scripted import Scripted, ScriptedAny, ScriptedMax
-from .strategy import StrategyMaker
+from .scripted import ScriptedAny, ScriptedMax
+from .strategy import Strategy
 
 Rates = tuple[float | Iterable[float], float]
 
@@ -25,55 +27,75 @@ Rates = tuple[float | Iterable[float], float]
 _BUDGET, _BUDGET_AN_ITEM = 600, 40
 
 
-def _scripted(strategy: type[Scripted], search: Search[Any, Any], name: str) -> StrategyMaker:
-    if search.p is None:
-        raise ValueError(f"algorithm={name!r} needs p; give p, or leave algorithm out")
-    algorithm, tolerance = registry.look_up(name, search.oracle.task, search.p, search.delta)
-    if search.workers > 1:
-        raise ValueError(
-            f"algorithm={name!r} makes one call at a time; leave it out to use "
-            f"workers={search.workers}"
+@dataclass(eq=False, repr=False, kw_only=True)
+class _ScriptedSearch(Search[T, Result]):
+    """With p and one worker, it runs a baseline's plan: `algorithm`, or a default."""
+
+    algorithm: str | None = None
+
+    def _choose_script(self, default: str | None) -> None:
+        self._script = None
+        if (name := default if self.algorithm is None else self.algorithm) is None:
+            return
+        if self.p is None:
+            raise ValueError(f"algorithm={name!r} needs p; give p, or leave algorithm out")
+        script = registry.look_up(name, self.oracle.task, self.p, self.delta)
+        self._script = script if script[0].plan else None
+        if self._script and self.workers > 1:
+            raise ValueError(
+                f"algorithm={name!r} makes one call at a time; leave it out to use "
+                f"workers={self.workers}"
+            )
+
+    def _allow_for_lost_calls(self, rng: Generator) -> None:
+        """A plan cannot, so the default one hands over to betting, with draws of its own."""
+        if not self._script or not (lost := len(self._history.start.lost)):
+            return
+        outcome = "the promise is void if calls with one verdict are slower or fail more often"
+        if self.algorithm is None:
+            self._script, outcome = None, "betting takes over, and the proven error is 2 delta"
+            rng.spawn(2)
+        warn(
+            f"{lost:,} calls were started and lost, so {outcome}; to keep it at delta, start with "
+            'rates= for a check, or algorithm="betting-max" for a judge'
         )
-    return partial(strategy, algorithm, tolerance, search.n)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class MaxSearch(Search[T, MaxResult[T]]):
+class MaxSearch(_ScriptedSearch[T, MaxResult[T]]):
     """`find_max`, to drive yourself. It takes the same arguments, less `less` and `progress`."""
 
     oracle, finder = JUDGE, "find_max"
 
-    algorithm: str | None = None
     max_repeats: int | None = None
 
     @property
     def may_run_out(self) -> bool:
         return self.p is None or self.max_queries is None
 
-    @property
-    def _bets(self) -> bool:
-        if self.algorithm is not None:
-            return self.algorithm == "betting-max" and self.p is not None
-        return self.p is None or self.workers > 1 or self.max_repeats is not None
-
-    def _choose_strategy(self) -> StrategyMaker:
+    def _check_arguments(self) -> None:
         if self.max_repeats is not None:
+            self.max_repeats = checks.whole_number("max_repeats", self.max_repeats, 1)
             if self.algorithm is not None:
                 raise ValueError(
                     f"algorithm={self.algorithm!r} repeats pairs; leave it out to use max_repeats"
                 )
-            repeats = checks.whole_number("max_repeats", self.max_repeats, 1)
-            return partial(LimitedDuels, self.n, self.p, self.delta, repeats)
-        if self._bets:
-            return partial(Duels if self.p else ConfirmedDuels, self.n, self.p, self.delta)
-        name = "champion-max" if self.algorithm is None else self.algorithm
-        return _scripted(ScriptedMax, self, name)
+        bets = self.p is None or self.workers > 1 or self.max_repeats
+        self._choose_script(None if bets else "champion-max")
+
+    def _start(self, rng: Generator) -> Strategy:
+        if self.max_repeats:
+            return LimitedDuels(self.n, self.p, self.delta, self.max_repeats, rng)
+        self._allow_for_lost_calls(rng)
+        if self._script:
+            return Controlled(ScriptedMax(*self._script, self.n, rng))
+        return Controlled((Duels if self.p else ConfirmedDuels)(self.n, self.p, self.delta, rng))
 
     def _default_budget(self) -> float:
         nats = -math.log(self.delta)
         with_p = Scale(max(1, self.n), nats).budget(self.p) if self.p else 0
         budget = max((_BUDGET + _BUDGET_AN_ITEM * self.n) * nats, with_p)
-        return math.ceil(budget) if self._bets else math.inf
+        return math.inf if self._script else math.ceil(budget)
 
     def _result(self, found: list[int]) -> MaxResult[T]:
         if not found:
@@ -87,30 +109,29 @@ class _CheckSearch(Search[T, Result]):
 
     rates: Rates | None = None
 
-    def _rates(self) -> tuple[list[float], float]:
-        """Each item's rate if it is healthy, and the rate of a broken one."""
-        if self.p is None:
-            return _checked_rates(self.rates, self.n)
-        if self.rates is not None:
+    def _check_arguments(self) -> None:
+        if self.p is not None and self.rates is not None:
             raise ValueError(f"give p or rates, not both; p={self.p} is rates=(p, 1 - p)")
         # For a tiny p, 1 - p would round to a check that never misses.
-        return [self.p] * self.n, min(1 - self.p, math.nextafter(1, 0))
+        rates = (self.p, min(1 - self.p, math.nextafter(1, 0))) if self.p else self.rates
+        self._healthy, self._broken = _checked_rates(rates, self.n)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class AnySearch(_CheckSearch[T, AnyResult[T]]):
+class AnySearch(_CheckSearch[T, AnyResult[T]], _ScriptedSearch[T, AnyResult[T]]):
     """`find_any`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
 
     finder = "find_any"
 
-    algorithm: str | None = None
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        self._choose_script(None if self.p is None or self.workers > 1 else "sequential-or")
 
-    def _choose_strategy(self) -> StrategyMaker:
-        healthy, broken = self._rates()
-        if self.algorithm is None and (self.p is None or self.workers > 1):
-            return partial(Screening, healthy, broken, self.delta, every=False)
-        name = "sequential-or" if self.algorithm is None else self.algorithm
-        return _scripted(ScriptedAny, self, name)
+    def _start(self, rng: Generator) -> Strategy:
+        self._allow_for_lost_calls(rng)
+        if self._script:
+            return ScriptedAny(*self._script, self.n, rng)
+        return Screening(self._healthy, self._broken, self.delta, rng, every=False)
 
     def _result(self, found: list[int]) -> AnyResult[T]:
         if not found:
@@ -123,8 +144,8 @@ class AllSearch(_CheckSearch[T, AllResult[T]]):
 
     finder = "find_all"
 
-    def _choose_strategy(self) -> StrategyMaker:
-        return partial(Screening, *self._rates(), self.delta, every=True)
+    def _start(self, rng: Generator) -> Strategy:
+        return Screening(self._healthy, self._broken, self.delta, rng, every=True)
 
     def _result(self, found: list[int]) -> AllResult[T]:
         return AllResult([self._items[index] for index in found], found, self.queries)

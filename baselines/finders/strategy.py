@@ -1,7 +1,7 @@
 """What `Search` needs of a way to search, and the parts that such ways share."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from noisy_env.theory.e_values import round_stochastically
 
 from .oracles import Call, Positions, Verdict
 
-# With p, a pair that ties this often in a row is taken to be equal.
-TIES_OF_EQUALS = 50
+# With p, a pair that ties this often in a row is given up. That proves nothing of either item.
+MOST_TIES = 50
 
 
 class Strategy:
@@ -29,7 +29,10 @@ class Strategy:
         """Take in the verdict of the oldest proposal that has none yet."""
 
     def replay(self, calls: list[Call]) -> None:
-        """Take in stored calls, before the first proposal."""
+        """Take in stored calls, before the first proposal.
+
+        A lost call has the verdict None. Each bet on it must pay the least that it could have.
+        """
 
     def found(self) -> list[int]:
         """The leader, or the items found so far."""
@@ -38,9 +41,6 @@ class Strategy:
     def contenders(self) -> list[int]:
         """The positions still in question."""
         return self.found() if self.settled else list(range(self.n))
-
-
-StrategyMaker = Callable[[np.random.Generator], Strategy]
 
 
 def raised(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:

@@ -146,8 +146,10 @@ def test_items_that_always_tie_do_not_hide_the_best_or_hang(arguments):
         return TIE if a == b else a < b
 
     assert find_max([1, 1, 1, 2, 1], less, delta=0.01, seed=0, **arguments).index == 3
-    result = find_max([2, 1, 2], less, delta=0.01, seed=0, **arguments)
-    assert (result.answer, result.settled) == (2, "p" in arguments)
+    with pytest.warns(SearchWarning, match="contenders are equal"):
+        result = find_max([2, 1, 2], less, delta=0.01, seed=0, **arguments)
+    assert (result.answer, result.settled, result.contenders) == (2, False, (0, 2))
+    assert "p" not in arguments or result.queries < 100
 
 
 def test_two_equal_items_do_not_keep_a_clear_loser_in():

@@ -115,6 +115,7 @@ def test_a_search_in_instalments_is_the_same_search(find, function, store):
         (KeyboardInterrupt, KeyboardInterrupt),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*started and lost")
 def test_responses_outlive_an_error(raised, caught):
     def breaks_down(a, b):
         if len(calls) == 30:
@@ -166,6 +167,6 @@ def test_progress_of_format_1_opens_and_damage_is_named():
     text = '{"format": 1, "task": "max", "n": 3, "seed": "7", "responses": [[2, 0, false]], '
     text += '"fingerprint": null}'
     assert Progress.from_json(text) == Progress("max", 3, 7, [(2, 0, False)])
-    for bad in (text[:-1], text.replace("[2,", "[3,"), text.replace(": 1,", ": 3,"), "{}"):
+    for bad in (text[:-1], text.replace("[2,", "[3,"), text.replace(": 1,", ": 4,"), "{}"):
         with pytest.raises(ValueError, match="not a saved Progress"):
             Progress.from_json(bad)

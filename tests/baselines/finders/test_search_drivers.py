@@ -96,7 +96,7 @@ def test_no_call_starts_after_a_cancel(tmp_path):
 
     started, path = [], tmp_path / "calls.jsonl"
     asyncio.run(main())
-    assert len(path.read_text().splitlines()) == 1 + 10
+    assert path.read_text().count('"said"') == 10
 
 
 def test_an_async_function_is_sent_to_the_async_search():
@@ -120,6 +120,7 @@ def test_the_bar_ends_on_the_calls_made(capsys):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 @pytest.mark.parametrize("p", [None, 0.2])
+@pytest.mark.filterwarnings("ignore:.*started and lost")
 def test_a_killed_search_carries_on_from_its_journal(tmp_path, stop, p):
     code = f"""
 import itertools, os, baselines
@@ -131,10 +132,12 @@ baselines.find_max(range(9), less, p={p}, delta=1e-3, seed=4, journal="calls.jso
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -stop
     whole = find_max(range(9), operator.lt, p=p, delta=1e-3, seed=4)
-    for expected in (whole.responses[25:], []):
-        less, calls = counting(operator.lt)
+    less, calls = counting(operator.lt)
+    for _ in range(2):
         result = find_max(range(9), less, p=p, delta=1e-3, journal=tmp_path / "calls.jsonl")
-        assert (result, calls) == (whole, [call[:2] for call in expected])
+        assert (result.answer, result.responses[:25]) == (8, whole.responses[:25])
+        assert result.progress.lost == ((25, whole.responses[25][:2]),)
+        assert calls == [call[:2] for call in result.responses[25:]]
 
 
 @pytest.fixture
@@ -151,10 +154,11 @@ def journal(tmp_path):
 def test_a_journal_outlives_a_torn_line_and_an_editor(journal, encoding, cut, ending, lost):
     text = journal.read_text()
     journal.write_bytes((text[: len(text) - cut].replace("\n", "\r\n") + ending).encode(encoding))
-    for expected in (lost, 0):
-        less, calls = counting(operator.lt)
-        assert find_max("abcde", less, delta=0.01, journal=journal).answer == "e"
-        assert len(calls) == expected
+    less, calls = counting(operator.lt)
+    for _ in range(2):
+        result = find_max("abcde", less, delta=0.01, journal=journal)
+        assert (result.answer, len(result.progress.lost), bool(calls)) == ("e", lost, lost)
+        assert result.queries - len(calls) == text.count('"said"') - lost
 
 
 @pytest.mark.parametrize(
@@ -164,7 +168,7 @@ def test_a_journal_outlives_a_torn_line_and_an_editor(journal, encoding, cut, en
         ("abcde", lambda text: text[:-2] + ",}\n", "bad JSON"),
         ("abcd", lambda text: text, "another search"),
         ("abcde", lambda text: "my notes", "line 1: not a search's journal"),
-        ("abcde", lambda text: text.replace('"format": 1', '"format": 2'), "format is 2"),
+        ("abcde", lambda text: text.replace('"format": 2', '"format": 3'), "format is 3"),
         ("abcde", lambda text: text + '{"call": 0, "at": [0, 9], "said": true}\n', "position must"),
         ("abcde", lambda text: text.replace("false", '"no"', 1), "not one call's"),
     ],

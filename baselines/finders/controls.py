@@ -1,0 +1,47 @@
+"""Control calls, which tell a judge that always gives one verdict from one that works."""
+
+from .oracles import Call, Positions, Verdict
+from .strategy import Strategy
+
+# So many verdicts alike, on items in a random order, draw the warning of a position bias.
+_ENOUGH = 12
+
+
+class Controlled(Strategy):
+    """Does not settle while all verdicts are alike, but asks the last pair the other way round.
+
+    A judge that works then soon gives the other verdict. The controls do not change the answer.
+    """
+
+    def __init__(self, inner: Strategy) -> None:
+        super().__init__(inner.n)
+        self._inner = inner
+        # The first calls, as long as they are few and all alike.
+        self._alike: list[Call] | None = []
+
+    def propose(self) -> Positions | None:
+        positions = None if self._inner.settled else self._inner.propose()
+        self.settled = self._inner.settled and not self._alike
+        return self._alike[-1][1::-1] if self._alike and self._inner.settled else positions
+
+    def apply(self, positions: Positions, verdict: Verdict) -> None:
+        if not self._inner.settled:
+            self._inner.apply(positions, verdict)
+        if (alike := self._alike) is not None:
+            alike.append((*positions, verdict))
+            self._alike = _if_alike(alike)
+        self.settled = self._inner.settled and not self._alike
+
+    def replay(self, calls: list[Call]) -> None:
+        self._inner.replay(calls)
+        self._alike = _if_alike([call for call in calls if call[-1] is not None])
+
+    def found(self) -> list[int]:
+        return self._inner.found()
+
+    def contenders(self) -> list[int]:
+        return self._inner.contenders()
+
+
+def _if_alike(calls: list[Call]) -> list[Call] | None:
+    return calls if len(calls) < _ENOUGH and len({call[-1] for call in calls}) < 2 else None
