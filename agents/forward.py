@@ -17,8 +17,8 @@ from noisy_env.envs.observations import TALLIES
 from noisy_env.envs.settings import Settings
 from noisy_env.theory.channel import log_odds
 
-from .beliefs import beliefs
 from .files.storage import ANSWERING_FORMAT, BELIEVING_FORMAT
+from .tasks.noisy_max.beliefs import beliefs
 
 Array = Any
 Weights = Mapping[str, Array]

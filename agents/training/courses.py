@@ -14,8 +14,8 @@ from ..askers import NetworkAsker
 from ..files import storage
 from ..forward import Forward
 from . import recipe
-from .learner import AskingLearner, Learner, PpoLearner
 from .runs import Run, Validation
+from .trainer import AskingLearner, Learner, PpoLearner
 from .validation import calibrate, validate
 
 Weights = storage.Weights

@@ -22,8 +22,8 @@ from ..threads import one_thread
 from . import recipe
 from .checkpoints import Checkpoint
 from .courses import AnsweringCourse, AskingCourse, Course, Weights
-from .learner import as_tensors
 from .runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
+from .trainer import as_tensors
 
 # The scorer's streams have keys of length one, so no score ever reuses these.
 _TRAINING, _VALIDATION, _FINISHING = 0, 1, 2

@@ -16,9 +16,9 @@ from agents.agent import Agent
 from agents.forward import kind_of
 from agents.networks import SetNetwork
 from agents.training.checkpoints import Checkpoint
-from agents.training.learner import Learner
 from agents.training.recipe import ROLLOUT_STEPS, schedule
 from agents.training.runs import Run
+from agents.training.trainer import Learner
 from noisy_env import NoisyEnv
 from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 
