@@ -1,21 +1,22 @@
 """A trained network as a policy."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from noisy_env._internal import extras
+from noisy_env._internal.arrays import Counts, Observations, Rows
 from noisy_env.envs.observations import TALLIES
 from noisy_env.envs.settings import Settings
-from noisy_env.policies.base import BasePolicy
+from noisy_env.policies.base import BasePolicy, Masks
 
-from .arithmetic import NumpyArithmetic
-from .files.storage import Weights
-from .forward import kind_of
+from .forward import Array, Forward, Weights
+
+if TYPE_CHECKING:
+    from torch.nn import Module
 
 # Larger passes fall out of the processor's cache.
 _MOST_ROWS, _MOST_CELLS = 512, 32_768
@@ -24,11 +25,10 @@ _MOST_ROWS, _MOST_CELLS = 512, 32_768
 class StoredNetwork:
     """The weights of an agent that was trained for `settings`, on NumPy."""
 
-    def __init__(self, settings: Settings, weights: Weights) -> None:
-        self.settings, self.weights = settings, weights
-        self._forward = kind_of(settings.problem.task, weights)(settings, NumpyArithmetic)
+    def __init__(self, settings: Settings, kind: type[Forward], weights: Weights) -> None:
+        self.settings, self.forward, self.weights = settings, kind(settings), weights
         shapes: dict[str, tuple[int, ...]] = {"first_stop_logit": ()}
-        for name, widths in self._forward.widths().items():
+        for name, widths in kind.widths().items():
             layers = [f"{name}.0", f"{name}.2"] if len(widths) > 2 else [name]
             for layer, (inputs, outputs) in zip(layers, pairwise(widths), strict=True):
                 shapes |= {f"{layer}.weight": (outputs, inputs), f"{layer}.bias": (outputs,)}
@@ -36,44 +36,49 @@ class StoredNetwork:
             if weights[name].shape != shape:
                 raise ValueError(f"{name} has shape {weights[name].shape}, not {shape}")
 
-    def log_probs(self, obs: NDArray[np.float32]) -> NDArray[np.float32]:
+    def log_probs(self, obs: Array) -> Array:
         """Shape (actions, batch)."""
-        return self._forward.policy(self.weights, obs)[0]
+        return self.forward.policy(self.weights, obs)[0]
 
 
 class Agent(BasePolicy):
-    """Shuffles the items at each reset, then samples the network's actions on the shuffled view.
+    """Samples a network's actions. `load` makes one.
 
-    So every input of a family gets the same error and the same number of queries. `network` is a
-    `SetNetwork` or a `StoredNetwork`.
+    If the problem is symmetric, each episode shuffles the items, so every input of a family gets
+    the same error and the same number of queries.
+
+    Args:
+        settings: Those of the env that it plays.
+        network: Stored weights, or a torch module whose first output is log-probabilities.
     """
 
     method = "batched"
 
-    def __init__(self, settings: Settings, network: Any) -> None:
+    def __init__(self, settings: Settings, network: "StoredNetwork | Module") -> None:
         super().__init__(settings)
-        self._network: Any = network
+        self._network = network
         self.reset()
 
     @property
-    def network(self) -> Any:
+    def network(self) -> "Module":
         """The torch module. Once it has been asked for it is what plays, so changes to it count."""
-        if isinstance(stored := self._network, StoredNetwork):
+        if isinstance(self._network, StoredNetwork):
             extras.require("train")
             from .networks import network_with
 
-            self._network = network_with(stored.weights, stored.settings)
+            stored = self._network
+            self._network = network_with(stored.weights, stored.settings, type(stored.forward))
         return self._network
 
     @network.setter
-    def network(self, network: Any) -> None:
+    def network(self, network: "Module") -> None:
         self._network = network
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self._shuffle(1)
 
-    def act(self, obs: Any) -> int:
+    def act(self, obs: ArrayLike) -> int:
         return int(self.act_batch(np.asarray(obs)[None], np.zeros(1, np.intp))[0])
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
@@ -89,12 +94,7 @@ class Agent(BasePolicy):
         # What each action of the shuffled view is in the env.
         self._actions = np.concatenate([queries, answers], axis=1)
 
-    def act_batch(
-        self,
-        obs: NDArray[Any],
-        episodes: NDArray[np.intp],
-        masks: Callable[[], NDArray[np.bool_]] | None = None,
-    ) -> NDArray[np.int64]:
+    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks | None = None) -> Counts:
         if np.shape(obs)[1:] != (length := TALLIES + self.settings.problem.num_queries,):
             raise ValueError(
                 f"obs must be a tally of length {length}, got shape {np.shape(obs)[1:]}"
@@ -102,16 +102,15 @@ class Agent(BasePolicy):
         actions = self._actions[episodes]
         view = np.array(obs, np.float32)
         queries = actions[:, : self.settings.problem.num_queries]
-        view[:, TALLIES:] = (
-            np.take_along_axis(view[:, TALLIES:], queries, 1) * self._signs[episodes]
-        )
+        tallies = np.take_along_axis(view[:, TALLIES:], queries, 1)
+        view[:, TALLIES:] = tallies * self._signs[episodes]
         size = min(_MOST_ROWS, math.ceil(_MOST_CELLS / view.shape[1]))
         passes = np.split(view, range(size, len(view), size))
         cumulative = np.exp(np.hstack([self._log_probs(rows) for rows in passes])).cumsum(axis=0)
         draws = self.rng.random(len(view)) * cumulative[-1]
         return actions[np.arange(len(view)), (cumulative[:-1] <= draws).sum(axis=0)]
 
-    def _log_probs(self, obs: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _log_probs(self, obs: Array) -> Array:
         if isinstance(self._network, StoredNetwork):
             return self._network.log_probs(obs)
         import torch

@@ -1,80 +1,99 @@
-"""A small network that chooses what to ask under a referee, at any n, p and delta. NumPy alone.
-
-A shortlist holds the items with the least evidence against them, and the one with the most that is
-still in. The network sees their evidence and picks a query among them. The slots, the features and
-the layers are part of the agent format.
-"""
+"""A small network that chooses what to ask under a referee, at any n, p and delta. NumPy alone."""
 
 import math
 from itertools import combinations
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from noisy_env._internal.arrays import Items
+from noisy_env._internal.arrays import Inputs, Items, Rows, Views
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.referee import least
 from noisy_env.theory.channel import log_odds
 
+from .forward import Array, Weights
+
 HIDDEN_WIDTHS = (32, 32)
-_LEADERS = {"or": 2, "max": 4}
-_FEATURES_A_SLOT, _SHARED_FEATURES = 4, 6
 
 
 class Shortlist:
-    def __init__(self, settings: Settings) -> None:
-        problem = settings.problem
-        self._n, self._leaders = problem.n, _LEADERS[problem.task]
-        line, rung = -math.log(settings.delta), log_odds(settings.p)
-        self._line, self._rungs = line, line / rung
-        self._constants = np.tanh([math.log(self._n) / 4, math.log(rung) / 2, math.log(line) / 4])
-        self.choices = np.array(
-            list(combinations(range(self._leaders + 1), problem.items_per_query))
-        )
-        self.num_features = _FEATURES_A_SLOT * (self._leaders + 1) + _SHARED_FEATURES
+    """The few items among which an agent picks a query under a referee, and what it sees of them.
 
-    def look(self, views: NDArray[np.float32]) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
-        """The items in the slots, and the features. A spare slot repeats the last one."""
-        evidence, rows = views[:, : self._n], np.arange(len(views))[:, None]
+    Its slots hold the items with the least evidence against them, and the one with the most that
+    is still in. That suits a referee which rules items out by queries about them. For any other,
+    override `look`. The slots and the features are part of a stored agent's format.
+
+    Attributes:
+        leaders: How many slots there are before the last.
+        slot_features: How many features `look` gives for each slot.
+        shared_features: How many it gives besides.
+        constants: Three features that tell n, p and delta.
+    """
+
+    leaders: ClassVar[int] = 4
+    slot_features, shared_features = 4, 6
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.problem, self.n = settings, settings.problem, settings.problem.n
+        self._threshold, step = -math.log(settings.delta), log_odds(settings.p)
+        self._steps, slots = self._threshold / step, range(self.leaders + 1)
+        self.constants = np.tanh(np.log([self.n, step, self._threshold]) / [4, 2, 4])
+        self.choices = np.array(list(combinations(slots, self.problem.items_per_query)))
+        self.num_features = self.slot_features * len(slots) + self.shared_features
+
+    def look(self, views: Views) -> tuple[Rows, Array]:
+        """The items in the slots, and features from -1 to 1, with a row for each referee's view."""
+        evidence, rows = views[:, : self.n], np.arange(len(views))[:, None]
         is_in = evidence < 1
         still_in = np.count_nonzero(is_in, axis=1, keepdims=True)
         last = np.where(is_in, evidence, -2).argmax(axis=1)
-        slots = np.array([*least(evidence, self._leaders), last]).T
-        slots = np.where(np.arange(self._leaders + 1) < still_in, slots, last[:, None])
+        slots = np.array([*least(evidence, self.leaders), last]).T
+        # A spare slot repeats the last one.
+        slots = np.where(np.arange(self.leaders + 1) < still_in, slots, last[:, None])
         shares = evidence[rows, slots]
-        leader_odds = shares[:, :1] * self._line + math.log(self._n)
+        leader_odds = shares[:, :1] * self._threshold + math.log(self.n)
         features = np.empty((len(views), self.num_features), np.float32)
         features[:, :-3] = np.tanh(
             np.hstack(
                 [
                     shares,
-                    (shares - shares[:, :1]) * (self._rungs / 2),
-                    (1 - shares) * (self._rungs / 3),
-                    # A lottery can send a loser back to just beside an item that has not played.
+                    (shares - shares[:, :1]) * (self._steps / 2),
+                    (1 - shares) * (self._steps / 3),
+                    # Stochastic rounding can send a loser back to just beside an untried item.
                     np.sign(shares),
                     leader_odds / 4,
                     np.log(np.maximum(still_in, 1)) / 3,
-                    views[:, self._n :].sum(axis=1, keepdims=True),
+                    views[:, self.n :].sum(axis=1, keepdims=True),
                 ]
             )
         )
-        features[:, -3:] = self._constants
+        features[:, -3:] = self.constants
         return slots, features
 
-    def items(self, slots: NDArray[np.intp], choices: NDArray[Any]) -> Items:
+    def items(self, slots: Rows, choices: Rows) -> Items:
         """The items of each row's choice. A pair of one item twice stands for the first pair."""
         items = slots[np.arange(len(slots)), self.choices[choices].T]
         if len(items) > 1:
-            items = np.where(items[0] == items[1], slots[:, :2].T, items)
+            items = np.where(items[0] == items[1], slots[:, : len(items)].T, items)
         return tuple(items)
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs | None:
+        """The inputs to train on, or None for the env's own."""
+        return None
+
+    def evidence_lacking(self, views: Views) -> Array:
+        """About how much more evidence the referee needs, in units of ln(1/delta).
+
+        It is the potential that shapes the reward. By default, all items but one must be out.
+        """
+        return (1 - views[:, : self.n]).sum(axis=1) - (1 - views[:, : self.n].min(axis=1))
 
 
 class NetworkAsker:
     """Takes the network's best choice. `weights` has "weight.k" and "bias.k" for each layer k."""
 
-    def __init__(self, settings: Settings, weights: dict[str, NDArray[np.float32]]) -> None:
-        self._shortlist = shortlist = Shortlist(settings)
+    def __init__(self, shortlist: Shortlist, weights: Weights) -> None:
+        self._shortlist = shortlist
         widths = (shortlist.num_features, *HIDDEN_WIDTHS, len(shortlist.choices))
         self._layers = [
             (weights[f"weight.{k}"].T, weights[f"bias.{k}"]) for k in range(len(widths) - 1)
@@ -83,7 +102,7 @@ class NetworkAsker:
             if matrix.shape != widths[k : k + 2] or bias.shape != (widths[k + 1],):
                 raise ValueError(f"layer {k} has shape {matrix.shape}, not {widths[k : k + 2]}")
 
-    def __call__(self, views: NDArray[np.float32], rng: np.random.Generator) -> Items:
+    def __call__(self, views: Views, rng: np.random.Generator) -> Items:
         slots, hidden = self._shortlist.look(views)
         *inner, (matrix, bias) = self._layers
         for inner_matrix, inner_bias in inner:

@@ -1,7 +1,6 @@
 """The networks of `forward.py` as torch modules, to be trained."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -9,28 +8,20 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from noisy_env.envs.settings import Settings
-from noisy_env.theory import bounds
 
-from .forward import Forward, kind_of
+from .forward import Forward, Weights
 
 
 class TorchArithmetic:
     """What `NumpyArithmetic` has."""
 
-    exp, log, log1p, tanh, sign = torch.exp, torch.log, torch.log1p, torch.tanh, torch.sign
-    at_least, at_most, relu = torch.clamp_min, torch.clamp_max, torch.relu
-    concat, stack, broadcast = torch.cat, torch.stack, torch.broadcast_to
-    contiguous, double, single = Tensor.contiguous, Tensor.double, Tensor.float
-    zeros_like, amax, array = torch.zeros_like, torch.amax, torch.from_numpy
-    affine, plus_product, log_sigmoid = torch.addmm, torch.addcmul, functional.logsigmoid
+    log1p, at_least, at_most, relu = torch.log1p, torch.clamp_min, torch.clamp_max, torch.relu
+    concat, array = torch.cat, torch.from_numpy
+    affine, log_sigmoid = torch.addmm, functional.logsigmoid
 
     @staticmethod
     def take(values: Tensor, places: Tensor) -> Tensor:
         return values.index_select(0, places)
-
-    @staticmethod
-    def top_two(values: Tensor) -> Tensor:
-        return values.topk(2, dim=0).values
 
     @staticmethod
     def log_softmax(logits: Tensor) -> Tensor:
@@ -52,10 +43,10 @@ class SetNetwork(nn.Module):
 
     def __init__(self, settings: Settings, kind: type[Forward]) -> None:
         super().__init__()
-        self._forward, n = kind(settings, TorchArithmetic), settings.problem.n
+        self._forward: Any = kind(settings, TorchArithmetic)  # type: ignore[arg-type]
         # Untrained, it stops at random after about as many queries as a good policy asks.
-        bound = bounds.asymptotic(n, settings.p, settings.delta)
-        self.register_buffer("first_stop_logit", torch.tensor(-math.log(max(bound, n))))
+        queries = max(settings.scale.queries(settings.p), settings.scale.tests)
+        self.register_buffer("first_stop_logit", torch.tensor(-math.log(queries)))
         widths = kind.widths()
         inputs, inner, outputs = widths["embed"]
         self.embed = nn.Sequential(nn.Linear(inputs, inner), nn.ReLU(), nn.Linear(inner, outputs))
@@ -66,13 +57,17 @@ class SetNetwork(nn.Module):
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """Log-probabilities, shape (batch, actions), and values, shape (batch, 1)."""
         weights = self.state_dict(keep_vars=True)
-        log_probs, pooled = self._forward.policy(weights, obs)
+        log_probs, pooled = self._forward.policy(weights, obs.detach().numpy())
         return log_probs.T, self._forward.two_layers(weights, "value_head", pooled).T
 
 
-def network_with(weights: Mapping[str, Any], settings: Settings) -> SetNetwork:
+def as_tensors(weights: Weights) -> dict[str, Tensor]:
+    return {name: torch.tensor(array) for name, array in weights.items()}
+
+
+def network_with(weights: Weights, settings: Settings, kind: type[Forward]) -> SetNetwork:
     # New layers draw their first weights from torch's global generator.
     with torch.random.fork_rng(devices=[]):
-        network = SetNetwork(settings, kind_of(settings.problem.task, weights))
-    network.load_state_dict({name: torch.asarray(w, copy=True) for name, w in weights.items()})
+        network = SetNetwork(settings, kind)
+    network.load_state_dict(as_tensors(weights))
     return network

@@ -7,6 +7,7 @@ from stable_baselines3 import PPO
 
 import agents
 import noisy_env
+from agents.tasks import task_of
 from agents.threads import one_thread
 from agents.training import recipe
 from benchmarks import pages
@@ -16,7 +17,7 @@ from noisy_env.envs.settings import settings_of
 def plain_row(env_id: str) -> list[Any]:
     env = gym.make(env_id)
     envs = gym.make_vec(env_id, 256)
-    steps = recipe.default_steps(settings_of(env))
+    steps = recipe.default_steps(task_of(settings_of(env)))
     with one_thread():
         model = PPO(
             "MlpPolicy",

@@ -4,26 +4,37 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import safetensors.numpy
-from numpy.typing import NDArray
 from safetensors import SafetensorError
 
 from noisy_env._internal.files.atomic import PARTIAL_SUFFIX, write_atomically
+from noisy_env.problems import Problem
 
-# An agent that answers for itself, one that asks under a referee, and one that answers on beliefs.
-ANSWERING_FORMAT, ASKING_FORMAT, BELIEVING_FORMAT = 1, 2, 3
-NEWEST_FORMAT = BELIEVING_FORMAT
+from ..forward import Weights
+
+# Formats 1 to 3 are each for certain networks, which the tasks name. Format 4 is for any task, and
+# is the first to hold a problem's own arguments.
+NEWEST_FORMAT = PLUG_IN_FORMAT = 4
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
 # Two files cannot be replaced at once, so this describes the new weights in between.
 _NEXT_DESCRIPTION = f".{DESCRIPTION}{PARTIAL_SUFFIX}"
 
-Weights = dict[str, NDArray[np.float32]]
+Description = dict[str, Any]
+
+
+def own_arguments(problem: Problem) -> dict[str, object]:
+    """A problem's own arguments, as they read back from a file."""
+    try:
+        return json.loads(json.dumps(problem.arguments, default=methodcaller("tolist")))
+    except (AttributeError, TypeError) as error:
+        raise ValueError(f"the arguments of {problem} must fit in JSON to be stored") from error
 
 
 def serialise(arrays: Weights, metadata: dict[str, str] | None = None) -> bytes:
@@ -32,7 +43,7 @@ def serialise(arrays: Weights, metadata: dict[str, str] | None = None) -> bytes:
     return safetensors.numpy.save(in_order, metadata)
 
 
-def save_agent(folder: Path, description: dict[str, Any], weights: Weights) -> None:
+def save_agent(folder: Path, description: Description, weights: Weights) -> None:
     """Replace the agent in a folder, so that at any moment the old one or the new is whole."""
     content = serialise(weights)
     text = json.dumps({**description, "sha256": checksum(content)}, indent=2).encode() + b"\n"
@@ -41,14 +52,14 @@ def save_agent(folder: Path, description: dict[str, Any], weights: Weights) -> N
     (folder / _NEXT_DESCRIPTION).unlink()
 
 
-def read_description(folder: Path, name: str = DESCRIPTION) -> dict[str, Any]:
+def read_description(folder: Path, name: str = DESCRIPTION) -> Description:
     with reading(folder / name):
         description = json.loads((folder / name).read_bytes())
         check_format(description["format"])
     return description
 
 
-def read_agent(folder: Path) -> tuple[dict[str, Any], Weights]:
+def read_agent(folder: Path) -> tuple[Description, Weights]:
     """A description and the weights that belong to it, also while they are being replaced."""
     with reading(folder / WEIGHTS):
         earlier, content = None, (folder / WEIGHTS).read_bytes()
@@ -70,7 +81,7 @@ class _NewerFormatError(Exception):
     pass
 
 
-def check_format(found: Any) -> None:
+def check_format(found: object) -> None:
     """Call inside `reading`, which names the file."""
     if type(found) is int and found > NEWEST_FORMAT:
         raise _NewerFormatError(

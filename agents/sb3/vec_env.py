@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
-from numpy.typing import NDArray
+from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from noisy_env import NoisyVectorEnv
+from noisy_env._internal.arrays import Counts, Flags, Observations
 
 _OF_ONE_COPY = {name: f"single_{name}" for name in ("action_space", "observation_space")}
 _SETTABLE = ("true_p", "input_distribution")
@@ -20,9 +20,16 @@ class SB3VecEnv(VecEnv):
 
     A finished copy restarts within the same step, and its info has `terminal_observation`,
     `is_success` and `x`. Add `VecMonitor` to log episode rewards and lengths.
+
+    Args:
+        envs: A native vector env, with no wrappers.
+
+    Raises:
+        TypeError: It is any other kind of env.
+        ValueError: Its `autoreset_mode` is "SameStep".
     """
 
-    def __init__(self, envs: Any) -> None:
+    def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
         if not isinstance(envs, NoisyVectorEnv):
             raise TypeError(
                 f'envs must be a native vector env such as gym.make_vec("NoisyOR-v0", 64), with no '
@@ -35,7 +42,7 @@ class SB3VecEnv(VecEnv):
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
-    def reset(self) -> NDArray[Any]:
+    def reset(self) -> Observations:
         obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds[0])
         if any(self._options):
             obs = self._apply_options()
@@ -44,7 +51,7 @@ class SB3VecEnv(VecEnv):
         self.reset_infos = [{"queries": 0} for _ in range(self.num_envs)]
         return obs
 
-    def step_async(self, actions: NDArray[Any]) -> None:
+    def step_async(self, actions: Counts) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -73,7 +80,7 @@ class SB3VecEnv(VecEnv):
         value = getattr(self.envs, _OF_ONE_COPY.get(attr_name, attr_name))
         return [value for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         if attr_name not in _SETTABLE:
             raise AttributeError(f"cannot set {attr_name!r}; only {' and '.join(_SETTABLE)} can be")
         if len(set(self._get_indices(indices))) < self.num_envs:
@@ -99,13 +106,13 @@ class SB3VecEnv(VecEnv):
         self.set_attr(name, args[1] if len(args) > 1 else kwargs["value"], rows)
         return [True] * len(rows)
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _restart(self, mask: NDArray[np.bool_], seed: int | None = None) -> NDArray[Any]:
+    def _restart(self, mask: Flags, seed: int | None = None) -> Observations:
         return self.envs.reset(seed=seed, options={"reset_mask": mask})[0]
 
-    def _apply_options(self) -> NDArray[Any]:
+    def _apply_options(self) -> Observations:
         for row, options in enumerate(self._options):
             if options:
                 mask = np.arange(self.num_envs) == row

@@ -7,6 +7,7 @@ from typing import Any
 
 from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -14,10 +15,10 @@ from noisy_env.policies.models import lacks_its_statistics
 
 # A zip names its policy class and not its algorithm. PPO also opens A2C's and TRPO's policies,
 # and comes last because the recurrent policy is a subclass of its own.
-_ALGORITHMS: tuple[Any, ...] = (DQN, QRDQN, ARS, MaskablePPO, RecurrentPPO, PPO)
+_ALGORITHMS: tuple[type[BaseAlgorithm], ...] = (DQN, QRDQN, ARS, MaskablePPO, RecurrentPPO, PPO)
 
 
-def load_trusted_zip(path: Path, statistics: Path | None = None) -> Any:
+def load_trusted_zip(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
     """The model, with the `VecNormalize` statistics that are given, or needed and found by it."""
     model = _algorithm_of(path).load(path, device="cpu")
     if statistics is None and lacks_its_statistics(model):
@@ -27,7 +28,7 @@ def load_trusted_zip(path: Path, statistics: Path | None = None) -> Any:
     return model
 
 
-def _algorithm_of(path: Path) -> Any:
+def _algorithm_of(path: Path) -> type[BaseAlgorithm]:
     try:
         data: Any = load_from_zip_file(path, device="cpu")[0]
         policy = data["policy_class"]
@@ -62,7 +63,7 @@ def _statistics_beside(path: Path) -> Path:
     )
 
 
-def _load_statistics(path: Path, model: Any) -> VecNormalize:
+def _load_statistics(path: Path, model: BaseAlgorithm) -> VecNormalize:
     try:
         statistics = pickle.loads(path.read_bytes())
     except (pickle.UnpicklingError, EOFError) as error:

@@ -1,1 +1,37 @@
-"""All that is particular to a task."""
+"""The tasks that agents can learn: those that ship, each in a place of its own, and a user's."""
+
+from noisy_env.envs.settings import Settings
+from noisy_env.problems.base import same_class
+
+from .base import Task
+from .noisy_max.task import MaxTask
+from .noisy_or import OrTask
+
+TASKS: dict[str, type[Task]] = {task.name: task for task in (OrTask, MaxTask)}
+
+
+def register(task: type[Task]) -> None:
+    """Let `train` and `load` take a problem of your own.
+
+    Args:
+        task: A subclass of `Task`, whose `name` is the problem's `task`.
+
+    Raises:
+        TypeError: It is no such subclass, or it lacks `name` or `forward`.
+        ValueError: Another class has its name.
+    """
+    is_task = isinstance(task, type) and issubclass(task, Task)
+    if not (is_task and hasattr(task, "name") and hasattr(task, "forward")):
+        raise TypeError(f"task must be an agents.Task with a `name` and a `forward`, got {task!r}")
+    if not same_class(TASKS.get(task.name, task), task):
+        raise ValueError(f"the name {task.name!r} is taken; give {task.__name__} one of its own")
+    TASKS[task.name] = task
+
+
+def task_of(settings: Settings) -> Task:
+    if (name := settings.problem.task) not in TASKS:
+        raise ValueError(
+            f"agents do not know {settings.problem.env_id}; define an agents.Task with "
+            f"name = {name!r} and a `forward`, and pass it to agents.register"
+        )
+    return TASKS[name](settings)

@@ -1,1 +1,1 @@
-"""Training: `loop` runs one of the `courses`, by the `recipe`, in one of the `runs`."""
+"""Training: the `loop` advances a `trainer`, by the `recipe`, in one of the `runs`."""

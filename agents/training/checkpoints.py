@@ -1,6 +1,7 @@
 """All that a run needs to go on, in one file so that replacing it is atomic."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import safetensors.numpy
 from noisy_env._internal.files.atomic import write_atomically
 
 from ..files import storage
+from ..forward import Array, Weights
 
 
 @dataclass
@@ -20,7 +22,7 @@ class Checkpoint:
     """
 
     state: dict[str, Any]
-    arrays: dict[str, storage.Weights]
+    arrays: Mapping[str, Weights]
     format: int
 
     def save(self, folder: Path) -> None:
@@ -35,7 +37,7 @@ class Checkpoint:
 
     @classmethod
     def read(cls, folder: Path) -> "Checkpoint":
-        arrays: dict[str, storage.Weights] = {}
+        arrays: dict[str, dict[str, Array]] = {}
         with storage.reading(path := folder / storage.CHECKPOINT):
             # Training may replace the file at any moment, and `safe_open` would open it twice.
             flat = safetensors.numpy.load(content := path.read_bytes())
@@ -50,6 +52,6 @@ class Checkpoint:
         return cls(json.loads(metadata["state"]), arrays, int(metadata["format"]))
 
 
-def _checksum(arrays: storage.Weights, state: str) -> str:
+def _checksum(arrays: Weights, state: str) -> str:
     parts = [name.encode() + arrays[name].tobytes() for name in sorted(arrays)]
     return storage.checksum(b"".join([state.encode(), *parts]))

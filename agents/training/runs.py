@@ -1,20 +1,18 @@
 """A training run's folder: starting, refusing to overwrite, and resuming."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from noisy_env._internal import checks
 from noisy_env._internal.files.atomic import PARTIAL_SUFFIX
 from noisy_env._internal.files.locks import FOLDER_LOCK, locked
-from noisy_env.envs.settings import Case, Settings
-from noisy_env.problems import make_problem
+from noisy_env.problems import PROBLEMS
 
 from ..files import storage
 from ..files.storage import CHECKPOINT
-from . import recipe
 from .checkpoints import Checkpoint
 
 TENSORBOARD = "tensorboard"
@@ -47,14 +45,14 @@ class Run:
     started_from: list[str] | None = None
     referee: bool = False
     general: bool = False
+    # The problem's own.
+    arguments: dict[str, object] = field(default_factory=dict)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Run":
-        run = cls(*Case.of(state), state["steps"], state["seed"])
+        run = cls(**{one.name: state[one.name] for one in fields(cls) if one.name in state})
         run.history = [Validation(*entry) for entry in state["history"]]
         run.chosen = state["chosen"] and Validation(*state["chosen"])
-        run.started_from = state.get("started_from")
-        run.referee, run.general = state.get("referee", False), state.get("general", False)
         return run
 
     @property
@@ -64,40 +62,29 @@ class Run:
     @property
     def command(self) -> str:
         """The command that repeats this run, less `--out`."""
+        own = [shlex.quote(f"{name}={value!r}") for name, value in self.arguments.items()]
         flags = {
+            " ".join(["--argument", *own]): own,
             "--start AGENT": self.started_from,
             "--referee": self.referee,
             "--general": self.general,
         }
         more = "".join(f"{flag} " for flag, is_set in flags.items() if is_set)
+        env_id = PROBLEMS[self.task].env_id if self.task in PROBLEMS else self.task
         return (
-            f"noisy-env train {make_problem(self.task, self.n).env_id} --n {self.n} --p {self.p} "
-            f"--delta {self.delta} --steps {self.steps} {more}--seed {self.seed}"
+            f"noisy-env train {env_id} --n {self.n} --p {self.p} --delta {self.delta} "
+            f"--steps {self.steps} {more}--seed {self.seed}"
         )
 
 
 @contextmanager
 def open_run(
-    folder: Path,
-    settings: Settings,
-    steps: int | None,
-    seed: int | None,
-    resume: bool,
-    overwrite: bool,
-    started_from: list[str] | None = None,
-    general: bool = False,
+    folder: Path, asked: dict[str, Any], default_steps: int, resume: bool, overwrite: bool
 ) -> Iterator[tuple[Run, Checkpoint | None]]:
     """A new run in a folder made ready for it, or the stored run with its checkpoint.
 
-    The folder is locked until the block ends.
+    `asked` has the fields of the run that the user gave. The folder is locked until the block ends.
     """
-    asked: Any = settings.case._asdict() | {"referee": settings.referee, "general": general}
-    if steps is not None:
-        asked["steps"] = checks.whole_number("steps", steps, 1)
-    if seed is not None:
-        asked["seed"] = checks.whole_number("seed", seed, 0)
-    if started_from is not None:
-        asked["started_from"] = started_from
     if resume and overwrite:
         raise ValueError("resume and overwrite exclude each other; choose one")
     if folder.exists() and not folder.is_dir():
@@ -113,10 +100,7 @@ def open_run(
             yield _stored_run(folder, asked)
         else:
             _make_room(folder, overwrite)
-            yield (
-                Run(**{"steps": recipe.default_steps(settings, general), "seed": 0, **asked}),
-                None,
-            )
+            yield Run(**{"steps": default_steps, "seed": 0, **asked}), None
 
 
 def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[Run, Checkpoint]:

@@ -43,6 +43,7 @@ def train(
     referee: parsing.Referee = False,
     general: bool = False,
     force: bool = False,
+    argument: parsing.Arguments = (),
 ) -> None:
     """Train a PPO agent to an error of delta, then score it.
 
@@ -58,7 +59,7 @@ def train(
         force: Train past the size limits.
         general: With --referee, train over many n, p and delta, as ppo-any was.
     """
-    settings = plain_settings(env, n, p, delta, referee=referee)
+    settings = plain_settings(env, n, p, delta, argument, referee=referee)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
     try:
@@ -90,8 +91,9 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
             bar.update(task, completed=steps_done, total=run.steps)
             if run.history:
                 _, error, queries = run.history[-1]
-                ratio = queries / settings.lower_bound
-                text = f"error {error:.2g}  queries {queries:.1f}  ratio {ratio:.2f}"
+                text = f"error {error:.2g}  queries {queries:.1f}"
+                if settings.lower_bound:
+                    text += f"  ratio {queries / settings.lower_bound:.2f}"
                 bar.update(task, description=text)
                 if run.steps_done == steps_done and not sys.stderr.isatty():
                     tell(f"step {min(steps_done, run.steps):,} of {run.steps:,}: {text}")
@@ -125,13 +127,14 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
 
 def _outcome(row: Row) -> str:
     error = row["estimate"] if row["estimate_reliable"] else row["error"]
+    cost = f"{row['queries']:.1f} queries"
+    if row["ratio"] is not None:
+        cost = f"{row['ratio']:.3f} times the lower bound"
     if row["standing"] == "proven":
-        return (
-            f"The referee proves delta={row['delta']}, at {row['ratio']:.3f} times the lower bound."
-        )
+        return f"The referee proves delta={row['delta']}, at {cost}."
     measured = (
         f"delta={row['delta']}: its error is {error:.3g} on {row['episodes']:,} fresh "
-        f"episodes a family, at {row['ratio']:.3f} times the lower bound."
+        f"episodes a family, at {cost}."
     )
     return {
         "meets": f"The agent meets {measured}",

@@ -16,7 +16,9 @@ def draw_learning_curve(run: Run, baseline_rows: list[Row], out: Path) -> None:
     with drawing.figure_at(out, 10, 4.4) as figure:
         figure.suptitle(run.command, fontsize=10)
         cost, risk = figure.subplots(1, 2)
-        cost.axhline(baseline_rows[0]["lower_bound"], **drawing.BOUND_STYLE)
+        # A bound of 0 has no place on a log axis.
+        if baseline_rows and (bound := baseline_rows[0]["lower_bound"]):
+            cost.axhline(bound, **drawing.BOUND_STYLE)
         for row in sound:
             name = row["policy"]
             cost.axhline(row["queries"], color=colours[name], linestyle="--", label=name)

@@ -6,9 +6,10 @@ These numbers are part of the agent format.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+from noisy_env._internal.arrays import Items, Rows
+
+from ...arithmetic import Array
 
 _LEVELS, _ROUNDS = 12, 2
 # A lead past this is as good as certain, and its odds still fit a float.
@@ -22,19 +23,17 @@ _BELOW = ((np.tri(_LEVELS) - np.eye(_LEVELS) / 2) * _WIDTHS).astype(np.float32)
 _ABOVE = _WIDTHS - _BELOW
 
 
-def beliefs(
-    nats: Floats, first: NDArray[np.intp], second: NDArray[np.intp], n: int
-) -> tuple[Floats, Floats]:
+def beliefs(nats: Array, pairs: Items, n: int) -> tuple[Array, Array]:
     """The log of each item's density at the very top, and its mean height, shape (n, batch).
 
     That density is n times the item's chance of being largest. `nats` has shape (pairs, batch),
-    and is the evidence that a pair's `first` item lies below its `second`.
+    and is the evidence that the first item of a pair lies below its second.
     """
     count = nats.shape[1]
     met = np.flatnonzero(nats != 0)
-    pairs, episodes = np.divmod(met, count)
+    queries, episodes = np.divmod(met, count)
     # Each pair that has met has two messages, one in each row.
-    hearers = np.stack([first[pairs], second[pairs]]) * count + episodes
+    hearers = np.stack([items[queries] for items in pairs]) * count + episodes
     leads = nats.take(met) * np.array([[-1], [1]], np.float32)
     logs = _propagate(hearers, leads.clip(-_SURE_NATS, _SURE_NATS), n * count)
     peak = logs.max(axis=0)
@@ -45,7 +44,7 @@ def beliefs(
     return on_top.reshape(n, count), heights.reshape(n, count)
 
 
-def _propagate(hearers: NDArray[np.intp], leads: Floats, items: int) -> Floats:
+def _propagate(hearers: Rows, leads: Array, items: int) -> Array:
     """The log-likelihood of each level, shape (levels, items)."""
     if_higher, if_lower = np.exp(np.minimum([leads, -leads], 0)).reshape(2, -1)
     rivals = np.ones((_LEVELS, 1), np.float32)
@@ -59,13 +58,12 @@ def _propagate(hearers: NDArray[np.intp], leads: Floats, items: int) -> Floats:
             # What each speaker believes, apart from what its hearer has told it.
             apart = (logs - logs.max(axis=0)).take(hearers[::-1], axis=1)
             apart -= messages[:, ::-1]
-            rivals = np.exp(np.maximum(apart, -_SURE_NATS, out=apart), out=apart).reshape(
-                _LEVELS, -1
-            )
+            np.maximum(apart, -_SURE_NATS, out=apart)
+            rivals = np.exp(apart, out=apart).reshape(_LEVELS, -1)
     return logs
 
 
-def _heard(hearers: NDArray[np.intp], messages: Floats, items: int) -> Floats:
+def _heard(hearers: Rows, messages: Array, items: int) -> Array:
     """The sum of the messages to each item, at each level."""
     sums = np.zeros((len(messages), items), np.float32)
     for level, said in zip(sums, messages, strict=True):

@@ -26,18 +26,18 @@ def test_where_all_have_met_one_item_they_are_the_posterior():
     """On a star, two rounds reach everywhere, so only the rounding to levels is left."""
     nats = np.zeros((10, 200), np.float32)
     nats[: N - 1] = np.random.default_rng(0).integers(-2, 3, (N - 1, 200)) * np.log(9)
-    guessed = softmax(beliefs(nats, *PAIRS, N)[0], axis=0)
+    guessed = softmax(beliefs(nats, PAIRS, N)[0], axis=0)
     assert guessed == pytest.approx(exact(nats), rel=0.15)
 
 
 def test_before_any_query_all_are_alike():
-    on_top, heights = beliefs(np.zeros((10, 2), np.float32), *PAIRS, N)
+    on_top, heights = beliefs(np.zeros((10, 2), np.float32), PAIRS, N)
     assert on_top == pytest.approx(np.zeros((N, 2)), abs=1e-6)
     assert heights == pytest.approx(np.full((N, 2), 0.5))
 
 
 @given(NATS)
 def test_any_leads_give_finite_beliefs_that_owe_nothing_to_other_episodes(nats):
-    together = np.array(beliefs(nats, *PAIRS, N))
+    together = np.array(beliefs(nats, PAIRS, N))
     assert np.isfinite(together).all()
-    assert np.array(beliefs(nats[:, :1], *PAIRS, N)) == pytest.approx(together[..., :1], abs=1e-3)
+    assert np.array(beliefs(nats[:, :1], PAIRS, N)) == pytest.approx(together[..., :1], abs=1e-3)

@@ -10,6 +10,7 @@ from stable_baselines3.common.env_checker import check_env
 import agents
 import baselines
 import noisy_env
+from agents.tasks import task_of
 from agents.training import recipe
 from agents.training.asking_env import _Group
 from noisy_env import NoisyEnv
@@ -32,7 +33,7 @@ def test_a_masked_model_trains_and_is_scored_under_a_referee():
 @pytest.mark.parametrize("task", ["or", "max"])
 def test_the_shaped_reward_sums_to_the_queries(task):
     rng = np.random.default_rng(0)
-    group = _Group(NoisyEnv(task, n=5, referee=True).settings, 1, rng)
+    group = _Group(task_of(NoisyEnv(task, n=5, referee=True).settings), 1, rng)
     start, total, queries, ended = group._lacking[0], 0, 0, [False]
     while not ended[0]:
         reward, ended = group.step(rng.integers(3, size=1))

@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
+from agents.tasks import task_of
 from agents.training import recipe
 from agents.training.objective import SteeredEnv
-from agents.training.risk import MaxRisk, OrRisk
 from noisy_env.envs.settings import Settings
 
 
@@ -22,26 +22,28 @@ def test_the_max_risk_averages_to_the_exact_posterior_error(seed):
     posterior = likelihoods(settings.problem, orders, tallies)
     posterior /= posterior.sum()
     for answer in range(5):
-        risks = MaxRisk(settings)(np.tile(tallies, (120, 1)), np.full(120, answer), orders)
+        risks = task_of(settings).risks(
+            np.tile(tallies, (120, 1)), np.full(120, answer), orders, np.zeros(120, int)
+        )
         assert posterior @ risks[:, 0] == pytest.approx(posterior[orders[:, answer] != 4].sum())
 
 
 def test_the_or_risk_is_the_exact_posterior_of_each_family():
     settings = Settings.create("or", n=4, p=0.25)
-    risk, tallies = OrRisk(settings), np.array([2, -3, 0, 1])
+    task, tallies = task_of(settings), np.array([2, -3, 0, 1])
     inputs = np.array(list(itertools.product((0, 1), repeat=4)))
     ones = inputs.sum(axis=1)
     weights = (
-        likelihoods(settings.problem, inputs, tallies) * (risk.prior / np.bincount(ones))[ones]
+        likelihoods(settings.problem, inputs, tallies) * (task.prior / np.bincount(ones))[ones]
     )
     posterior = np.bincount(ones, weights) / weights.sum()
-    said_no, said_yes = risk(np.array([tallies] * 2), np.array([0, 1]), inputs[:2])
+    said_no, said_yes = task.risks(np.array([tallies] * 2), np.array([0, 1]), inputs[:2], ones[:2])
     assert said_no == pytest.approx([0, *posterior[1:]])
     assert said_yes == pytest.approx([posterior[0], 0, 0, 0, 0])
 
 
 def test_only_the_penalty_of_the_family_that_errs_rises():
-    env = SteeredEnv(Settings.create("or", n=3), np.random.default_rng(0))
+    env = SteeredEnv(task_of(Settings.create("or", n=3)), np.random.default_rng(0))
     env.reset()
     env.steer(0.01, learn=False)
     before = env.penalties

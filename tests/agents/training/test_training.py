@@ -13,12 +13,12 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import noisy_env
 from agents.agent import Agent
-from agents.forward import kind_of
 from agents.networks import SetNetwork
+from agents.tasks import task_of
+from agents.training.answering import AnsweringTrainer
 from agents.training.checkpoints import Checkpoint
-from agents.training.recipe import ROLLOUT_STEPS, schedule
+from agents.training.recipe import ROLLOUT_STEPS
 from agents.training.runs import Run
-from agents.training.trainer import Learner
 from noisy_env import NoisyEnv
 from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 
@@ -28,7 +28,7 @@ TINY = f"train or --n 2 --steps {3 * ROLLOUT_STEPS} --episodes 200 --out run"
 @pytest.mark.parametrize("task", ["or", "max"])
 def test_a_small_case_is_learned(task, tmp_path):
     env = NoisyEnv(task, n=3, delta=0.05)
-    untrained = Agent(env.settings, SetNetwork(env.settings, kind_of(task)))
+    untrained = Agent(env.settings, SetNetwork(env.settings, task_of(env.settings).forward))
     assert noisy_env.evaluate(untrained, env, 1000).verdict == "fails"
     agents.train(env, tmp_path, steps=1_000_000, seed=0)
     score = noisy_env.evaluate(agents.load(tmp_path, env), env, 20_000)
@@ -50,15 +50,14 @@ def test_a_seed_decides_the_agent_and_the_global_generators_are_put_back(tmp_pat
 
 
 def test_a_checkpoint_restores_weights_moments_and_penalties(tmp_path):
-    settings = NoisyEnv("max", n=3).settings
-    first, second = (
-        Learner(settings, kind_of("max"), np.random.default_rng(seed)) for seed in (0, 1)
-    )
+    task, run = task_of(NoisyEnv("max", n=3).settings), Run("max", 3, 0.1, 0.01, 1, 0)
+    first, second = (AnsweringTrainer(task, run, 3, np.random.default_rng(seed)) for seed in (0, 1))
     for done in (0, 0.5):
-        first.advance(schedule(settings, done))
-    Checkpoint({}, first.tensors(), 3).save(tmp_path)
+        first.advance(done)
+    Checkpoint({}, first.state(), 3).save(tmp_path)
     second.restore(Checkpoint.read(tmp_path).arrays)
-    torch.testing.assert_close(second.tensors(), first.tensors(), rtol=0, atol=0)
+    assert {"network", "optimizer.0", "steering"} < set(second.state())
+    np.testing.assert_equal(second.state(), first.state())
 
 
 def test_the_command_logs_draws_scores_and_admits_a_miss(cli):

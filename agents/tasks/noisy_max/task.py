@@ -1,0 +1,44 @@
+"""How agents learn MAX."""
+
+import numpy as np
+
+from noisy_env._internal.arrays import Counts, Floats, Inputs, Rows
+from noisy_env.envs.settings import Settings
+from noisy_env.problems.noisy_max.posterior import on_top_given_the_rest
+from noisy_env.problems.noisy_max.problem import EXACT_POSTERIOR_UP_TO, MaxProblem
+from noisy_env.scoring.transcripts import findings_of_tallies
+
+from ...askers import Shortlist
+from ..base import Task
+from .format_1 import Format1Forward
+from .forward import MaxForward
+
+_PRACTICE_N, _PRACTICE_P = 8, 0.1
+
+
+class MaxTask(Task):
+    name, forward, shortlist = MaxProblem.task, MaxForward, Shortlist
+    format, asking_format, old_forwards = 3, 2, {1: Format1Forward}
+    max_items, general_listed_up_to = 64, 100
+    rates = 6e-3, 4e-3
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.scatter = 0.015 if self.problem.n <= EXACT_POSTERIOR_UP_TO else 0.045
+        # A warm run on short episodes still gains from larger steps. On long ones it does not.
+        if self.problem.n <= _PRACTICE_N and settings.p <= _PRACTICE_P:
+            self.warm_rates = 1.5e-3, 1e-3
+
+    def practice(self) -> Settings:
+        """In long episodes one query's worth is lost in noise, but short ones teach the same."""
+        n, p = min(self.problem.n, _PRACTICE_N), min(self.settings.p, _PRACTICE_P)
+        return Settings.create(self.name, n, p, self.settings.delta, **self.problem.arguments)
+
+    def risks(self, tallies: Floats, answers: Counts, inputs: Inputs, families: Rows) -> Floats:
+        """For each item not named, its chance of being largest given the others' true order.
+
+        The full posterior is a sum over n! orders. This has the same mean and is quick.
+        """
+        on_top = on_top_given_the_rest(findings_of_tallies(self.settings, tallies), inputs)
+        on_top[np.arange(len(inputs)), answers] = 0
+        return on_top.sum(axis=1, keepdims=True)

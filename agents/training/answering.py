@@ -1,0 +1,115 @@
+"""Train an agent that answers for itself, and bring its error to the target."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from stable_baselines3.common.buffers import RolloutBuffer
+from torch import Tensor
+
+from noisy_env import NoisyEnv, evaluate
+from noisy_env._internal.arrays import Flags
+from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
+
+from ..agent import Agent, StoredNetwork
+from ..forward import Weights
+from ..networks import SetNetwork
+from ..sb3.set_policy import SetPolicy
+from ..tasks import task_of
+from . import recipe
+from .objective import SteeredEnv, training_settings
+from .runs import Validation
+from .trainer import Trainer
+
+# Calibration can bring an error within this factor of the target to it, at little cost.
+_NEAR_TARGET = 1.07
+# Scores use small seeds, so these never meet them.
+_FIRST_SEED = 2**64
+# Large problems get fewer episodes, so that their queries times actions come to no more than this.
+_WORK_AN_EPISODE = 20_000
+
+
+class _TwoLambdaBuffer(RolloutBuffer):
+    def compute_returns_and_advantage(self, last_values: Tensor, dones: Flags) -> None:
+        advantage_lambda, self.gae_lambda = self.gae_lambda, recipe.VALUE_LAMBDA
+        super().compute_returns_and_advantage(last_values, dones)
+        value_targets, self.gae_lambda = self.returns, advantage_lambda
+        super().compute_returns_and_advantage(last_values, dones)
+        self.returns = value_targets
+
+
+class AnsweringTrainer(Trainer):
+    network: SetNetwork
+
+    def _schedule(self, done: float) -> recipe.Schedule:
+        return recipe.schedule(self.task, done, warm=self.run.started_from is not None)
+
+    def _start(self, done: float = 0) -> None:
+        seed, self._played = self._seed(), self._schedule(done).settings
+        self.network = SetNetwork(self._played, self.task.forward_of(self.format))
+        self.env = SteeredEnv(task_of(self._played), self.rng)
+        own = {"policy_kwargs": {"network": self.network}, "rollout_buffer_class": _TwoLambdaBuffer}
+        self._build(SetPolicy, self.env, seed, recipe.PPO_ARGUMENTS | own)
+
+    def advance(self, done: float) -> None:
+        schedule = self._schedule(done)
+        if schedule.settings != self._played:
+            learned = self.state()
+            self._start(done)
+            self.restore(learned)
+        self.network.stop_head.requires_grad_(schedule.may_learn_to_stop)
+        self.env.steer(schedule.target, schedule.may_learn_to_stop)
+        self._learn(schedule.learning_rate, schedule.entropy_weight)
+
+    def validate(
+        self, weights: Weights, episodes: int, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """With the scorer's estimate of the error, from `episodes` in all."""
+        settings, families = training_settings(self.task), len(self.task.problem.families)
+        network = StoredNetwork(settings, self.task.forward_of(self.format), weights)
+        work = families * self.task.typical_queries * settings.problem.num_actions
+        each = max(FEWEST_FOR_PLANTING, episodes // families)
+        each = min(each, max(2, int(episodes * _WORK_AN_EPISODE / work)))
+        seed = _FIRST_SEED + int(rng.integers(2**63))
+        agent, env = Agent(settings, network), NoisyEnv(**settings.arguments())
+        score = evaluate(agent, env, each, seed, force=True, progress=lambda done, total: None)
+        return score.error if score.estimate is None else score.estimate, score.queries
+
+    def finish(
+        self, weights: Weights, episodes: int, rng: np.random.Generator
+    ) -> tuple[Weights, dict[str, object]]:
+        """Shift the logit of stopping until the error is just under the target, if a shift can.
+
+        Steering oscillates, so no checkpoint lands on the target.
+        """
+        low, high = -recipe.CALIBRATION_RANGE, recipe.CALIBRATION_RANGE
+        best, figures = weights, None
+        is_near = self.run.chosen is not None and self.run.chosen.error <= 2 * self.settings.delta
+        for _ in range(recipe.CALIBRATION_ROUNDS if is_near else 0):
+            shift = (low + high) / 2
+            shifted = {**weights, "first_stop_logit": weights["first_stop_logit"] + shift}
+            error, queries = self.validate(shifted, recipe.CALIBRATION_EPISODES * episodes, rng)
+            if error <= recipe.final_target(self.task):
+                low, best, figures = shift, shifted, (error, queries)
+            else:
+                high = shift
+        return best, {"calibrated": figures}
+
+    def rank(self, entry: Validation) -> tuple[float, ...]:
+        """Among those near the target, the cheapest beside what is typical at its own error."""
+        target = recipe.final_target(self.task)
+        error = min(max(entry.error, target / _NEAR_TARGET), 0.49)
+        typical = task_of(replace(self.settings, delta=error)).typical_queries
+        return max(entry.error, target * _NEAR_TARGET), entry.queries / typical
+
+    def logs(self) -> dict[str, float]:
+        penalties = zip(self.settings.problem.families, self.env.penalties, strict=False)
+        return super().logs() | {f"penalty/{family}": value for family, value in penalties}
+
+    def state(self) -> dict[str, Weights]:
+        return {**super().state(), "steering": {"corrections": self.env.corrections}}
+
+    def restore(self, groups: Mapping[str, Weights]) -> None:
+        super().restore(groups)
+        if "steering" in groups:
+            self.env.corrections = groups["steering"]["corrections"]

@@ -1,0 +1,54 @@
+"""Train an agent that only asks, under a referee, with the plain `MlpPolicy`."""
+
+import numpy as np
+
+from noisy_env.policies.refereed import Asking
+from noisy_env.scoring.batching import play_batched
+
+from ..askers import HIDDEN_WIDTHS, NetworkAsker
+from ..forward import Weights
+from . import recipe
+from .asking_env import AskingEnv
+from .trainer import Trainer
+
+
+class AskingTrainer(Trainer):
+    def _start(self) -> None:
+        self._tasks = recipe.many_sizes(self.task) if self.run.general else [self.task]
+        seed, env = self._seed(), AskingEnv(self._tasks, self.rng)
+        layers = {"net_arch": {"pi": list(HIDDEN_WIDTHS), "vf": [64, 64]}}
+        self._build("MlpPolicy", env, seed, recipe.ASKING_PPO_ARGUMENTS | {"policy_kwargs": layers})
+        self.network = self.model.policy
+
+    def advance(self, done: float) -> None:
+        self._learn(*recipe.decayed(recipe.ASKING_RATES, done))
+
+    def validate(
+        self, weights: Weights, episodes: int, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """The error is the proven one. Over many settings, the queries show the mean ratio."""
+        sample, ratios = self._tasks[:: recipe.VALIDATE_EVERY_NTH_SETTING], []
+        for task in sample:
+            settings, hard = task.settings, range(task.problem.num_hard_families)
+            count = int(episodes * recipe.QUERIES_A_VALIDATION_EPISODE / task.typical_queries)
+            count = max(16, min(episodes, count) // len(sample))
+            policy = Asking(settings, NetworkAsker(task.make_shortlist(), _actor(weights)))
+            inputs = (task.problem.draw_family(family, rng, count) for family in hard)
+            most = max(play_batched(policy, settings, rows, rng)[1].mean() for rows in inputs)
+            ratios.append(most / task.typical_queries)
+        return self.settings.delta, float(np.mean(ratios)) * self.task.typical_queries
+
+    def finish(
+        self, weights: Weights, episodes: int, rng: np.random.Generator
+    ) -> tuple[Weights, dict[str, object]]:
+        return _actor(weights), {}
+
+
+def _actor(weights: Weights) -> Weights:
+    """The layers that act, as `NetworkAsker` takes them."""
+    hidden = [f"mlp_extractor.policy_net.{2 * k}" for k in range(len(HIDDEN_WIDTHS))]
+    return {
+        f"{part}.{k}": weights[f"{layer}.{part}"]
+        for k, layer in enumerate([*hidden, "action_net"])
+        for part in ("weight", "bias")
+    }
