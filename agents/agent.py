@@ -13,6 +13,7 @@ from noisy_env.envs.observations import TALLIES
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.base import BasePolicy, Masks
 
+from .files.storage import checked
 from .forward import Array, Forward, Weights
 
 if TYPE_CHECKING:
@@ -27,14 +28,12 @@ class StoredNetwork:
 
     def __init__(self, settings: Settings, kind: type[Forward], weights: Weights) -> None:
         self.settings, self.forward, self.weights = settings, kind(settings), weights
-        shapes: dict[str, tuple[int, ...]] = {"first_stop_logit": ()}
+        checked(weights, "first_stop_logit")
         for name, widths in kind.widths().items():
             layers = [f"{name}.0", f"{name}.2"] if len(widths) > 2 else [name]
             for layer, (inputs, outputs) in zip(layers, pairwise(widths), strict=True):
-                shapes |= {f"{layer}.weight": (outputs, inputs), f"{layer}.bias": (outputs,)}
-        for name, shape in shapes.items():
-            if weights[name].shape != shape:
-                raise ValueError(f"{name} has shape {weights[name].shape}, not {shape}")
+                checked(weights, f"{layer}.weight", outputs, inputs)
+                checked(weights, f"{layer}.bias", outputs)
 
     def log_probs(self, obs: Array) -> Array:
         """Shape (actions, batch)."""
@@ -76,7 +75,7 @@ class Agent(BasePolicy):
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._shuffle(1)
+        self.reset_batch(1)
 
     def act(self, obs: ArrayLike) -> int:
         return int(self.act_batch(np.asarray(obs)[None], np.zeros(1, np.intp))[0])
@@ -84,9 +83,6 @@ class Agent(BasePolicy):
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         if seed is not None:
             self.rng = np.random.default_rng(seed)
-        self._shuffle(count)
-
-    def _shuffle(self, count: int) -> None:
         problem = self.settings.problem
         order = problem.draw_orders(self.rng, count)
         queries, self._signs = problem.relabel_queries(order)

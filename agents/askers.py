@@ -1,7 +1,7 @@
 """A small network that chooses what to ask under a referee, at any n, p and delta. NumPy alone."""
 
 import math
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.problems.referee import least
 from noisy_env.theory.channel import log_odds
 
+from .files.storage import checked
 from .forward import Array, Weights
 
 HIDDEN_WIDTHS = (32, 32)
@@ -51,22 +52,17 @@ class Shortlist:
         # A spare slot repeats the last one.
         slots = np.where(np.arange(self.leaders + 1) < still_in, slots, last[:, None])
         shares = evidence[rows, slots]
+        of_slots = [
+            shares,
+            (shares - shares[:, :1]) * (self._steps / 2),
+            (1 - shares) * (self._steps / 3),
+            # Stochastic rounding can send a loser back to just beside an item that has not played.
+            np.sign(shares),
+        ]
         leader_odds = shares[:, :1] * self._threshold + math.log(self.n)
+        crowd, rest = np.log(np.maximum(still_in, 1)), views[:, self.n :].sum(axis=1, keepdims=True)
         features = np.empty((len(views), self.num_features), np.float32)
-        features[:, :-3] = np.tanh(
-            np.hstack(
-                [
-                    shares,
-                    (shares - shares[:, :1]) * (self._steps / 2),
-                    (1 - shares) * (self._steps / 3),
-                    # Stochastic rounding can send a loser back to just beside an untried item.
-                    np.sign(shares),
-                    leader_odds / 4,
-                    np.log(np.maximum(still_in, 1)) / 3,
-                    views[:, self.n :].sum(axis=1, keepdims=True),
-                ]
-            )
-        )
+        features[:, :-3] = np.tanh(np.hstack([*of_slots, leader_odds / 4, crowd / 3, rest]))
         features[:, -3:] = self.constants
         return slots, features
 
@@ -96,11 +92,9 @@ class NetworkAsker:
         self._shortlist = shortlist
         widths = (shortlist.num_features, *HIDDEN_WIDTHS, len(shortlist.choices))
         self._layers = [
-            (weights[f"weight.{k}"].T, weights[f"bias.{k}"]) for k in range(len(widths) - 1)
+            (checked(weights, f"weight.{k}", out, into).T, checked(weights, f"bias.{k}", out))
+            for k, (into, out) in enumerate(pairwise(widths))
         ]
-        for k, (matrix, bias) in enumerate(self._layers):
-            if matrix.shape != widths[k : k + 2] or bias.shape != (widths[k + 1],):
-                raise ValueError(f"layer {k} has shape {matrix.shape}, not {widths[k : k + 2]}")
 
     def __call__(self, views: Views, rng: np.random.Generator) -> Items:
         slots, hidden = self._shortlist.look(views)

@@ -37,17 +37,19 @@ class Forward(ABC):
         item_features: How many features `features` gives for each item.
         shared_features: How many it gives for the episode as a whole.
         item_outputs: How many numbers `logits` gets for each item.
-        heads: The networks on the pooled features, with the number of outputs of each.
+        shared_outputs: How many it gets for the episode as a whole.
+        query_items: For each place in a query, the item that stands there in every query.
         xp: The array functions, of NumPy or of torch.
     """
 
     item_features: ClassVar[int]
     shared_features: ClassVar[int]
     item_outputs: ClassVar[int]
-    heads: ClassVar[dict[str, int]] = {"stop_head": 1, "value_head": 1}
+    shared_outputs: ClassVar[int] = 0
 
     def __init__(self, settings: Settings, xp: type[NumpyArithmetic] = NumpyArithmetic) -> None:
         self.problem, self.n, self.xp = settings.problem, settings.problem.n, xp
+        self.query_items = self.problem.items_of(np.arange(self.problem.num_queries))
         self.nats_per_response = log_odds(settings.p)
         self.nats_needed = -math.log(settings.delta)
 
@@ -64,16 +66,13 @@ class Forward(ABC):
         """
 
     @abstractmethod
-    def logits(
-        self, weights: Weights, nats: Array, items: Array, pooled: Array
-    ) -> tuple[Array, Array]:
-        """The network's choices. Use only operators, indexing, `xp` and `two_layers` here.
+    def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
+        """The network's choices. Use only operators, indexing and `xp` on the outputs.
 
         Args:
-            weights: For `two_layers(weights, head, pooled)`, which gives a head's outputs.
             nats: As for `features`, and still NumPy.
             items: The network's outputs, shape (item_outputs, n, batch).
-            pooled: The input of the heads.
+            shared: Its other outputs, shape (shared_outputs, batch).
 
         Returns:
             The logits of the queries and of the answers, each with the batch last.
@@ -83,10 +82,11 @@ class Forward(ABC):
     def widths(cls) -> dict[str, tuple[int, ...]]:
         """Each stack of dense layers, from its inputs to its outputs."""
         pooled = 2 * _ITEM_WIDTH + cls.shared_features
+        heads = {"stop_head": 1, "value_head": 1, "answer_head": cls.shared_outputs}
         return {
             "embed": (cls.item_features + cls.shared_features, _ITEM_WIDTH, _ITEM_WIDTH),
             "item_head": (_ITEM_WIDTH, cls.item_outputs),
-            **{name: (pooled, _HEAD_WIDTH, outputs) for name, outputs in cls.heads.items()},
+            **{name: (pooled, _HEAD_WIDTH, width) for name, width in heads.items() if width},
         }
 
     def policy(self, weights: Weights, obs: Array) -> tuple[Array, Array]:
@@ -99,7 +99,8 @@ class Forward(ABC):
         attended = (hidden * xp.array(attention)).sum(1)
         pooled = xp.concat([hidden.sum(1) / self.n, attended, xp.array(shared)])
         outputs = self.layer(weights, "item_head", hidden)
-        queries, answers = self.logits(weights, nats, outputs, pooled)
+        own = self.two_layers(weights, "answer_head", pooled) if self.shared_outputs else pooled[:0]
+        queries, answers = self.logits(nats, outputs, own)
         stop = LOGIT_GAIN * self.two_layers(weights, "stop_head", pooled)
         stop = stop + weights["first_stop_logit"]
         # An agent that is certain to stop could never find out that going on has become better.

@@ -1,6 +1,8 @@
 """The networks of `forward.py` as torch modules, to be trained."""
 
 import math
+from functools import partial
+from itertools import pairwise, starmap
 from typing import Any
 
 import torch
@@ -18,28 +20,17 @@ class TorchArithmetic:
     log1p, at_least, at_most, relu = torch.log1p, torch.clamp_min, torch.clamp_max, torch.relu
     concat, array = torch.cat, torch.from_numpy
     affine, log_sigmoid = torch.addmm, functional.logsigmoid
+    log_softmax = staticmethod(partial(torch.log_softmax, dim=0))
 
     @staticmethod
     def take(values: Tensor, places: Tensor) -> Tensor:
         return values.index_select(0, places)
-
-    @staticmethod
-    def log_softmax(logits: Tensor) -> Tensor:
-        return logits.log_softmax(0)
-
-
-def _head(inputs: int, width: int, outputs: int) -> nn.Sequential:
-    last = nn.Linear(width, outputs)
-    for parameter in last.parameters():
-        nn.init.zeros_(parameter)
-    return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), last)
 
 
 class SetNetwork(nn.Module):
     """Holds the weights. Their names and their order are part of the stored formats."""
 
     first_stop_logit: Tensor
-    stop_head: nn.Module
 
     def __init__(self, settings: Settings, kind: type[Forward]) -> None:
         super().__init__()
@@ -47,18 +38,22 @@ class SetNetwork(nn.Module):
         # Untrained, it stops at random after about as many queries as a good policy asks.
         queries = max(settings.scale.queries(settings.p), settings.scale.tests)
         self.register_buffer("first_stop_logit", torch.tensor(-math.log(queries)))
-        widths = kind.widths()
-        inputs, inner, outputs = widths["embed"]
-        self.embed = nn.Sequential(nn.Linear(inputs, inner), nn.ReLU(), nn.Linear(inner, outputs))
-        self.item_head = nn.Linear(outputs, widths["item_head"][-1])
-        for name in kind.heads:
-            self.add_module(name, _head(*widths[name]))
+        for name, widths in kind.widths().items():
+            first, *last = starmap(nn.Linear, pairwise(widths))
+            self.add_module(name, nn.Sequential(first, nn.ReLU(), *last) if last else first)
+            # The heads on the pooled features start from no opinion.
+            if name not in ("embed", "item_head"):
+                last[0].weight.data[:] = last[0].bias.data[:] = 0
 
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """Log-probabilities, shape (batch, actions), and values, shape (batch, 1)."""
         weights = self.state_dict(keep_vars=True)
         log_probs, pooled = self._forward.policy(weights, obs.detach().numpy())
         return log_probs.T, self._forward.two_layers(weights, "value_head", pooled).T
+
+    def forward_critic(self, obs: Tensor) -> Tensor:
+        """For Stable-Baselines3."""
+        return self(obs)[1]
 
 
 def as_tensors(weights: Weights) -> dict[str, Tensor]:

@@ -15,7 +15,7 @@ from safetensors import SafetensorError
 from noisy_env._internal.files.atomic import PARTIAL_SUFFIX, write_atomically
 from noisy_env.problems import Problem
 
-from ..forward import Weights
+from ..forward import Array, Weights
 
 # Formats 1 to 3 are each for certain networks, which the tasks name. Format 4 is for any task, and
 # is the first to hold a problem's own arguments.
@@ -55,7 +55,8 @@ def save_agent(folder: Path, description: Description, weights: Weights) -> None
 def read_description(folder: Path, name: str = DESCRIPTION) -> Description:
     with reading(folder / name):
         description = json.loads((folder / name).read_bytes())
-        check_format(description["format"])
+        found = description["format"]
+    check_format(folder / name, found)
     return description
 
 
@@ -73,22 +74,22 @@ def read_agent(folder: Path) -> tuple[Description, Weights]:
         raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
 
 
+def checked(weights: Weights, name: str, *shape: int) -> Array:
+    if weights[name].shape != shape:
+        raise ValueError(f"{name} has shape {weights[name].shape}, not {shape}")
+    return weights[name]
+
+
 def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-class _NewerFormatError(Exception):
-    pass
-
-
-def check_format(found: object) -> None:
-    """Call inside `reading`, which names the file."""
+def check_format(path: Path, found: object) -> None:
     if type(found) is int and found > NEWEST_FORMAT:
-        raise _NewerFormatError(
-            f"format {found}, and this release reads up to format {NEWEST_FORMAT}"
-        )
+        known = f"this release reads up to format {NEWEST_FORMAT}"
+        raise ValueError(f"{path} has format {found}, and {known}; upgrade noisy-env")
     if found not in range(1, NEWEST_FORMAT + 1):
-        raise ValueError(f"its format is {found!r}")
+        raise ValueError(f"{path} is damaged: its format is {found!r}")
 
 
 @contextmanager
@@ -96,8 +97,6 @@ def reading(path: Path) -> Iterator[None]:
     """Turn whatever a bad file causes into one ValueError that names it."""
     try:
         yield
-    except _NewerFormatError as error:
-        raise ValueError(f"{path} has {error}; upgrade noisy-env") from None
     except FileNotFoundError:
         raise ValueError(f"{path} is missing") from None
     except KeyError as error:

@@ -44,8 +44,10 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Observations:
         obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds[0])
-        if any(self._options):
-            obs = self._apply_options()
+        for row, options in enumerate(self._options):
+            if options:
+                mask = np.arange(self.num_envs) == row
+                obs, _ = self.envs.reset(options={**options, "reset_mask": mask})
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = [{"queries": 0} for _ in range(self.num_envs)]
@@ -62,10 +64,8 @@ class SB3VecEnv(VecEnv):
             infos[row]["terminal_observation"] = obs[row].copy()
             infos[row]["TimeLimit.truncated"] = not terminated[row]
             if terminated[row]:
-                infos[row] |= {
-                    "is_success": bool(info["is_success"][row]),
-                    "x": info["x"][row].copy(),
-                }
+                infos[row]["is_success"] = bool(info["is_success"][row])
+                infos[row]["x"] = info["x"][row].copy()
                 if "answer" in info:
                     infos[row]["answer"] = int(info["answer"][row])
         if dones.any():
@@ -111,10 +111,3 @@ class SB3VecEnv(VecEnv):
 
     def _restart(self, mask: Flags, seed: int | None = None) -> Observations:
         return self.envs.reset(seed=seed, options={"reset_mask": mask})[0]
-
-    def _apply_options(self) -> Observations:
-        for row, options in enumerate(self._options):
-            if options:
-                mask = np.arange(self.num_envs) == row
-                obs, _ = self.envs.reset(options={**options, "reset_mask": mask})
-        return obs

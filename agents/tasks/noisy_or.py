@@ -10,15 +10,14 @@ from noisy_env.problems.bits import log_likelihoods_of_counts
 from noisy_env.theory.channel import log_odds
 
 from ..askers import Shortlist
-from ..forward import Array, Forward, Weights
+from ..forward import Array, Forward
 from .base import Task
 
 
 class OrForward(Forward):
     """An item's standing is its tally."""
 
-    item_features, shared_features, item_outputs = 3, 2, 1
-    heads = Forward.heads | {"answer_head": 2}
+    item_features, shared_features, item_outputs, shared_outputs = 3, 2, 1, 2
 
     def features(self, nats: Array) -> tuple[Array, Array, Array]:
         top = nats.max(0)
@@ -27,10 +26,8 @@ class OrForward(Forward):
         items = np.concatenate([self.scaled(nats, nats - top), share[None]])
         return items, 2 * self.scaled(top, top + np.log(odds.mean(0))), share
 
-    def logits(
-        self, weights: Weights, nats: Array, items: Array, pooled: Array
-    ) -> tuple[Array, Array]:
-        return items[0], self.two_layers(weights, "answer_head", pooled)
+    def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
+        return items[0], shared
 
 
 class OrShortlist(Shortlist):

@@ -13,13 +13,12 @@ from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
 
 from ..agent import Agent, StoredNetwork
 from ..forward import Weights
-from ..networks import SetNetwork
 from ..sb3.set_policy import SetPolicy
 from ..tasks import task_of
 from . import recipe
 from .objective import SteeredEnv, training_settings
 from .runs import Validation
-from .trainer import Trainer
+from .trainer import Figures, Trainer
 
 # Calibration can bring an error within this factor of the target to it, at little cost.
 _NEAR_TARGET = 1.07
@@ -39,17 +38,16 @@ class _TwoLambdaBuffer(RolloutBuffer):
 
 
 class AnsweringTrainer(Trainer):
-    network: SetNetwork
-
     def _schedule(self, done: float) -> recipe.Schedule:
         return recipe.schedule(self.task, done, warm=self.run.started_from is not None)
 
     def _start(self, done: float = 0) -> None:
-        seed, self._played = self._seed(), self._schedule(done).settings
-        self.network = SetNetwork(self._played, self.task.forward_of(self.format))
+        self._played = self._schedule(done).settings
         self.env = SteeredEnv(task_of(self._played), self.rng)
-        own = {"policy_kwargs": {"network": self.network}, "rollout_buffer_class": _TwoLambdaBuffer}
-        self._build(SetPolicy, self.env, seed, recipe.PPO_ARGUMENTS | own)
+        network = {"settings": self._played, "kind": self.task.forward_of(self.format)}
+        own = {"policy_kwargs": network, "rollout_buffer_class": _TwoLambdaBuffer}
+        self._build(SetPolicy, self.env, recipe.PPO_ARGUMENTS | own)
+        self.network = self.model.policy.mlp_extractor
 
     def advance(self, done: float) -> None:
         schedule = self._schedule(done)
@@ -57,13 +55,13 @@ class AnsweringTrainer(Trainer):
             learned = self.state()
             self._start(done)
             self.restore(learned)
-        self.network.stop_head.requires_grad_(schedule.may_learn_to_stop)
+        self.network.get_submodule("stop_head").requires_grad_(schedule.may_learn_to_stop)
         self.env.steer(schedule.target, schedule.may_learn_to_stop)
+        for family, penalty in zip(self._played.problem.families, self.env.penalties, strict=False):
+            self.model.logger.record(f"penalty/{family}", penalty)
         self._learn(schedule.learning_rate, schedule.entropy_weight)
 
-    def validate(
-        self, weights: Weights, episodes: int, rng: np.random.Generator
-    ) -> tuple[float, float]:
+    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Figures:
         """With the scorer's estimate of the error, from `episodes` in all."""
         settings, families = training_settings(self.task), len(self.task.problem.families)
         network = StoredNetwork(settings, self.task.forward_of(self.format), weights)
@@ -75,25 +73,22 @@ class AnsweringTrainer(Trainer):
         score = evaluate(agent, env, each, seed, force=True, progress=lambda done, total: None)
         return score.error if score.estimate is None else score.estimate, score.queries
 
-    def finish(
-        self, weights: Weights, episodes: int, rng: np.random.Generator
-    ) -> tuple[Weights, dict[str, object]]:
+    def finish(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Weights:
         """Shift the logit of stopping until the error is just under the target, if a shift can.
 
         Steering oscillates, so no checkpoint lands on the target.
         """
-        low, high = -recipe.CALIBRATION_RANGE, recipe.CALIBRATION_RANGE
-        best, figures = weights, None
+        low, high, best = -recipe.CALIBRATION_RANGE, recipe.CALIBRATION_RANGE, weights
         is_near = self.run.chosen is not None and self.run.chosen.error <= 2 * self.settings.delta
         for _ in range(recipe.CALIBRATION_ROUNDS if is_near else 0):
             shift = (low + high) / 2
             shifted = {**weights, "first_stop_logit": weights["first_stop_logit"] + shift}
             error, queries = self.validate(shifted, recipe.CALIBRATION_EPISODES * episodes, rng)
             if error <= recipe.final_target(self.task):
-                low, best, figures = shift, shifted, (error, queries)
+                low, best, self.run.calibrated = shift, shifted, (error, queries)
             else:
                 high = shift
-        return best, {"calibrated": figures}
+        return best
 
     def rank(self, entry: Validation) -> tuple[float, ...]:
         """Among those near the target, the cheapest beside what is typical at its own error."""
@@ -101,10 +96,6 @@ class AnsweringTrainer(Trainer):
         error = min(max(entry.error, target / _NEAR_TARGET), 0.49)
         typical = task_of(replace(self.settings, delta=error)).typical_queries
         return max(entry.error, target * _NEAR_TARGET), entry.queries / typical
-
-    def logs(self) -> dict[str, float]:
-        penalties = zip(self.settings.problem.families, self.env.penalties, strict=False)
-        return super().logs() | {f"penalty/{family}": value for family, value in penalties}
 
     def state(self) -> dict[str, Weights]:
         return {**super().state(), "steering": {"corrections": self.env.corrections}}

@@ -9,23 +9,21 @@ from ..askers import HIDDEN_WIDTHS, NetworkAsker
 from ..forward import Weights
 from . import recipe
 from .asking_env import AskingEnv
-from .trainer import Trainer
+from .trainer import Figures, Trainer
 
 
 class AskingTrainer(Trainer):
     def _start(self) -> None:
         self._tasks = recipe.many_sizes(self.task) if self.run.general else [self.task]
-        seed, env = self._seed(), AskingEnv(self._tasks, self.rng)
         layers = {"net_arch": {"pi": list(HIDDEN_WIDTHS), "vf": [64, 64]}}
-        self._build("MlpPolicy", env, seed, recipe.ASKING_PPO_ARGUMENTS | {"policy_kwargs": layers})
+        arguments = recipe.ASKING_PPO_ARGUMENTS | {"policy_kwargs": layers}
+        self._build("MlpPolicy", AskingEnv(self._tasks, self.rng), arguments)
         self.network = self.model.policy
 
     def advance(self, done: float) -> None:
         self._learn(*recipe.decayed(recipe.ASKING_RATES, done))
 
-    def validate(
-        self, weights: Weights, episodes: int, rng: np.random.Generator
-    ) -> tuple[float, float]:
+    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Figures:
         """The error is the proven one. Over many settings, the queries show the mean ratio."""
         sample, ratios = self._tasks[:: recipe.VALIDATE_EVERY_NTH_SETTING], []
         for task in sample:
@@ -38,10 +36,8 @@ class AskingTrainer(Trainer):
             ratios.append(most / task.typical_queries)
         return self.settings.delta, float(np.mean(ratios)) * self.task.typical_queries
 
-    def finish(
-        self, weights: Weights, episodes: int, rng: np.random.Generator
-    ) -> tuple[Weights, dict[str, object]]:
-        return _actor(weights), {}
+    def finish(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Weights:
+        return _actor(weights)
 
 
 def _actor(weights: Weights) -> Weights:

@@ -43,13 +43,15 @@ class Checkpoint:
             flat = safetensors.numpy.load(content := path.read_bytes())
             header = content[8 : 8 + int.from_bytes(content[:8], "little")]
             metadata = json.loads(header)["__metadata__"]
-            storage.check_format(int(metadata["format"]))
+            stored_format = int(metadata["format"])
+        storage.check_format(path, stored_format)
+        with storage.reading(path):
             if _checksum(flat, metadata["state"]) != metadata["sha256"]:
                 raise ValueError("its checksum does not match")
         for key, array in flat.items():
             group, name = key.split("/")
             arrays.setdefault(group, {})[name] = array
-        return cls(json.loads(metadata["state"]), arrays, int(metadata["format"]))
+        return cls(json.loads(metadata["state"]), arrays, stored_format)
 
 
 def _checksum(arrays: Weights, state: str) -> str:

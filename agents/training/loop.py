@@ -1,7 +1,6 @@
 """Train an agent: learn in stages, validate and checkpoint after each, and keep the best."""
 
 import math
-import os
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -15,7 +14,7 @@ from noisy_env._internal.generators import global_generators
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 
 from ..files import storage
-from ..files.loading import open_agent
+from ..files.loading import Name, open_agent
 from ..forward import Weights
 from ..tasks import Task, task_of
 from ..threads import one_thread
@@ -33,13 +32,13 @@ _TRAINING, _VALIDATION, _FINISHING = 0, 1, 2
 
 def train(
     env: AnyEnv,
-    out: str | os.PathLike[str],
+    out: Name,
     *,
     steps: int | None = None,
     seed: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    start: str | os.PathLike[str] | None = None,
+    start: Name | None = None,
     general: bool = False,
     force: bool = False,
     progress: Progress | None = None,
@@ -68,7 +67,7 @@ def train(
     """
     task, folder = _task_to_train(settings_of(env), force), Path(out)
     settings, arguments = task.settings, storage.own_arguments(task.problem)
-    if checks.flag("general", general) and not settings.referee:
+    if (general := checks.flag("general", general)) and not settings.referee:
         raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
     asked = settings.case._asdict() | {"referee": settings.referee, "general": general}
     asked["arguments"] = arguments
@@ -91,9 +90,9 @@ def train(
             Checkpoint(vars(run), trainer.state(), trainer.format).save(folder)
         kept = _learn(trainer, origin.arrays.get("chosen", {}), folder, progress)
         episodes = _affordable(recipe.CANDIDATE_EPISODES, run)
-        final, more = trainer.finish(kept, episodes, _stream(run, _FINISHING, 0))
+        final = trainer.finish(kept, episodes, _stream(run, _FINISHING, 0))
         made = {"command": run.command, "method": "PPO on reward", "version": __version__}
-        storage.save_agent(folder, {"format": trainer.format, **made, **vars(run), **more}, final)
+        storage.save_agent(folder, {"format": trainer.format, **made, **vars(run)}, final)
     return run
 
 
@@ -113,9 +112,7 @@ def _task_to_train(given: Settings, force: bool) -> Task:
     return task_of(Settings.create(*given.case, referee=given.referee, **problem.arguments))
 
 
-def _starting_point(
-    name: str | os.PathLike[str], settings: Settings
-) -> tuple[list[str], Checkpoint]:
+def _starting_point(name: Name, settings: Settings) -> tuple[list[str], Checkpoint]:
     """The commands that made an agent, oldest first, and its weights in their own format."""
     refusal = "start must be an agent that answers for itself, with no referee"
     if settings.referee:
@@ -165,7 +162,8 @@ def _affordable(episodes: int, run: Run) -> int:
 
 def _log(trainer: Trainer, board: SummaryWriter) -> None:
     steps, error, queries = trainer.run.history[-1]
-    values = trainer.logs() | {"validation/error": error, "validation/queries": queries}
+    values = dict(trainer.model.logger.name_to_value)
+    values |= {"validation/error": error, "validation/queries": queries}
     if bound := trainer.settings.lower_bound:
         values["validation/ratio"] = queries / bound
     for name, value in values.items():

@@ -24,7 +24,6 @@ _INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.03, 0.5
 # The range of its correction. The floor is high because caution on some families is
 # nearly free, and an agent that has unlearned it is slow to learn it again.
 _CORRECTION_RANGE = (0.4, 4.0)
-_INPUTS_AT_ONCE = 4096
 
 
 def training_settings(task: Task) -> Settings:
@@ -46,7 +45,6 @@ class SteeredEnv(SB3VecEnv):
         self._task, self._rng = task, rng
         self._inputs = settings.problem.draw_inputs(rng, self.num_envs)
         self._families = np.zeros(self.num_envs, np.intp)
-        self._spare_inputs, self._spare_families = self._inputs[:0], self._families[:0]
         self.corrections: Any = np.ones_like(task.prior)
         self.penalties, self._risk_sums = np.zeros((2, len(task.prior)))
         self._answers, self._target = 0, settings.delta
@@ -84,10 +82,7 @@ class SteeredEnv(SB3VecEnv):
         self._answers = 0
 
     def _restart(self, mask: Flags, seed: int | None = None) -> Observations:
-        count, prior = np.count_nonzero(mask), self._task.prior
-        if len(self._spare_inputs) < count:
-            self._spare_families = self._rng.choice(len(prior), _INPUTS_AT_ONCE, p=prior)
-            self._spare_inputs = self.envs.problem.draw_families(self._spare_families, self._rng)
-        self._inputs[mask], self._spare_inputs = np.split(self._spare_inputs, [count])
-        self._families[mask], self._spare_families = np.split(self._spare_families, [count])
+        prior = self._task.prior
+        self._families[mask] = self._rng.choice(len(prior), np.count_nonzero(mask), p=prior)
+        self._inputs[mask] = self.envs.problem.draw_families(self._families[mask], self._rng)
         return self.envs.reset(seed=seed, options={"reset_mask": mask, "x": self._inputs})[0]

@@ -45,6 +45,8 @@ class Run:
     started_from: list[str] | None = None
     referee: bool = False
     general: bool = False
+    # The error and the queries on validation, once the readiness to stop has been set.
+    calibrated: tuple[float, float] | None = None
     # The problem's own.
     arguments: dict[str, object] = field(default_factory=dict)
 
@@ -62,19 +64,12 @@ class Run:
     @property
     def command(self) -> str:
         """The command that repeats this run, less `--out`."""
-        own = [shlex.quote(f"{name}={value!r}") for name, value in self.arguments.items()]
-        flags = {
-            " ".join(["--argument", *own]): own,
-            "--start AGENT": self.started_from,
-            "--referee": self.referee,
-            "--general": self.general,
-        }
-        more = "".join(f"{flag} " for flag, is_set in flags.items() if is_set)
         env_id = PROBLEMS[self.task].env_id if self.task in PROBLEMS else self.task
-        return (
-            f"noisy-env train {env_id} --n {self.n} --p {self.p} --delta {self.delta} "
-            f"--steps {self.steps} {more}--seed {self.seed}"
-        )
+        own = [shlex.quote(f"{name}={value!r}") for name, value in self.arguments.items()]
+        words = [f"--{name} {getattr(self, name)}" for name in ("n", "p", "delta", "steps")]
+        words += ["--argument", *own] * bool(own) + ["--start AGENT"] * bool(self.started_from)
+        words += ["--referee"] * self.referee + ["--general"] * self.general
+        return f"noisy-env train {env_id} {' '.join(words)} --seed {self.seed}"
 
 
 @contextmanager
@@ -90,9 +85,7 @@ def open_run(
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"out must be a folder, but {folder} is a file")
     if resume and not (folder / CHECKPOINT).exists():
-        remedy = (
-            "pass --overwrite in its place" if _has_content(folder) else "start without --resume"
-        )
+        remedy = "pass --overwrite instead" if _has_content(folder) else "start without --resume"
         raise ValueError(f"{folder} has no {CHECKPOINT} to resume; {remedy}")
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder, "training"):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
@@ -16,6 +15,9 @@ from ..networks import as_tensors
 from ..tasks import Task
 from . import recipe
 from .runs import Run, Validation
+
+# The worst family's error, and the costliest family's mean queries.
+Figures = tuple[float, float]
 
 
 class Trainer(ABC):
@@ -30,30 +32,23 @@ class Trainer(ABC):
 
     @abstractmethod
     def _start(self) -> None:
-        """Call `_seed`, make the env, and call `_build`."""
+        """Call `_build`, and set `network`."""
 
     @abstractmethod
     def advance(self, done: float) -> None:
         """Learn from one rollout. `done` is the share of the run that has passed."""
 
     @abstractmethod
-    def validate(
-        self, weights: Weights, episodes: int, rng: np.random.Generator
-    ) -> tuple[float, float]:
-        """The worst family's error and the costliest family's mean queries."""
+    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Figures:
+        """Measure these weights on about this many fresh episodes."""
 
     @abstractmethod
-    def finish(
-        self, weights: Weights, episodes: int, rng: np.random.Generator
-    ) -> tuple[Weights, dict[str, object]]:
-        """The weights to save, and what to add to their description."""
+    def finish(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Weights:
+        """The weights to save, from those of the checkpoint kept."""
 
     def rank(self, entry: Validation) -> tuple[float, ...]:
         """The checkpoint with the lowest rank is kept."""
         return (entry.queries,)
-
-    def logs(self) -> dict[str, float]:
-        return dict(self.model.logger.name_to_value)
 
     def state(self) -> dict[str, Weights]:
         """A copy of all that has been learned, as the groups of a checkpoint."""
@@ -72,13 +67,9 @@ class Trainer(ABC):
         }
         optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
 
-    def _seed(self) -> int:
-        """Seed the global generators, from which new layers and Stable-Baselines3 draw."""
-        set_random_seed(seed := int(self.rng.integers(2**31)))
-        return seed
-
-    def _build(self, policy: Any, env: VecEnv, seed: int, arguments: dict[str, Any]) -> None:
-        self.model = PPO(policy, env, seed=seed, device="cpu", **arguments)
+    def _build(self, policy: Any, env: VecEnv, arguments: dict[str, Any]) -> None:
+        """This seeds the global generators, from which Stable-Baselines3 draws."""
+        self.model = PPO(policy, env, seed=int(self.rng.integers(2**31)), device="cpu", **arguments)
         self.model.set_logger(Logger(None, []))
 
     def _learn(self, learning_rate: float, entropy_weight: float) -> None:

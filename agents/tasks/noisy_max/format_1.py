@@ -16,7 +16,7 @@ class Format1Forward(MaxForward):
     def features(self, nats: Array) -> tuple[Array, Array, Array]:
         # [i, j] is the net evidence that item i is below item j, or 0 if it points the other way.
         losses = np.zeros((self.n, self.n, nats.shape[1]), np.float32)
-        losses[self.pairs], losses[self.pairs[::-1]] = np.maximum([nats, -nats], 0)
+        losses[self.query_items], losses[self.query_items[::-1]] = np.maximum([nats, -nats], 0)
         lost, won = losses.sum(1), losses.sum(0)
         below = np.tanh(losses / 2)
         superiors = below.sum(1)

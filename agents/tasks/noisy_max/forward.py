@@ -1,12 +1,8 @@
 """The network of MAX, whose queries are pairs."""
 
-from functools import cached_property
-
 import numpy as np
 
-from noisy_env._internal.arrays import Items
-
-from ...forward import Array, Forward, Weights
+from ...forward import Array, Forward
 from .beliefs import beliefs
 
 _PAIR_RANK = 2
@@ -17,12 +13,8 @@ class MaxForward(Forward):
 
     item_features, shared_features, item_outputs = 6, 3, 3 + 2 * _PAIR_RANK
 
-    @cached_property
-    def pairs(self) -> Items:
-        return np.triu_indices(self.n, 1)
-
     def features(self, nats: Array) -> tuple[Array, Array, Array]:
-        standing, heights = beliefs(nats, self.pairs, self.n)
+        standing, heights = beliefs(nats, self.query_items, self.n)
         top, runner_up = np.sort(standing, axis=0)[:-3:-1]
         odds, near = self.odds(standing - top), self.odds(np.minimum(standing - runner_up, 0))
         doubt = runner_up - top + np.log(near.sum(0) - 1)
@@ -37,11 +29,9 @@ class MaxForward(Forward):
         shared = np.concatenate([2 * self.scaled(doubt, runner_up - top), 2 * excess[None]])
         return items, shared, near / near.sum(0)
 
-    def logits(
-        self, weights: Weights, nats: Array, items: Array, pooled: Array
-    ) -> tuple[Array, Array]:
+    def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
         xp, (answer, alone, rematch, *factors) = self.xp, items
-        first, second = map(xp.array, self.pairs)
+        first, second = map(xp.array, self.query_items)
         # A pair's logit is the same either way round; `rematch` counts for the pair's loser.
         logits = xp.take(alone, first) + xp.take(alone, second)
         for end, lost in ((first, nats > 0), (second, nats < 0)):

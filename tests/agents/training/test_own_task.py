@@ -1,0 +1,75 @@
+"""Training on a user's own problem, with its own arguments."""
+
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import agents
+import noisy_env
+from agents.tasks import TASKS
+from agents.training.checkpoints import Checkpoint
+from agents.training.recipe import ROLLOUT_STEPS
+from noisy_env import NoisyEnv
+from tests.support import assert_refused
+
+pytestmark = pytest.mark.usefixtures("own_tasks")
+SHORT = f"--steps {ROLLOUT_STEPS} --episodes 20"
+
+
+def test_the_agent_learns_the_problem_with_its_argument_and_unshuffled(tmp_path):
+    env = NoisyEnv("kth", n=3, k=2, delta=0.05)
+    agents.train(env, tmp_path, steps=400_000)
+    score = noisy_env.evaluate(agents.load(tmp_path, env), env, 4000)
+    # Another bit is no guide to this one on a third of the inputs, and a walk to 2 takes 2.4.
+    assert score.error < 0.1
+    assert score.queries < 4
+
+
+def test_the_command_trains_with_no_lower_bound_and_keeps_the_arguments(cli):
+    code, out, err = cli(f"train kth --n 3 --argument k=2 {SHORT} --out run")
+    assert (code, "ratio" in err, "times the lower bound" in " ".join(out.split())) == (0, 0, 0)
+    description = json.loads(Path("run/agent.json").read_text())
+    assert (description["format"], description["arguments"]) == (4, {"k": 2})
+    assert Checkpoint.read(Path("run")).state["arguments"] == {"k": 2}
+    assert cli(f"{description['command'].removeprefix('noisy-env')} --out run --resume")[0] == 0
+    for line in ("train {} --out run --resume", "train {} --out new --start run"):
+        assert_refused(cli(line.format("kth --n 3 --argument k=1")), "2", "k")
+    assert_refused(cli("evaluate kth --n 3 --policy run"), "n=3, k=2, but", "k=0")
+
+
+@pytest.mark.parametrize("general", [False, True])
+def test_an_asker_plays_at_another_size_but_not_with_other_arguments(tmp_path, general):
+    def env(n, label):
+        return NoisyEnv("labelled", n=n, label=label, referee=True)
+
+    run = agents.train(env(4, ("a b", np.int64(1))), tmp_path, steps=1, general=general)
+    assert "label=['a b', 1]" in shlex.split(run.command)
+    assert Checkpoint.read(tmp_path).format == 4
+    other = env(9, ("a b", 1))
+    assert noisy_env.evaluate(agents.load(tmp_path, other), other, 5).standing == "proven"
+    with pytest.raises(ValueError, match=r"label=\['a b', 1\], but the env"):
+        agents.load(tmp_path, env(4, "c"))
+
+
+def test_what_is_missing_is_named_before_a_folder_is_made(cli, monkeypatch):
+    with pytest.raises(ValueError, match="must fit in JSON"):
+        agents.train(NoisyEnv("labelled", label={1, 2}), "run")
+    monkeypatch.setattr(TASKS["labelled"], "shortlist", None)
+    assert_refused(cli("train labelled --referee --out run"), "give LabelledTask a `shortlist`")
+    del TASKS["kth"]
+    assert_refused(cli("train kth --out run"), "agents.Task", "name = 'kth'", "agents.register")
+    assert not Path("run").exists()
+
+
+def test_a_run_that_was_stored_in_format_4_plays_and_goes_on(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "format_4", tmp_path / "run")
+    env = NoisyEnv("kth", n=3, k=2, delta=0.05)
+    assert noisy_env.evaluate(agents.load(folder, env), env, 1000).error < 0.1
+    stored = Checkpoint.read(folder).state
+    run = agents.train(env, folder, steps=stored["steps"] + ROLLOUT_STEPS, resume=True)
+    assert [list(entry) for entry in run.history[:-1]] == stored["history"]
+    assert run.history[-1].error < 0.1
