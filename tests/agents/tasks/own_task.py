@@ -1,4 +1,4 @@
-"""A user's own problem and its agent: with an argument, no symmetry, no posterior and no bound."""
+"""A user's own problem and its agent: with an argument, no symmetry and no posterior."""
 
 import numpy as np
 
@@ -12,6 +12,8 @@ class KthBit(BitsProblem):
     """Is bit k set?"""
 
     task, env_id, symmetric, num_answers = "kth", "NoisyKth-v0", False, 2
+
+    num_bit_tests = 1
 
     def __init__(self, n, k=0):
         super().__init__(n)

@@ -24,14 +24,13 @@ def test_the_agent_learns_the_problem_with_its_argument_and_unshuffled(tmp_path)
     env = NoisyEnv("kth", n=3, k=2, delta=0.05)
     agents.train(env, tmp_path, steps=400_000)
     score = noisy_env.evaluate(agents.load(tmp_path, env), env, 4000)
-    # Another bit is no guide to this one on a third of the inputs, and a walk to 2 takes 2.4.
+    # Reading any other bit errs at least a third of the time. A walk to 2 takes 2.4 queries.
     assert score.error < 0.1
     assert score.queries < 4
 
 
-def test_the_command_trains_with_no_lower_bound_and_keeps_the_arguments(cli):
-    code, out, err = cli(f"train kth --n 3 --argument k=2 {SHORT} --out run")
-    assert (code, "ratio" in err, "times the lower bound" in " ".join(out.split())) == (0, 0, 0)
+def test_the_command_keeps_the_arguments(cli):
+    assert cli(f"train kth --n 3 --argument k=2 {SHORT} --out run")[0] == 0
     description = json.loads(Path("run/agent.json").read_text())
     assert (description["format"], description["arguments"]) == (4, {"k": 2})
     assert Checkpoint.read(Path("run")).state["arguments"] == {"k": 2}

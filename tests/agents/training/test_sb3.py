@@ -16,8 +16,8 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
 import agents
 import baselines
 import noisy_env
+from noisy_env.policies.players import as_player
 from noisy_env.scoring.batching import play_batched
-from noisy_env.scoring.evaluation import as_policy
 from noisy_env.scoring.stepping import play_stepwise
 from tests.support import assert_rate, assert_refused
 
@@ -112,9 +112,10 @@ def test_a_recurrent_model_keeps_its_state_in_batches():
         for weights in model.policy.lstm_actor.parameters():
             weights.data *= 8
         inputs = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
-        policy, rng = as_policy(model, env), np.random.default_rng(0)
-        alone = play_stepwise(policy, env, inputs, rng)
-        np.testing.assert_equal(play_batched(policy, env.unwrapped.settings, inputs, rng), alone)
+        player, rng = as_player(model, env), np.random.default_rng(0)
+        alone = play_stepwise(player.stepped, env, inputs, rng)
+        together = play_batched(player.quick, env.unwrapped.settings, inputs, rng)
+        np.testing.assert_equal(together, alone)
         lengths.add(len(set(alone[1])))
     assert max(lengths) > 1
 
