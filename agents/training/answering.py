@@ -9,7 +9,7 @@ from torch import Tensor
 
 from noisy_env import NoisyEnv, evaluate
 from noisy_env._internal.arrays import Flags
-from noisy_env.scoring.workload import FEWEST_FOR_PLANTING
+from noisy_env.scoring.workload import FEWEST_FOR_TILTING
 
 from ..agent import Agent, StoredNetwork
 from ..forward import Weights
@@ -66,7 +66,7 @@ class AnsweringTrainer(Trainer):
         settings, families = training_settings(self.task), len(self.task.problem.families)
         network = StoredNetwork(settings, self.task.forward_of(self.format), weights)
         work = families * self.task.typical_queries * settings.problem.num_actions
-        each = max(FEWEST_FOR_PLANTING, episodes // families)
+        each = max(FEWEST_FOR_TILTING, episodes // families)
         each = min(each, max(2, int(episodes * _WORK_AN_EPISODE / work)))
         seed = _FIRST_SEED + int(rng.integers(2**63))
         agent, env = Agent(settings, network), NoisyEnv(**settings.arguments())
