@@ -39,9 +39,15 @@ assert noisy_env.agents.Agent is noisy_env.agents.agent.Agent
 def built(tmp_path_factory):
     """A folder with the sdist, the wheel that is built from it, and an editable wheel."""
     folder = tmp_path_factory.mktemp("built")
-    editable = f"import hatchling.build as b; b.build_editable({str(folder / 'editable')!r})"
-    for command in (["-m", "build", "--no-isolation", "--outdir", folder], ["-c", editable]):
-        subprocess.run([sys.executable, *command], cwd=ROOT, check=True, capture_output=True)
+    command = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    build_editable(ROOT, folder / "editable")
+    return folder
+
+
+def build_editable(source, folder):
+    code = f"import hatchling.build as b; b.build_editable({str(folder)!r})"
+    subprocess.run([sys.executable, "-c", code], cwd=source, check=True, capture_output=True)
     return folder
 
 
@@ -136,11 +142,25 @@ def test_threads_may_import_a_short_name_at_once(install):
 
 
 @pytest.mark.needs("mypy")
-def test_mypy_sees_the_types_under_both_names(install):
-    imports = "import agents, baselines.registry, noisy_env.baselines.registry"
+def test_mypy_sees_the_same_types_under_every_name(install):
+    imports = "import agents, baselines.registry, baselines.search, noisy_env.plans"
+    imports += ", noisy_env.baselines.registry"
     names = ["agents.load", "baselines.find_max", "baselines.registry.names"]
-    types = revealed_types(install, imports, *names, *(f"noisy_env.{name}" for name in names))
-    assert [text[:4] for text in types] == ['"def'] * 6
+    full_names = [f"noisy_env.{name}" for name in names]
+    released = ["baselines.search.find_max", "noisy_env.plans.Each"]
+    types = revealed_types(install, imports, *names, *full_names, *released)
+    assert [text[:4] for text in types] == ['"def'] * 8
+    assert types[:3] == types[3:6]
+
+
+@pytest.mark.needs("mypy")
+def test_mypy_sees_the_short_names_in_an_editable_source_with_no_links(built, tmp_path):
+    with tarfile.open(next(built.glob("*.tar.gz"))) as sdist:
+        sdist.extractall(tmp_path / "source", filter="data")
+    wheels = build_editable(next((tmp_path / "source").iterdir()), tmp_path / "wheels")
+    install = Install(tmp_path, wheels)
+    types = revealed_types(install, "import agents, baselines", "agents.load", "baselines.find_max")
+    assert [text[:4] for text in types] == ['"def'] * 2
 
 
 @pytest.mark.needs("mypy")
