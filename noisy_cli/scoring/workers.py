@@ -35,6 +35,7 @@ def on_processes(
     pool = loky.ProcessPoolExecutor(
         jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
     )
+    futures = {}
     try:
         with ExitStack() as starting:
             # Ctrl-C reaches the whole process group. Workers that start now leave it to us.
@@ -46,7 +47,8 @@ def on_processes(
     except BrokenExecutor as error:
         raise ChildProcessError(f"{_DIED}; what was finished is saved") from error
     finally:
-        pool.shutdown(kill_workers=True)
+        # Idle workers end by themselves. To kill one, loky needs psutil or pgrep.
+        pool.shutdown(kill_workers=not all(future.done() for future in futures))
 
 
 def _start_worker(parent: int) -> None:

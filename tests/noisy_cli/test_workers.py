@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from noisy_cli.scoring.workers import on_processes
+from tests.support import run_python
 
 MARKS = []
 
@@ -18,6 +19,17 @@ def test_any_function_runs_on_any_tasks():
 @pytest.mark.parametrize(("tasks", "jobs"), [([0], 2), ([0, 1], 1)])
 def test_one_job_or_one_task_needs_no_worker(tasks, jobs):
     assert {pid for _, pid in on_processes(lambda _: os.getpid(), tasks, jobs)} == {os.getpid()}
+
+
+def test_workers_end_by_themselves_with_no_psutil_or_pgrep():
+    code = """
+import os, sys, threading
+sys.modules["psutil"], os.environ["PATH"] = None, ""
+threading.excepthook = lambda failure: os._exit(1)
+from noisy_cli.scoring.workers import on_processes
+print(len(list(on_processes(abs, range(3), 2))))
+"""
+    assert run_python(code).strip() == "3"
 
 
 def look_around(_):
