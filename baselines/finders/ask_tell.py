@@ -6,33 +6,31 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
+from typing_extensions import NamedTuple, Self
 
 from noisy_env._internal import checks
 
 from . import diagnosis, identity
-from .history import History, resumed
-from .journal import Journal
+from .history import History
 from .oracles import Abstention, Flag, Oracle, Positions
 from .progress import Progress, generator
-from .results import SearchResult
+from .results import SearchResult, T
 from .strategy import Strategy
 
-T = TypeVar("T")
 Result = TypeVar("Result", bound=SearchResult)
-Self = TypeVar("Self", bound="Search[Any, Any]")
 
 MAX_WORKERS = 4096
 
 
-class Question(NamedTuple):
+class Question(NamedTuple, Generic[T]):
     """One call to make, on `items`. `tell` takes the question or its `number`."""
 
     number: int
     positions: Positions
-    items: tuple[Any, ...]
+    items: tuple[T, ...]
 
 
 @dataclass(eq=False, repr=False)
@@ -69,7 +67,9 @@ class Search(ABC, Generic[T, Result]):
         if self.max_queries is not None:
             self.max_queries = checks.whole_number("max_queries", self.max_queries, 0)
         self._check_arguments()
-        self._history = self._open_history()
+        seed = np.random.default_rng().integers(2**63) if self.seed is None else self.seed
+        fresh = Progress(self.oracle.task, self.n, checks.whole_number("seed", seed, 0), stream=1)
+        self._history = History(fresh, self._items, self.key, self.resume, self.journal)
         start, calls = self._history.start, self._history.calls
         try:
             too_few = self.n < self.oracle.arity
@@ -82,7 +82,7 @@ class Search(ABC, Generic[T, Result]):
         left = self._default_budget() - self.queries
         self._calls_left = left if self.max_queries is None else self.max_queries
         self._unasked: deque[Positions] = deque()
-        self._pending: dict[int, Question] = {}
+        self._pending: dict[int, Question[T]] = {}
         # The proposals whose verdicts do not count yet.
         self._open = 0
         self.out_of_budget = self._has_warned = False
@@ -119,7 +119,7 @@ class Search(ABC, Generic[T, Result]):
         return self.settled or not self._open
 
     @property
-    def pending(self) -> list[Question]:
+    def pending(self) -> list[Question[T]]:
         """The questions that were handed out and have no verdict yet."""
         return list(self._pending.values())
 
@@ -128,7 +128,7 @@ class Search(ABC, Generic[T, Result]):
         """The calls so far, to pass as `resume=`. In it, the `pending` ones are lost."""
         return self._history.snapshot()
 
-    def ask(self) -> Question | None:
+    def ask(self) -> Question[T] | None:
         """Hand out a question. It counts as lost unless this search is told its verdict.
 
         Returns:
@@ -136,12 +136,13 @@ class Search(ABC, Generic[T, Result]):
         """
         if not self._unasked or self._strategy.settled:
             return None
-        number, positions = self._history.begin(self._unasked[0]), self._unasked.popleft()
+        self._history.record(number := len(self._history.calls), (*self._unasked[0], None))
+        positions = self._unasked.popleft()
         items = tuple([self._items[position] for position in positions])
         self._pending[number] = question = Question(number, positions, items)
         return question
 
-    def tell(self, question: Question | int, verdict: Flag | Abstention) -> None:
+    def tell(self, question: Question[T] | int, verdict: Flag | Abstention) -> None:
         """Take in a verdict.
 
         Args:
@@ -156,7 +157,7 @@ class Search(ABC, Generic[T, Result]):
         if (asked := self._pending.get(number)) is None:
             waiting = list(self._pending)
             raise ValueError(f"question must be one of the pending {waiting}, got {number!r}")
-        self._history.end(asked.number, asked.positions, self.oracle.checked(verdict))
+        self._history.record(asked.number, (*asked.positions, self.oracle.checked(verdict)))
         del self._pending[number]
         self.queries += 1
         calls = self._history.calls
@@ -188,7 +189,7 @@ class Search(ABC, Generic[T, Result]):
         """Free the journal. `with` does this too."""
         self._history.close()
 
-    def __enter__(self: Self) -> Self:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -202,22 +203,3 @@ class Search(ABC, Generic[T, Result]):
             if not self.out_of_budget:
                 self._unasked.append(positions)
                 self._open, self._calls_left = self._open + 1, self._calls_left - 1
-
-    def _open_history(self) -> History:
-        seed = np.random.default_rng().integers(2**63) if self.seed is None else self.seed
-        seed = checks.whole_number("seed", seed, 0)
-        names = identity.identities(self._items, self.key, containers=self.journal is not None)
-        fresh = Progress(self.oracle.task, self.n, seed, [], identity.digest(names), stream=1)
-        if self.resume is not None:
-            if self.journal is not None:
-                raise ValueError("journal and resume exclude each other; give the journal alone")
-            return History(resumed(self.resume, fresh, self._items, self.key))
-        if self.journal is None:
-            return History(fresh)
-        if self.n > 1 and None in names:
-            diagnosis.warn(
-                "the journal cannot tell these items from others, or from another order of them; "
-                "pass key=, a function that names an item"
-            )
-        journal = Journal(self.journal, fresh)
-        return History(journal.stored, journal)

@@ -1,6 +1,5 @@
 """Say so when the responses plainly contradict what a search was told."""
 
-import math
 import sys
 import warnings
 from collections import Counter
@@ -81,8 +80,7 @@ def _more_noise_than(p: float, calls: list[Call]) -> str | None:
 
 
 def _tail(count: int, trials: int, chance: float) -> float:
-    """The binomial chance of at least `count`, which is above the mean."""
-    log_term = math.lgamma(trials + 1) - math.lgamma(count + 1) - math.lgamma(trials - count + 1)
-    term = math.exp(log_term + count * math.log(chance) + (trials - count) * math.log1p(-chance))
-    # Each further term is smaller by at least this factor.
-    return term / (1 - (trials - count) / (count + 1) * chance / (1 - chance))
+    """The binomial chance of at least `count`."""
+    from scipy.special import bdtrc
+
+    return bdtrc(count - 1, trials, chance)

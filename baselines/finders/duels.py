@@ -1,4 +1,8 @@
-"""Find the best item by betting on duels, with or without a known p."""
+"""Find the best item by betting on duels, with or without a known p.
+
+With no p this is a dueling bandit, and the best item is a Condorcet winner. Each item has an
+e-process against its being the best, and is out once that reaches 1/delta.
+"""
 
 import math
 from collections import Counter, deque
@@ -6,8 +10,8 @@ from collections import Counter, deque
 from numpy.random import Generator
 
 from .oracles import TIE, Call, Positions, Verdict
-from .predictors import KnownNoise, Predictor, Ratings
-from .strategy import MOST_TIES, Ranking, Strategy, raised
+from .predictors import BradleyTerry, KnownNoise
+from .strategy import MOST_TIES, PriorityQueue, Strategy, after_a_win
 
 # A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
 # so does any duel, by the second, or else two equal items would take up all the calls.
@@ -25,11 +29,11 @@ class Duels(Strategy):
         self._rounding_rng, self._order_rng = rng.spawn(2)
         self._threshold = -math.log(delta)
         self._evidence = [0.0] * n
-        self._predictor: Predictor = KnownNoise(self._evidence, p, delta) if p else Ratings(n)
+        self._predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
         order = self._order_rng.permutation(n).tolist()
-        self._still_in = Ranking(order)
+        self._still_in = PriorityQueue(order)
         # Those worth another call, by their evidence plus what their pending calls should add.
-        self._waiting = Ranking(order)
+        self._waiting = PriorityQueue(order)
         self._expected, self._setbacks = [0.0] * n, [0.0] * n
         self._ties_in_a_row: Counter[frozenset[int]] = Counter()
         # Of a pair that only ties, one item is set aside for as long as the other is in.
@@ -43,10 +47,10 @@ class Duels(Strategy):
         if pair is None:
             return None
         first, second = pair = self._arrange(*pair)
-        hopes = self._hope(first, second), self._hope(second, first)
-        self._pending.append(hopes)
-        for item, hope in zip(pair, hopes, strict=True):
-            self._expected[item] += hope
+        gains = self._expected_gain(first, second), self._expected_gain(second, first)
+        self._pending.append(gains)
+        for item, gain in zip(pair, gains, strict=True):
+            self._expected[item] += gain
             self._queue(item)
         return pair
 
@@ -59,15 +63,15 @@ class Duels(Strategy):
         """In a random order, a liking for first place favours neither."""
         return (second, first) if self._order_rng.random() < 0.5 else (first, second)
 
-    def _hope(self, item: int, rival: int) -> float:
+    def _expected_gain(self, item: int, rival: int) -> float:
         """About what a duel adds to an item's evidence, and a little so that others get a turn."""
         chance = self._predictor.chance_of_losing(item, rival)
         if_lost, if_won = self._predictor.bets(item, rival)[0], self._predictor.bets(rival, item)[1]
         return max(chance * if_lost + (1 - chance) * if_won, 0) + _TIE_NATS
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
-        for item, hope in zip(positions, self._pending.popleft(), strict=True):
-            self._expected[item] = self._expected[item] - hope if self._pending else 0.0
+        for item, gain in zip(positions, self._pending.popleft(), strict=True):
+            self._expected[item] = self._expected[item] - gain if self._pending else 0.0
         self._take(positions, verdict)
 
     def replay(self, calls: list[Call]) -> None:
@@ -111,7 +115,7 @@ class Duels(Strategy):
         if winner in self._still_in:
             self._evidence[winner] += loss
         if loser in self._still_in:
-            evidence = raised(self._evidence[loser], gain, self._threshold, self._rounding_rng)
+            evidence = after_a_win(self._evidence[loser], gain, self._threshold, self._rounding_rng)
             self._evidence[loser] = evidence
             if evidence >= self._threshold:
                 self._still_in.remove(loser)
@@ -140,58 +144,56 @@ class ConfirmedDuels(Duels):
     search ends unsettled, with the cycle as its contenders.
     """
 
-    def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
-        super().__init__(n, p, delta, rng)
-        self._leads: Counter[Positions] = Counter()
+    _predictor: BradleyTerry
+
+    def __init__(self, n: int, delta: float, rng: Generator) -> None:
+        super().__init__(n, None, delta, rng)
         self._put_out_by: dict[int, int] = {}
         self._survivor: int | None = None
         # The items that the survivor does not lead yet, and its pending duels with each.
-        self._doubts: set[int] = set()
-        self._next_doubts: list[int] = []
-        self._hoped: Counter[int] = Counter()
+        self._unconfirmed: set[int] = set()
+        self._to_confirm: list[int] = []
+        self._under_way: Counter[int] = Counter()
 
     def _pair(self) -> Positions | None:
         if self._survivor is None:
             return super()._pair()
-        while self._still_in and self._next_doubts:
-            rival = self._next_doubts[-1]
-            lead = self._leads[self._survivor, rival]
-            if rival in self._doubts and lead + self._hoped[rival] < _CONFIRMING_LEAD:
-                self._hoped[rival] += 1
+        while self._still_in and self._to_confirm:
+            rival = self._to_confirm[-1]
+            lead = self._predictor.lead(self._survivor, rival)
+            if rival in self._unconfirmed and lead + self._under_way[rival] < _CONFIRMING_LEAD:
+                self._under_way[rival] += 1
                 return self._survivor, rival
-            self._next_doubts.pop()
+            self._to_confirm.pop()
         return None
 
     def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
         if self.settled or not self._still_in:
             return
         was_in = len(self._still_in)
-        if isinstance(verdict, bool):
-            loser, winner = positions if verdict else positions[::-1]
-            self._leads[winner, loser] += 1
-            self._leads[loser, winner] -= 1
         super()._take(positions, verdict)
         if len(self._still_in) < was_in:
+            loser, winner = positions if verdict else positions[::-1]
             self._put_out_by[loser] = winner
         if self._survivor is None and len(self._still_in) == 1:
             (self._survivor,) = self._still_in
             positions = tuple(range(self.n))
         if (survivor := self._survivor) is not None and survivor in positions:
             for rival in positions:
-                self._hoped[rival] = max(0, self._hoped[rival] - 1)
-                if rival == survivor or self._leads[survivor, rival] >= _CONFIRMING_LEAD:
-                    self._doubts.discard(rival)
+                self._under_way[rival] = max(0, self._under_way[rival] - 1)
+                if rival == survivor or self._predictor.lead(survivor, rival) >= _CONFIRMING_LEAD:
+                    self._unconfirmed.discard(rival)
                 else:
-                    self._doubts.add(rival)
-                    self._next_doubts.append(rival)
-        self.settled = len(self._still_in) == 1 and not self._doubts
+                    self._unconfirmed.add(rival)
+                    self._to_confirm.append(rival)
+        self.settled = len(self._still_in) == 1 and not self._unconfirmed
 
     def found(self) -> list[int]:
         return super().found() if self._survivor is None else [self._survivor]
 
     def contenders(self) -> list[int]:
         if self._still_in:
-            return sorted({*self._still_in, *self._doubts})
+            return sorted({*self._still_in, *self._unconfirmed})
         cycle, item = set(), self.found()[0]
         while item not in cycle:
             cycle.add(item)

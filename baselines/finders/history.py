@@ -1,37 +1,54 @@
 """A search's calls. This is their one writer, to memory and to the journal alike."""
 
+import os
 import reprlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-from . import identity, legacy
+from . import diagnosis, identity, legacy
 from .journal import Journal
-from .oracles import Positions, Verdict
+from .oracles import Call
 from .progress import Progress, all_calls, with_calls
+from .results import T
 
 
 class History:
-    """`calls` are in the order they were started. The verdict is None until one returns."""
+    """`calls` are in the order they were started. The verdict is None until one returns.
 
-    def __init__(self, start: Progress, journal: Journal | None = None) -> None:
-        self.start, self._journal = start, journal
-        self.calls = all_calls(start)
-        # A journal's numbers may have gaps.
-        self._skipped = journal.next_number - len(self.calls) if journal else 0
+    `start` is what was stored, or else `fresh`. It has the search's one fingerprint, which takes
+    in lists and dicts only for a journal: between a stop and its `resume`, a judge may have
+    written into them.
+    """
 
-    def begin(self, positions: Positions) -> int:
-        """Note a call before it is made, and give its number."""
-        number = len(self.calls) + self._skipped
+    def __init__(
+        self,
+        fresh: Progress,
+        items: list[T],
+        key: Callable[[T], object] | None,
+        resume: Progress | None,
+        journal: str | os.PathLike[str] | None,
+    ) -> None:
+        if resume is not None and journal is not None:
+            raise ValueError("journal and resume exclude each other; give the journal alone")
+        names = identity.identities(items, key, containers=journal is not None)
+        self.start, self._journal = replace(fresh, fingerprint=identity.digest(names)), None
+        if resume is not None:
+            self.start = _resumed(resume, self.start, items, key)
+        elif journal is not None:
+            if len(names) > 1 and None in names:
+                diagnosis.warn(
+                    "the journal cannot tell these items from others, or from another order of "
+                    "them; pass key=, a function that names an item"
+                )
+            self._journal = Journal(journal, self.start)
+            self.start = self._journal.stored
+        self.calls = all_calls(self.start)
+
+    def record(self, number: int, call: Call) -> None:
+        """Add a call before it is made, or give a call its verdict."""
         if self._journal:
-            self._journal.append(number, positions, None)
-        self.calls.append((*positions, None))
-        return number
-
-    def end(self, number: int, positions: Positions, verdict: Verdict) -> None:
-        if self._journal:
-            self._journal.append(number, positions, verdict)
-        self.calls[number - self._skipped] = (*positions, verdict)
+            self._journal.append(number, call)
+        self.calls[number : number + 1] = [call]
 
     def snapshot(self) -> Progress:
         return with_calls(self.start, self.calls)
@@ -41,8 +58,8 @@ class History:
             self._journal.close()
 
 
-def resumed(
-    resume: Progress, fresh: Progress, items: list[Any], key: Callable[[Any], object] | None
+def _resumed(
+    resume: Progress, fresh: Progress, items: list[T], key: Callable[[T], object] | None
 ) -> Progress:
     """`resume`, once it is known to be of the search that would otherwise start as `fresh`."""
     if not isinstance(resume, Progress):

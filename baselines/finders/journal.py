@@ -12,7 +12,7 @@ from noisy_env._internal.files.lines import JsonLines
 from noisy_env._internal.files.locks import locked
 
 from . import legacy
-from .oracles import ORACLES, Call, Positions, Verdict
+from .oracles import ORACLES, Call
 from .progress import Progress, encode, header, reading, with_calls, with_seed
 
 FORMAT = 2
@@ -36,20 +36,22 @@ class Journal:
                 self._lines = JsonLines.read(path, (_HEADER_START, _ENTRY_START), edited=True)
             calls = self._read()
             self.stored = with_calls(self.stored, [calls[number] for number in sorted(calls)])
-            self.next_number = max(calls, default=-1) + 1
+            # The file's numbers may have gaps, so they run ahead of the search's by this many.
+            self._gaps = max(calls, default=-1) + 1 - len(calls)
             self._file = stack.enter_context(self._lines.open())
             if not self._format:
                 self._write_header()
             self._lines.lines, self._synced = [], time.monotonic()
             self._stack = stack.pop_all()
 
-    def append(self, number: int, positions: Positions, verdict: Verdict | None) -> None:
-        """Note a call's verdict or, with None, its start."""
+    def append(self, number: int, call: Call) -> None:
+        """Note a call's verdict or, if that is None, its start."""
+        *positions, verdict = call
         # A journal of an older format says where the newer lines begin.
         if self._format != FORMAT:
             self._write_header()
         said = "" if verdict is None else f', "said": {encode(verdict)}'
-        line = f'{_ENTRY_START}{number}, "at": {list(positions)}{said}}}'
+        line = f'{_ENTRY_START}{number + self._gaps}, "at": {positions}{said}}}'
         self._lines.write_text(self._file, line)
         # A verdict that a power cut takes only makes a lost call. A start must not go unnoticed.
         if verdict is None and time.monotonic() > self._synced + _SYNC_SECONDS:

@@ -41,7 +41,7 @@ class KnownNoise:
         """The evidence is all that these stakes look at."""
 
 
-class Ratings:
+class BradleyTerry:
     """Bradley-Terry ratings, one Newton step a duel, blended with each pair's own record.
 
     The best item loses at most half the time, so only an item predicted to lose can bet.
@@ -64,15 +64,15 @@ class Ratings:
         chance = (_GAMES_OF_THE_RATINGS * rated + lost) / (_GAMES_OF_THE_RATINGS + lost + won)
         return min(max(chance, 1 - _SUREST), _SUREST)
 
+    def lead(self, item: int, rival: int) -> int:
+        return self._losses.get((rival, item), 0) - self._losses.get((item, rival), 0)
+
     def learn(self, loser: int, winner: int) -> None:
         self._losses[loser, winner] = self._losses.get((loser, winner), 0) + 1
         surprise = _logistic(self._ratings[loser] - self._ratings[winner])
         for item, sign in ((winner, 1), (loser, -1)):
             self._precisions[item] += surprise * (1 - surprise)
             self._ratings[item] += sign * surprise / self._precisions[item]
-
-
-Predictor = KnownNoise | Ratings
 
 
 def _logistic(value: float) -> float:

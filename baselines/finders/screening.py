@@ -1,4 +1,7 @@
-"""Which items does a flaky check flag? The OR referee's bets, with unequal steps."""
+"""Which items does a flaky check flag? A sequential probability ratio test on each item.
+
+These are the OR referee's bets, with unequal steps.
+"""
 
 import math
 from collections import Counter
@@ -8,7 +11,7 @@ from numpy.random import Generator
 from noisy_env.theory.e_values import payoff
 
 from .oracles import Call, Positions, Verdict
-from .strategy import Ranking, Strategy, raised
+from .strategy import PriorityQueue, Strategy, after_a_win
 
 # No bet pays less than this share, so that an item outlives a lost call even at a rate of 0 or 1.
 # The first is too small to cost anything. The second holds once the item has had a lost call.
@@ -35,7 +38,7 @@ class Screening(Strategy):
         self._found: list[int] = []
         self._pending: Counter[int] = Counter()
         # Those worth another call, by their evidence if their pending calls go as expected.
-        self._waiting = Ranking(self._rng.permutation(n).tolist())
+        self._waiting = PriorityQueue(self._rng.permutation(n).tolist())
         self._suspect: int | None = None
 
     def propose(self) -> Positions | None:
@@ -72,7 +75,9 @@ class Screening(Strategy):
         clearing, not_clearing, not_accusing, accusing = self._payoffs(item)
         # A lost call, None, loses both bets.
         if flagged is not None and not flagged:
-            evidence = raised(self._against_broken[item], clearing, self._cleared_at, self._rng)
+            evidence = after_a_win(
+                self._against_broken[item], clearing, self._cleared_at, self._rng
+            )
         else:
             evidence = self._against_broken[item] + not_clearing
         self._against_broken[item] = evidence

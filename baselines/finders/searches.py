@@ -89,7 +89,9 @@ class MaxSearch(_ScriptedSearch[T, MaxResult[T]]):
         self._allow_for_lost_calls(rng)
         if self._script:
             return Controlled(ScriptedMax(*self._script, self.n, rng))
-        return Controlled((Duels if self.p else ConfirmedDuels)(self.n, self.p, self.delta, rng))
+        if self.p:
+            return Controlled(Duels(self.n, self.p, self.delta, rng))
+        return Controlled(ConfirmedDuels(self.n, self.delta, rng))
 
     def _default_budget(self) -> float:
         nats = -math.log(self.delta)

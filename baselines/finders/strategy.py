@@ -43,14 +43,14 @@ class Strategy:
         return self.found() if self.settled else list(range(self.n))
 
 
-def raised(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:
+def after_a_win(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:
     """Log evidence after a bet that won, rounded stochastically once it is within a step."""
     if threshold - gain < (evidence := evidence + gain) < threshold:
         return round_stochastically(evidence, threshold, gain, rng.random())
     return evidence
 
 
-class Ranking:
+class PriorityQueue:
     """Items by a key that changes, the least first. Ties go by `order`, a rank for each item."""
 
     def __init__(self, order: list[int]) -> None:

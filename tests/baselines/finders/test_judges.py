@@ -13,7 +13,7 @@ from scipy.stats import binom
 
 import baselines
 from baselines import TIE, MaxSearch, SearchWarning, find_max
-from baselines.finders.predictors import KnownNoise, Ratings
+from baselines.finders.predictors import BradleyTerry, KnownNoise
 from benchmarks.judges import JUDGES, even_noise, less_by, logistic
 from tests.support import SIGMAS
 
@@ -48,7 +48,7 @@ def test_with_no_p_the_calls_are_few_and_the_best_is_kept(table, calls):
 @given(st.lists(st.permutations(range(4)), max_size=60), st.sampled_from([None, 0.1, 0.3]))
 def test_every_bet_is_at_best_fair_for_an_item_that_loses_no_more_than_allowed(history, p):
     evidence = [0.0] * 4
-    predictor = Ratings(4) if p is None else KnownNoise(evidence, p, 0.01)
+    predictor = BradleyTerry(4) if p is None else KnownNoise(evidence, p, 0.01)
     for loser, winner, *_ in history:
         lost, won = predictor.bets(0, 1)[0], predictor.bets(1, 0)[1]
         assert lost >= -1e-12
