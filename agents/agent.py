@@ -26,10 +26,10 @@ _MOST_ROWS, _MOST_CELLS = 512, 32_768
 class StoredNetwork:
     """The weights of an agent that was trained for `settings`, on NumPy."""
 
-    def __init__(self, settings: Settings, kind: type[Forward], weights: Weights) -> None:
-        self.settings, self.forward, self.weights = settings, kind(settings), weights
+    def __init__(self, settings: Settings, forward: type[Forward], weights: Weights) -> None:
+        self.settings, self.forward, self.weights = settings, forward(settings), weights
         checked(weights, "first_stop_logit")
-        for name, widths in kind.widths().items():
+        for name, widths in self.forward.widths().items():
             layers = [f"{name}.0", f"{name}.2"] if len(widths) > 2 else [name]
             for layer, (inputs, outputs) in zip(layers, pairwise(widths), strict=True):
                 checked(weights, f"{layer}.weight", outputs, inputs)

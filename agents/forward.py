@@ -8,7 +8,6 @@ and p. The batch is the last axis: with so few features that is several times fa
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
@@ -42,10 +41,10 @@ class Forward(ABC):
         xp: The array functions, of NumPy or of torch.
     """
 
-    item_features: ClassVar[int]
-    shared_features: ClassVar[int]
-    item_outputs: ClassVar[int]
-    shared_outputs: ClassVar[int] = 0
+    item_features: int
+    shared_features: int
+    item_outputs: int
+    shared_outputs: int = 0
 
     def __init__(self, settings: Settings, xp: type[NumpyArithmetic] = NumpyArithmetic) -> None:
         self.problem, self.n, self.xp = settings.problem, settings.problem.n, xp
@@ -78,14 +77,13 @@ class Forward(ABC):
             The logits of the queries and of the answers, each with the batch last.
         """
 
-    @classmethod
-    def widths(cls) -> dict[str, tuple[int, ...]]:
+    def widths(self) -> dict[str, tuple[int, ...]]:
         """Each stack of dense layers, from its inputs to its outputs."""
-        pooled = 2 * _ITEM_WIDTH + cls.shared_features
-        heads = {"stop_head": 1, "value_head": 1, "answer_head": cls.shared_outputs}
+        pooled = 2 * _ITEM_WIDTH + self.shared_features
+        heads = {"stop_head": 1, "value_head": 1, "answer_head": self.shared_outputs}
         return {
-            "embed": (cls.item_features + cls.shared_features, _ITEM_WIDTH, _ITEM_WIDTH),
-            "item_head": (_ITEM_WIDTH, cls.item_outputs),
+            "embed": (self.item_features + self.shared_features, _ITEM_WIDTH, _ITEM_WIDTH),
+            "item_head": (_ITEM_WIDTH, self.item_outputs),
             **{name: (pooled, _HEAD_WIDTH, width) for name, width in heads.items() if width},
         }
 

@@ -32,13 +32,13 @@ class SetNetwork(nn.Module):
 
     first_stop_logit: Tensor
 
-    def __init__(self, settings: Settings, kind: type[Forward]) -> None:
+    def __init__(self, settings: Settings, forward: type[Forward]) -> None:
         super().__init__()
-        self._forward: Any = kind(settings, TorchArithmetic)  # type: ignore[arg-type]
+        self._forward: Any = forward(settings, TorchArithmetic)  # type: ignore[arg-type]
         # Untrained, it stops at random after about as many queries as a good policy asks.
         queries = max(settings.scale.queries(settings.p), settings.scale.tests)
         self.register_buffer("first_stop_logit", torch.tensor(-math.log(queries)))
-        for name, widths in kind.widths().items():
+        for name, widths in self._forward.widths().items():
             first, *last = starmap(nn.Linear, pairwise(widths))
             self.add_module(name, nn.Sequential(first, nn.ReLU(), *last) if last else first)
             # The heads on the pooled features start from no opinion.
@@ -60,9 +60,9 @@ def as_tensors(weights: Weights) -> dict[str, Tensor]:
     return {name: torch.tensor(array) for name, array in weights.items()}
 
 
-def network_with(weights: Weights, settings: Settings, kind: type[Forward]) -> SetNetwork:
+def network_with(weights: Weights, settings: Settings, forward: type[Forward]) -> SetNetwork:
     # New layers draw their first weights from torch's global generator.
     with torch.random.fork_rng(devices=[]):
-        network = SetNetwork(settings, kind)
+        network = SetNetwork(settings, forward)
     network.load_state_dict(as_tensors(weights))
     return network

@@ -43,8 +43,8 @@ def load(name: Name, env: AnyEnv) -> BasePolicy:
     with storage.reading(_folder(name, settings) / storage.WEIGHTS):
         if description.get("referee"):
             return refereed(settings, NetworkAsker(task.make_shortlist(), weights))
-        kind = task.forward_of(description["format"])
-        return Agent(settings, StoredNetwork(trained, kind, weights))
+        forward = task.forward_of(description["format"])
+        return Agent(settings, StoredNetwork(trained, forward, weights))
 
 
 def only_asks(name: Name, settings: Settings) -> bool:

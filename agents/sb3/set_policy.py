@@ -18,9 +18,11 @@ class SetPolicy(ActorCriticPolicy):
     mlp_extractor: Any
     action_net = value_net = nn.Identity()  # type: ignore[assignment]
 
-    def __init__(self, *args: Any, settings: Settings, kind: type[Forward], **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, settings: Settings, forward: type[Forward], **kwargs: Any
+    ) -> None:
         super().__init__(*args, **kwargs)
-        self.mlp_extractor = SetNetwork(settings, kind)
+        self.mlp_extractor = SetNetwork(settings, forward)
         # PPO sets the learning rate before each update.
         self.optimizer = optim.Adam(self.mlp_extractor.parameters(), eps=1e-5, fused=True)
 

@@ -1,9 +1,11 @@
 """The tasks that agents can learn: those that ship, each in a place of its own, and a user's."""
 
 from noisy_env.envs.settings import Settings
+from noisy_env.problems import BitsProblem
 from noisy_env.problems.base import same_class
 
 from .base import Task
+from .bits import BitsTask
 from .noisy_max.task import MaxTask
 from .noisy_or import OrTask
 
@@ -11,7 +13,7 @@ TASKS: dict[str, type[Task]] = {task.name: task for task in (OrTask, MaxTask)}
 
 
 def register(task: type[Task]) -> None:
-    """Let `train` and `load` take a problem of your own.
+    """Tell `train` and `load` how agents learn a problem of your own.
 
     Args:
         task: A subclass of `Task`, whose `name` is the problem's `task`.
@@ -29,9 +31,11 @@ def register(task: type[Task]) -> None:
 
 
 def task_of(settings: Settings) -> Task:
-    if (name := settings.problem.task) not in TASKS:
-        raise ValueError(
-            f"agents do not know {settings.problem.env_id}; define an agents.Task with "
-            f"name = {name!r} and a `forward`, and pass it to agents.register"
-        )
-    return TASKS[name](settings)
+    if (problem := settings.problem).task in TASKS:
+        return TASKS[problem.task](settings)
+    if isinstance(problem, BitsProblem):
+        return BitsTask(settings)
+    raise ValueError(
+        f"agents do not know {problem.env_id}; define an agents.Task with "
+        f"name = {problem.task!r} and a `forward`, and pass it to agents.register"
+    )

@@ -90,7 +90,7 @@ class Task:
     def make_shortlist(self) -> Shortlist:
         if self.shortlist is None:
             raise ValueError(
-                f"no agent can ask under the referee of {self.problem}; give "
-                f"{type(self).__name__} a `shortlist`, such as agents.Shortlist"
+                f"no agent can ask under the referee of {self.problem}; register an agents.Task "
+                "for it with a `shortlist`, such as agents.Shortlist"
             )
         return self.shortlist(self.settings)

@@ -44,7 +44,7 @@ class AnsweringTrainer(Trainer):
     def _start(self, done: float = 0) -> None:
         self._played = self._schedule(done).settings
         self.env = SteeredEnv(task_of(self._played), self.rng)
-        network = {"settings": self._played, "kind": self.task.forward_of(self.format)}
+        network = {"settings": self._played, "forward": self.task.forward_of(self.format)}
         own = {"policy_kwargs": network, "rollout_buffer_class": _TwoLambdaBuffer}
         self._build(SetPolicy, self.env, recipe.PPO_ARGUMENTS | own)
         self.network = self.model.policy.mlp_extractor

@@ -82,8 +82,8 @@ def train(
     opening = open_run(folder, asked, recipe.default_steps(task, general), resume, overwrite)
     with global_generators(), one_thread(), opening as (run, stored):
         origin, rng = stored or origin, _stream(run, _TRAINING, run.steps_done)
-        kind = AskingTrainer if settings.referee else AnsweringTrainer
-        trainer = kind(task, run, origin.format, rng)
+        trainer_class = AskingTrainer if settings.referee else AnsweringTrainer
+        trainer = trainer_class(task, run, origin.format, rng)
         if origin.arrays:
             trainer.restore(origin.arrays)
         if stored is None:

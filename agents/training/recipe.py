@@ -107,7 +107,7 @@ def many_sizes(task: Task) -> list[Task]:
     grid, own = [], task.problem.arguments
     for size in product(*_GRID):
         with suppress(ValueError):
-            grid.append(task_of(Settings.create(task.name, *size, referee=True, **own)))
+            grid.append(task_of(Settings.create(task.problem.task, *size, referee=True, **own)))
     return [one for one in grid if one.typical_queries <= _LONGEST_IN_GRID] or [task]
 
 

@@ -10,8 +10,8 @@ from noisy_env.scoring.transcripts import findings_of_tallies
 
 from ...askers import Shortlist
 from ..base import Task
-from .format_1 import Format1Forward
 from .forward import MaxForward
+from .legacy import Format1Forward
 
 _PRACTICE_N, _PRACTICE_P = 8, 0.1
 

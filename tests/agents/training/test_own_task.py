@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from agents.tasks import TASKS
 from agents.training.checkpoints import Checkpoint
 from agents.training.recipe import ROLLOUT_STEPS
 from noisy_env import NoisyEnv
-from tests.support import assert_refused
+from tests.support import assert_refused, start_cli
 
 pytestmark = pytest.mark.usefixtures("own_tasks")
+THRESHOLD = Path(__file__).parents[3] / "examples" / "threshold.py"
 SHORT = f"--steps {ROLLOUT_STEPS} --episodes 20"
 
 
@@ -27,6 +29,30 @@ def test_the_agent_learns_the_problem_with_its_argument_and_unshuffled(tmp_path)
     # Reading any other bit errs at least a third of the time. A walk to 2 takes 2.4 queries.
     assert score.error < 0.1
     assert score.queries < 4
+
+
+def test_the_threshold_example_trains_for_its_own_k_with_no_task(tmp_path, monkeypatch):
+    def run(command, flags):
+        """In a process of its own, since the example also registers baselines."""
+        env = "threshold.py:NoisyThreshold-v0 --n 5 --p 0.01 --delta 0.1"
+        line = f"{command} {env} --episodes 1000 {flags}"
+        return start_cli(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE).communicate()
+
+    shutil.copy(THRESHOLD, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    run("train", "--argument k=5 --steps 400000 --out run")
+    assert json.loads(Path("run/agent.json").read_text())["arguments"] == {"k": 5}
+    (row,) = json.loads(run("evaluate", "--argument k=5 --policy run --json")[0])
+    # An agent for any other k says yes to four ones.
+    assert row["error"] < 0.2
+    assert "k=5, but" in run("evaluate", "--policy run")[1]
+
+
+def test_with_no_task_an_agent_tells_the_places_of_a_problem_that_is_not_symmetric(tmp_path):
+    del TASKS["kth"]
+    env = NoisyEnv("kth", n=3, k=2, p=0.01, delta=0.1)
+    agents.train(env, tmp_path, steps=200_000)
+    assert noisy_env.evaluate(agents.load(tmp_path, env), env, 1000).error < 0.2
 
 
 def test_the_command_keeps_the_arguments(cli):
@@ -58,9 +84,9 @@ def test_what_is_missing_is_named_before_a_folder_is_made(cli, monkeypatch):
     with pytest.raises(ValueError, match="must fit in JSON"):
         agents.train(NoisyEnv("labelled", label={1, 2}), "run")
     monkeypatch.setattr(TASKS["labelled"], "shortlist", None)
-    assert_refused(cli("train labelled --referee --out run"), "give LabelledTask a `shortlist`")
-    del TASKS["kth"]
-    assert_refused(cli("train kth --out run"), "agents.Task", "name = 'kth'", "agents.register")
+    assert_refused(cli("train labelled --referee --out run"), "agents.Task", "a `shortlist`")
+    monkeypatch.delitem(TASKS, "max")
+    assert_refused(cli("train max --out run"), "agents.Task", "name = 'max'", "agents.register")
     assert not Path("run").exists()
 
 
