@@ -1,9 +1,13 @@
 from importlib.util import find_spec
+from unittest.mock import patch
 
+import gymnasium as gym
 import pytest
 from hypothesis import settings
 
+from baselines.registry import ALGORITHMS
 from noisy_env._internal import extras
+from noisy_env.problems import PROBLEMS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -20,6 +24,13 @@ def pytest_runtest_setup(item):
         for module in marker.args:
             if find_spec(module) is None:
                 pytest.skip(f"needs {module}")
+
+
+@pytest.fixture
+def registries():
+    """Forgets the problems and baselines that a test registers."""
+    with patch.dict(PROBLEMS), patch.dict(gym.registry), patch.dict(ALGORITHMS):
+        yield
 
 
 @pytest.fixture(params=["NoisyOR-v0", "NoisyMax-v0"])
