@@ -14,7 +14,7 @@ from noisy_env.problems.checker import check_problem
 from noisy_env.scoring import FamilyScore, Score, evaluate
 from noisy_env.theory import bounds
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FamilyScore",
     "NoisyEnv",
