@@ -5,6 +5,7 @@ from noisy_env.problems.bits import BitsProblem
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.noisy_max.problem import MaxProblem
 from noisy_env.problems.noisy_or.problem import OrProblem
+from noisy_env.problems.noisy_search.problem import SearchProblem
 from noisy_env.problems.referee import Referee
 from noisy_env.problems.registry import PROBLEMS, make_problem, register, task_named
 from noisy_env.theory.scale import Scale
@@ -21,6 +22,7 @@ __all__ = [
     "Query",
     "Referee",
     "Scale",
+    "SearchProblem",
     "make_problem",
     "own_arguments",
     "register",
@@ -29,3 +31,4 @@ __all__ = [
 
 register(OrProblem)
 register(MaxProblem)
+register(SearchProblem)

@@ -1,0 +1,47 @@
+"""Search's baselines."""
+
+from noisy_env.policies.plans import Each, Plan
+from noisy_env.problems import Problem
+from noisy_env.theory.stopping_rules import Walk, walk_length
+
+from ..algorithm import Algorithm
+from ..tolerance import Items, Tolerance, decisive_walk
+from ..union_bound import any_of
+
+
+def binary_search(places: Items, tolerance: Tolerance) -> Plan[int]:
+    """Halve the places, settling each step so surely that the union bound covers all."""
+    walk = _walk(len(places), tolerance)
+    while len(places) > 1:
+        half = len(places) // 2
+        (is_set,) = yield Each(walk, (places[half - 1 : half],))
+        places = places[:half] if is_set else places[half:]
+    return int(places[0])
+
+
+def _most_steps(n: int) -> int:
+    return (n - 1).bit_length()
+
+
+def _walk(n: int, tolerance: Tolerance) -> Walk:
+    return decisive_walk(tolerance.split(_most_steps(n)))
+
+
+def _error(problem: Problem, tolerance: Tolerance) -> float:
+    """Exact: one wrong step loses the place, and the last place takes the most steps."""
+    wrong_step, _ = _walk(problem.n, tolerance).error_rates(tolerance.p)
+    return float(any_of(wrong_step, _most_steps(problem.n)))
+
+
+def _queries(problem: Problem, tolerance: Tolerance) -> tuple[float, bool]:
+    """Exact where every path has the same number of steps."""
+    steps, walk = _most_steps(problem.n), _walk(problem.n, tolerance)
+    return steps * float(walk_length(tolerance.p, *walk)), problem.n == 2**steps
+
+
+ALGORITHMS = {
+    "betting-search": Algorithm("search", None),
+    "binary-search": Algorithm(
+        "search", binary_search, error=_error, deterministic=True, queries=_queries
+    ),
+}

@@ -1,0 +1,1 @@
+"""Where is the first 1 among n sorted bits?"""

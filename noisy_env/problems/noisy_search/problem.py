@@ -1,0 +1,130 @@
+"""The rules of noisy search, and its bound. docs/scoring.md derives that."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from noisy_env._internal.arrays import Counts, Flags, Inputs, Rows
+from noisy_env.problems.bits import BitsProblem
+from noisy_env.problems.likelihoods import Findings, Posterior
+from noisy_env.problems.noisy_search.referee import SearchReferee
+from noisy_env.theory.channel import divergence
+from noisy_env.theory.scale import Scale
+
+_ALL_PLACES_UP_TO = 64
+_SAMPLED_PLACES = 12
+# Its multiples spread evenly, and shun the halves and quarters that a bisection finds easy.
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+class SearchProblem(BitsProblem):
+    """The bits are sorted and end in 1. Query t < n - 1 reads bit t. Answer k names the first 1.
+
+    Every bit is pivotal, since one misread bit anywhere can send a search the wrong way.
+    """
+
+    task = "search"
+    env_id = "NoisySearch-v0"
+    min_items = 2
+    symmetric = False
+    referee = SearchReferee
+    truth_label = "first 1:"
+
+    @property
+    def num_queries(self) -> int:
+        return self.n - 1
+
+    @property
+    def num_answers(self) -> int:
+        return self.n
+
+    @property
+    def num_bit_tests(self) -> int:
+        """An inner place must be told from both of its neighbours."""
+        return min(2, self.n - 1)
+
+    def lower_bound(self, p: float, delta: float) -> float:
+        fano = math.log(self.n) - _entropy(delta) - delta * math.log(self.n - 1)
+        return max(fano / capacity(p), super().lower_bound(p, delta))
+
+    def scale(self, p: float, delta: float) -> Scale:
+        """(1 - delta) ln(n) / C queries to find the place, and two tests to confirm it."""
+        finding = (1 - delta) * math.log(self.n) / capacity(p)
+        return Scale(2, -math.log(delta) + finding * divergence(p) / 2)
+
+    @cached_property
+    def places(self) -> Rows:
+        """The places with a family of their own. The rest share "place=other"."""
+        if self.n <= _ALL_PLACES_UP_TO:
+            return np.arange(self.n)
+        sample = np.arange(1, _SAMPLED_PLACES + 1) * _GOLDEN_RATIO % 1 * self.n
+        return np.union1d([0, 1, self.n - 2, self.n - 1], sample.astype(np.intp))
+
+    @cached_property
+    def _other_places(self) -> Rows:
+        return np.delete(np.arange(self.n), self.places)
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return tuple(f"place={k}" for k in (*self.places, *["other"][: len(self._other_places)]))
+
+    @property
+    def coverage(self) -> str:
+        if not len(self._other_places):
+            return ""
+        return (
+            f"The two places at each end and {len(self.places) - 4} between are a family each. The "
+            "other places share one, so a fault on only a few of them is diluted."
+        )
+
+    def is_correct(self, inputs: Inputs, answers: Counts) -> Flags:
+        return inputs.argmax(axis=1) == answers
+
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
+        return self._with_first_one_at(rng.integers(self.n, size=count))
+
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
+        if family < len(self.places):
+            return self._with_first_one_at(self.places[family].repeat(count))
+        return self._with_first_one_at(rng.choice(self._other_places, count))
+
+    def _with_first_one_at(self, places: Rows) -> Inputs:
+        return (np.arange(self.n) >= places[:, None]).view(np.int8)
+
+    def check_values(self, x: Inputs) -> Inputs:
+        bits = super().check_values(x)
+        if (np.diff(bits) < 0).any() or not bits[..., -1].all():
+            shown = np.array2string(bits, threshold=16)
+            raise ValueError(f"x must be sorted, zeros before ones, and end in 1, got {shown}")
+        return bits
+
+    def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
+        """Each family is one case. Place k is as likely as its ones, the bits from k on."""
+        logs = findings.table(self.n)[::-1].cumsum(axis=0)[::-1].T
+        logs[:, self._other_places] -= math.log(max(1, len(self._other_places)))
+        wrong = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
+        wrong *= answers[:, None] != np.arange(self.n)
+        chances = wrong[:, self.places]
+        if len(self._other_places):
+            chances = np.column_stack([chances, wrong[:, self._other_places].sum(axis=1)])
+        family_of = np.full(self.n, len(self.places))
+        family_of[self.places] = np.arange(len(self.places))
+        played = chances[np.arange(len(inputs)), family_of[inputs.argmax(axis=1)]]
+        return Posterior(chances[:, :, None], played * ~self.is_correct(inputs, answers), chances)
+
+    def describe_answer(self, answer: int) -> str:
+        return f"the first 1 is bit {answer}"
+
+    def true_items(self, x: Inputs) -> Flags:
+        return np.arange(self.n) == x.argmax()
+
+
+def capacity(p: float) -> float:
+    """C = ln 2 - H(p), the most information in one response. This form keeps its digits."""
+    gap = 1 - 2 * p
+    return (divergence(p) + (math.log1p(-(gap**2)) if gap < 0.5 else math.log(4 * p * (1 - p)))) / 2
+
+
+def _entropy(chance: float) -> float:
+    return -chance * math.log(chance) - (1 - chance) * math.log1p(-chance)
