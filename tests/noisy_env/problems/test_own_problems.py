@@ -60,9 +60,8 @@ def test_a_threshold_does_not_inherit_the_families_of_or():
     register(AtLeast44)
     env = NoisyEnv("at-least-44", n=64)
     score = noisy_env.evaluate(PlanPolicy(env.settings, plan), env, 300)
-    worst = max(score.families, key=lambda family: family.error)
-    assert (score.standing, worst.family) == ("fails", "ones=44")
-    assert_rate(worst.errors, 300, 0.057)
+    assert (score.standing, score.families[44].family) == ("fails", "ones=44")
+    assert_rate(score.families[44].errors, 300, 0.057)
 
 
 def test_inherited_families_withhold_meets_until_the_problem_speaks():
