@@ -22,6 +22,8 @@ demo: $(CORE)
 	@$(BIN)/noisy-env evaluate NoisyOR-v0
 	@echo
 	@$(BIN)/noisy-env evaluate NoisyMax-v0
+	@echo
+	@$(BIN)/noisy-env evaluate NoisySearch-v0
 
 test: setup
 	$(BIN)/python -m pytest -n auto --maxprocesses 4

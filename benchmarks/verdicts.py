@@ -51,7 +51,7 @@ SUBJECTS = (
     Subject("votes", "or", 2, (Vote(7),)),
     Subject("votes", "or", 2, (Vote(21),)),
     Subject("votes", "max", 3, (Vote(7),)),
-    Subject("votes", "max", 3, (Vote(21),)),
+    Subject("votes", "max", 3, (Vote(27),)),
     Subject("confirm twice", "or", 2, (Walk(3, 1), Walk(3, 2))),
     Subject("confirm twice", "or", 2, (Walk(8, 5), Walk(7, 5))),
     Subject("confirm twice", "max", 3, (Walk(3, 1), Walk(3, 2))),

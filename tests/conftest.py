@@ -33,7 +33,7 @@ def registries():
         yield
 
 
-@pytest.fixture(params=["NoisyOR-v0", "NoisyMax-v0"])
+@pytest.fixture(params=["NoisyOR-v0", "NoisyMax-v0", "NoisySearch-v0"])
 def env_id(request):
     return request.param
 

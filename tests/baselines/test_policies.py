@@ -10,12 +10,13 @@ import baselines
 import noisy_env
 from baselines.registry import ALGORITHMS
 from noisy_env import NoisyEnv
+from noisy_env.problems import PROBLEMS
 from noisy_env.scoring import simulation
 from noisy_env.scoring.stepping import play_stepwise
 from noisy_env.scoring.transcripts import Transcripts
 from tests.support import assert_rate, play
 
-ALL = [(task, name) for task in ("or", "max") for name in baselines.names(task)]
+ALL = [(task, name) for task in PROBLEMS for name in baselines.names(task)]
 DETERMINISTIC = [(one.task, name) for name, one in ALGORITHMS.items() if one.deterministic]
 SOUND = [(task, name) for task, name in ALL if name != "random"]
 
@@ -23,7 +24,7 @@ SOUND = [(task, name) for task, name in ALL if name != "random"]
 @pytest.mark.parametrize(("task", "name"), SOUND)
 @pytest.mark.parametrize(("p", "delta"), [(1e-6, 1e-4), (1e-6, 1e-30), (0.1, 1e-30), (0.4, 1e-4)])
 def test_small_and_odd_sizes_through_the_env(task, name, p, delta, obs_type):
-    for n in (1, 2, 3, 7)[task == "max" :]:
+    for n in (1, 2, 3, 7)[PROBLEMS[task].min_items - 1 :]:
         env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type=obs_type)
         for seed in range(3):
             assert play(baselines.make(name, env), env, seed)[1]["is_success"]
@@ -32,7 +33,7 @@ def test_small_and_odd_sizes_through_the_env(task, name, p, delta, obs_type):
 @pytest.mark.parametrize(("task", "name"), SOUND)
 def test_heavy_noise_with_tiny_delta(task, name):
     env = NoisyEnv(task, n=2, p=0.49, delta=1e-30, obs_type="response")
-    count = 2 if name == "betting-max" else 20
+    count = 2 if name.startswith("betting") else 20
     assert noisy_env.evaluate(baselines.make(name, env), env, count, inputs=[[0, 1]]).error == 0
 
 
@@ -40,9 +41,9 @@ def test_heavy_noise_with_tiny_delta(task, name):
 @pytest.mark.parametrize(("p", "delta"), [(0.45, 0.45), (0.45, 0.2), (0.3, 0.01), (1e-6, 0.4)])
 def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
     rng = np.random.default_rng(0)
-    for n in (1, 2, 3, 9)[task == "max" :]:
+    for n in (1, 2, 3, 9)[PROBLEMS[task].min_items - 1 :]:
         env = NoisyEnv(task, n=n, p=p, delta=delta)
-        inputs = env.problem.draw_inputs(rng, 100 if name == "betting-max" else 500)
+        inputs = env.problem.draw_inputs(rng, 100 if name.startswith("betting") else 500)
         _, queries = simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng)
         assert queries.max() < 0.7 * env.max_queries
 
@@ -59,6 +60,8 @@ def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monke
     policy, rng = baselines.make(name, env), np.random.default_rng(0)
     # Ties and several ones are the cases that a shortcut would get wrong.
     inputs = rng.integers(4, size=(1200, 5)) // (3 if task == "or" else 1)
+    if task == "search":
+        inputs = env.problem.draw_inputs(rng, 1200)
     right, queries = play_stepwise(policy, env, inputs, rng)
     fast_right, fast_queries = simulation.play_simulated(policy, env.settings, inputs, rng)
     table = [[wins.sum(), (~wins).sum()] for wins in (right, fast_right)]

@@ -48,6 +48,7 @@ def test_responses_flip_with_probability_p(bit):
     assert_rate(sum(env.step(0)[0] != bit for _ in range(20_000)), 20_000, 0.2)
 
 
+@pytest.mark.parametrize("env_id", ["NoisyOR-v0", "NoisyMax-v0"])
 def test_default_rewards(env_id):
     env = gym.make(env_id).unwrapped
     assert (env.n, env.p, env.delta) == (8, 0.1, 0.01)

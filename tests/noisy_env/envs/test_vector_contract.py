@@ -38,7 +38,7 @@ def assert_same_info(ours, theirs):
 )
 def test_each_mode_matches_sync_vector_env(env_id, mode, limit, more):
     # With no noise, one input and no lottery, both envs are certain.
-    x = [0, 1, 0] if "OR" in env_id else [0, 2, 1]
+    x = {"NoisyOR-v0": [0, 1, 0], "NoisyMax-v0": [0, 2, 1], "NoisySearch-v0": [0, 1, 1]}[env_id]
     arguments = {
         "n": 3,
         "p": 1e-9,
@@ -203,6 +203,7 @@ FIRST_RELEASE = {
 }
 
 
+@pytest.mark.parametrize("env_id", ["NoisyOR-v0", "NoisyMax-v0"])
 @pytest.mark.parametrize("copies", [0, 3, 2048])
 def test_seeded_episodes_are_those_of_the_first_release(env_id, copies, obs_type):
     """The digests are from commit fd1736e."""

@@ -101,7 +101,7 @@ def test_the_estimate_is_just_delta(task, n, p, delta):
 @pytest.mark.parametrize(
     ("p", "delta"), [(1e-6, 1e-30), (1e-6, 0.3), (0.49, 0.2), (1e-200, 1e-200), (0.4, 1e-30)]
 )
-@pytest.mark.parametrize("task", ["or", "max"])
+@pytest.mark.parametrize("task", ["or", "max", "search"])
 @pytest.mark.parametrize("referee", [False, True])
 def test_extreme_settings(task, p, delta, referee):
     env = NoisyEnv(task, n=3, p=p, delta=delta, referee=referee)
