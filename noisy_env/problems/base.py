@@ -65,7 +65,7 @@ class Problem(ABC):
     truth_label: ClassVar[str]
     # Each claim, and what it rests on.
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
-        **dict.fromkeys(["symmetric", "referee", "pivotal_items"], RULES),
+        **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
         **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),
     }
 
@@ -185,6 +185,14 @@ class Problem(ABC):
         The scorer looks for rare errors among these. Fewer make its estimates sharper.
         """
         return np.ones(inputs.shape, np.bool_)
+
+    def rivals(self, x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Inputs that a policy may mistake x for, shape (m, n), and chances for them that sum to 1.
+
+        Define it if such an input can differ from x in many responses. The scorer's other tilts
+        seldom lead to those errors, and its estimates would be too low.
+        """
+        return x[None], np.ones(1)
 
     def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
         """Inputs with the same responses, on which `true_response` takes items in any order."""

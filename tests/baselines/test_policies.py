@@ -19,6 +19,8 @@ from tests.support import assert_rate, play
 ALL = [(task, name) for task in PROBLEMS for name in baselines.names(task)]
 DETERMINISTIC = [(one.task, name) for name, one in ALGORITHMS.items() if one.deterministic]
 SOUND = [(task, name) for task, name in ALL if name != "random"]
+# An episode of search's referee is slow at a p near 1/2. Its own tests cover it in batches.
+QUICK = [each for each in SOUND if each[1] != "betting-search"]
 
 
 @pytest.mark.parametrize(("task", "name"), SOUND)
@@ -30,27 +32,28 @@ def test_small_and_odd_sizes_through_the_env(task, name, p, delta, obs_type):
             assert play(baselines.make(name, env), env, seed)[1]["is_success"]
 
 
-@pytest.mark.parametrize(("task", "name"), SOUND)
+@pytest.mark.parametrize(("task", "name"), QUICK)
 def test_heavy_noise_with_tiny_delta(task, name):
     env = NoisyEnv(task, n=2, p=0.49, delta=1e-30, obs_type="response")
-    count = 2 if name.startswith("betting") else 20
+    count = 2 if name == "betting-max" else 20
     assert noisy_env.evaluate(baselines.make(name, env), env, count, inputs=[[0, 1]]).error == 0
 
 
-@pytest.mark.parametrize(("task", "name"), SOUND)
+@pytest.mark.parametrize(("task", "name"), QUICK)
 @pytest.mark.parametrize(("p", "delta"), [(0.45, 0.45), (0.45, 0.2), (0.3, 0.01), (1e-6, 0.4)])
 def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
     rng = np.random.default_rng(0)
     for n in (1, 2, 3, 9)[PROBLEMS[task].min_items - 1 :]:
         env = NoisyEnv(task, n=n, p=p, delta=delta)
-        inputs = env.problem.draw_inputs(rng, 100 if name.startswith("betting") else 500)
+        inputs = env.problem.draw_inputs(rng, 100 if name == "betting-max" else 500)
         _, queries = simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng)
         assert queries.max() < 0.7 * env.max_queries
 
 
 @pytest.mark.parametrize(
     ("task", "name", "branching"),
-    [(*each, False) for each in ALL] + [(*each, True) for each in DETERMINISTIC],
+    [(*each, False) for each in ALL if each[1] != "betting-search"]
+    + [(*each, True) for each in DETERMINISTIC],
 )
 @pytest.mark.parametrize("budget", [None, 25])
 def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monkeypatch):

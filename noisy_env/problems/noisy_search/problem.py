@@ -4,8 +4,9 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from noisy_env._internal.arrays import Counts, Flags, Inputs, Rows
+from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs, Rows
 from noisy_env.problems.bits import BitsProblem
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.noisy_search.referee import SearchReferee
@@ -112,6 +113,13 @@ class SearchProblem(BitsProblem):
         family_of[self.places] = np.arange(len(self.places))
         played = chances[np.arange(len(inputs)), family_of[inputs.argmax(axis=1)]]
         return Posterior(chances[:, :, None], played * ~self.is_correct(inputs, answers), chances)
+
+    def rivals(self, x: Inputs) -> tuple[Inputs, Floats]:
+        """All other places, the nearer the likelier."""
+        distances = abs(np.arange(self.n) - x.argmax())
+        chances = (distances > 0) / np.maximum(distances, 1)
+        step = (np.arange(1 - self.n, self.n) >= 0).view(np.int8)
+        return sliding_window_view(step, self.n)[::-1], chances / chances.sum()
 
     def describe_answer(self, answer: int) -> str:
         return f"the first 1 is bit {answer}"

@@ -45,7 +45,7 @@ class CrossEntropy:
 
     def add(self, sample: ProposalSample, terms: NDArray[np.float64]) -> None:
         """`terms` is what each episode added to the estimate."""
-        terms = np.where(terms > _SMALLEST_CREDIT, terms, 0)
+        terms = np.where((terms > _SMALLEST_CREDIT) & ~sample.as_rivals, terms, 0)
         self._log_squares = np.logaddexp.reduce(
             2 * np.log(terms[terms > 0]), initial=self._log_squares
         )

@@ -122,17 +122,24 @@ class ImportanceSampler:
     ) -> Iterator[tuple[_Family, ProposalSample, Floats, float]]:
         """Play so many episodes of each family. Yields samples with their terms and effort."""
         sampler, workload, rng = self._sampler, self._workload, self._sampler.rng
-        law = ResponseLaw.at(noise_of(workload.settings))
+        settings, law = workload.settings, ResponseLaw.at(noise_of(workload.settings))
         for batch in _packed(sizes, workload.tilted_batch_size):
             labels = np.repeat(list(batch), list(batch.values()))
             inputs = sampler.families.draw(labels, rng)
             single = None if workload.method == "simulated" else law
             samples = {
-                f: ProposalSample(self._tilted[f].proposal, size, self._known[f], single, rng)
-                for f, size in batch.items()
+                f: ProposalSample(
+                    self._tilted[f].proposal,
+                    settings,
+                    inputs[labels == f],
+                    self._known[f],
+                    single,
+                    rng,
+                )
+                for f in batch
             }
             episodes = [episode for sample in samples.values() for episode in sample.episodes]
-            tilting = TiltedBatch(episodes, workload.settings.problem.pivotal_items(inputs))
+            tilting = TiltedBatch(episodes, settings.problem.pivotal_items(inputs))
             correct, queries, posterior = sampler.play(inputs, True, tilting)
             actual = (~correct).astype(float) if posterior is None else posterior.actual
             shares = share_above(sampler.capped.caps[labels], actual)

@@ -10,18 +10,23 @@ drawn from one component, and weighted against the whole mixture (the balance he
 
     Q/P = sum over tilts and starting runs of chance(tilt, start) Q_tilt,start / P.
 
+One more component follows a rival input, if the problem names any: see rivals.py.
 A small share of Q is P itself, which bounds the weights (Hesterberg's defensive mixture).
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Flags, Inputs
 from noisy_env._internal.segments import Segments
 from noisy_env.envs.settings import Settings
+from noisy_env.problems import Problem
+from noisy_env.scoring.rare.rivals import RivalTilt
 from noisy_env.theory.channel import decisive_lead, log_odds
 
 # How one response is drawn: at the noise p, at 1 - p, or at 1/2.
@@ -55,6 +60,8 @@ TILTS = (
 FIRST_SHARES = np.array([tilt.share for tilt in TILTS])
 # This share of the episodes is never tilted, which keeps every weight under its inverse.
 _UNTILTED = 0.02
+# This share of the episodes follows a rival. Trials seldom show that it is needed, so it is fixed.
+_RIVALS_SHARE = 0.7
 # Tilted noise can keep a policy asking for ever. An episode is given up, and adds nothing, once it
 # is this many nats less likely than the error already known.
 _HOPELESS_NATS = 25
@@ -92,19 +99,29 @@ class TiltedEpisode:
         self.lengths: list[int] = []
         # For each response, its log-likelihood if flipped against if true.
         self.nats: list[float] = []
+        self._differs: Callable[[int], Flags] | None = None
+
+    def follow(self, differs: Callable[[int], Flags], level: float) -> None:
+        """In place of the tilt, respond as a rival until its log-likelihood reaches the level."""
+        self._differs, self._level = differs, level
 
     def noise_for(self, query: int, repeated: bool) -> int:
         """How to draw the next response. `repeated` says whether the last query was this one."""
         if repeated:
             self.lengths[-1] += 1
+        else:
+            self.queries.append(query)
+            self.lengths.append(1)
+        if self._differs is not None:
+            self._level -= self._noise == FLIPPED and self.nats[-1]
+            self._noise = FLIPPED if self._level > 0 and self._differs(query) else TRUE
+            return self._noise
+        if repeated:
             self._countdown -= 1
             if not self._countdown:
                 self._noise = self._tilt.noise
             return self._noise
-        run = len(self.queries)
-        self.queries.append(query)
-        self.lengths.append(1)
-        self._countdown = 0
+        run, self._countdown = len(self.queries) - 1, 0
         if run < self._start:
             return TRUE
         noise, reach, _ = self._tilt
@@ -149,7 +166,7 @@ class TiltedBatch(NamedTuple):
 
 
 class ProposalSample:
-    """Episodes drawn from a proposal, to look for errors on top of a chance of about `known`.
+    """An episode on each input, drawn from a proposal, to look for errors beyond about `known`.
 
     `law` is None where whole walks are drawn. A coin is then played as a flip.
     """
@@ -157,12 +174,13 @@ class ProposalSample:
     def __init__(
         self,
         proposal: Proposal,
-        count: int,
+        settings: Settings,
+        inputs: Inputs,
         known: float,
         law: ResponseLaw | None,
         rng: np.random.Generator,
     ) -> None:
-        self.proposal, self._law = proposal, law
+        self.proposal, self._law, self._inputs, count = proposal, law, inputs, len(inputs)
         nats_left = _HOPELESS_NATS - math.log(known) if known else math.inf
         self.tilts = rng.choice(len(TILTS), count, p=proposal.shares)
         self.starts = rng.choice(len(proposal.starts), count, p=proposal.starts)
@@ -174,6 +192,12 @@ class ProposalSample:
                 self.tilts.tolist(), starts.tolist(), delays.tolist(), strict=True
             )
         ]
+        self._rival_tilt, self.as_rivals = None, np.zeros(count, np.bool_)
+        if type(settings.problem).rivals is not Problem.rivals:
+            self._rival_tilt = RivalTilt(settings.problem, min(known, 0.5) or settings.delta)
+            self.as_rivals = rng.random(count) < _RIVALS_SHARE
+            for row in np.flatnonzero(self.as_rivals):
+                self.episodes[row].follow(*self._rival_tilt.draw(inputs[row], rng))
 
     def played_out(self) -> NDArray[np.bool_]:
         return np.array([episode.nats_left > 0 for episode in self.episodes])
@@ -190,8 +214,19 @@ class ProposalSample:
         wanted = wanted & self.played_out()
         weights = wanted.astype(float)
         rows = np.flatnonzero(wanted & (self.run_counts() > 0))
-        if rows.size:
-            weights[rows] = np.exp(-self._log_ratios([self.episodes[row] for row in rows]))
+        if played := [self.episodes[row] for row in rows]:
+            logs = self._log_ratios(played)
+            if (tilt := self._rival_tilt) is not None:
+                as_rivals = np.array(
+                    [
+                        tilt.log_ratio(x, np.repeat(one.queries, one.lengths), np.array(one.nats))
+                        for x, one in zip(self._inputs[rows], played, strict=True)
+                    ]
+                )
+                logs = np.logaddexp(
+                    logs + math.log1p(-_RIVALS_SHARE), as_rivals + math.log(_RIVALS_SHARE)
+                )
+            weights[rows] = np.exp(-logs)
         return weights
 
     def _log_ratios(self, played: list[TiltedEpisode]) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ import baselines
 import noisy_env
 from noisy_env import NoisyEnv, NoisyVectorEnv, bounds
 from noisy_env.problems import SearchProblem
+from noisy_env.scoring.batching import play_batched
 from tests.noisy_env.problems.test_referee import counted, random_asker, stubborn
 from tests.support import SIGMAS, play, standard_error
 
@@ -81,11 +82,13 @@ def test_betting_search_stays_cheap_on_its_costliest_place(n, queries):
     assert score.queries - SIGMAS * standard_error(score) <= queries
 
 
-def test_a_tiny_error_is_estimated():
-    env = NoisyEnv("search", delta=1e-12, obs_type="response")
-    score = noisy_env.evaluate(baselines.make("betting-search", env), env, 3000)
+def test_a_tiny_error_is_estimated_with_the_mistakes_for_far_places():
+    """The referee spends all of delta on each place, and up to 40% of it on far rivals."""
+    env = NoisyEnv("search", n=5, delta=1e-12, obs_type="response")
+    score = noisy_env.evaluate(baselines.make("betting-search", env), env, 5000)
     assert score.estimate_reliable
-    assert 0.5e-12 <= score.estimate <= 1e-12 + SIGMAS * score.estimate_se
+    for family in score.families:
+        assert abs(family.estimate - 1e-12) <= SIGMAS * family.estimate_se
 
 
 def test_binary_searchs_calculated_figures_are_those_measured():
@@ -93,6 +96,14 @@ def test_binary_searchs_calculated_figures_are_those_measured():
     score = noisy_env.evaluate(baselines.make("binary-search", env), env, 2000)
     assert abs(score.estimate - exact.error) <= SIGMAS * score.estimate_se
     assert abs(score.queries - exact.queries) <= SIGMAS * standard_error(score)
+
+
+@pytest.mark.parametrize(("p", "delta"), [(0.45, 0.45), (0.45, 0.2), (0.3, 0.01), (1e-6, 0.4)])
+@pytest.mark.parametrize("n", [2, 9])
+def test_betting_search_stays_far_from_the_default_budget(n, p, delta):
+    env, rng = NoisyEnv("search", n=n, p=p, delta=delta), np.random.default_rng(0)
+    policy, inputs = baselines.make("betting-search", env), env.problem.draw_inputs(rng, 200)
+    assert play_batched(policy, env.settings, inputs, rng)[1].max() < 0.7 * env.max_queries
 
 
 def test_shuffled_leaves_the_places_in_order():

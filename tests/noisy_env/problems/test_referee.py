@@ -209,7 +209,8 @@ def test_betting_max_stays_near_the_bound(n, p, delta, ratio):
 
 
 @pytest.mark.parametrize(
-    ("task", "x"), [("max", [2, 2, 0, 1]), ("max", range(4)), ("or", [0, 0, 0, 1])]
+    ("task", "x"),
+    [("max", [2, 2, 0, 1]), ("max", range(4)), ("or", [0, 0, 0, 1]), ("search", [0, 1, 1, 1])],
 )
 def test_a_carried_referee_plays_alike_stepped_and_in_batches(task, x, obs_type):
     env = NoisyEnv(task, n=4, p=0.2, delta=0.1, obs_type=obs_type)

@@ -162,13 +162,16 @@ def test_the_standard_error_is_the_spread_over_seeds():
     assert spread / stated == pytest.approx(1, abs=SIGMAS / math.sqrt(2 * 60))
 
 
-@pytest.mark.parametrize("tilt", range(len(proposals.TILTS)))
-def test_each_tilt_is_weighted_back_exactly(tilt):
+@pytest.mark.parametrize(
+    ("task", "tilt"), [*(("or", tilt) for tilt in range(len(proposals.TILTS))), ("search", 0)]
+)
+def test_each_tilt_is_weighted_back_exactly(task, tilt):
     """The weights have mean 1, and give back the true chance of a flip at every place."""
     rng, p, queries = np.random.default_rng(0), 0.3, [0, 0, 0, 1, 0, 0, 2]
     law = proposals.ResponseLaw.at(p)
     proposal = proposals.Proposal(np.eye(len(proposals.TILTS))[tilt], np.full(5, 0.2), 2)
-    sample = proposals.ProposalSample(proposal, 20_000, 0.0, law, rng)
+    settings, inputs = NoisyEnv(task, n=4, delta=0.3).settings, np.tile([0, 1, 1, 1], (20_000, 1))
+    sample = proposals.ProposalSample(proposal, settings, inputs, 0.0, law, rng)
     flips = np.zeros((20_000, len(queries)), bool)
     for episode, row, draws in zip(sample.episodes, flips, rng.random(flips.shape), strict=True):
         for place, query in enumerate(queries):
