@@ -29,10 +29,11 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
     `Discrete`: the Q queries, then the answers. `problem.query_action`, `problem.answer_action`
     and `problem.decode` convert.
 
-    | | NoisyOR-v0 | NoisyMax-v0 |
+    | | Actions 0 ... Q-1 | Actions Q ... |
     |---|---|---|
-    | 0 ... Q-1 | read bit i | is x[i] < x[j]? Pairs in `np.triu_indices(n, 1)` order |
-    | Q ... | Q says 0, Q+1 says 1 | Q+i names item i; any largest item is right |
+    | NoisyOR-v0 | read bit i | Q says 0, Q+1 says 1 |
+    | NoisyMax-v0 | is x[i] < x[j]? In `np.triu_indices(n, 1)` order | Q+i names a largest item |
+    | NoisySearch-v0 | read bit i of n sorted bits, for i < n-1 | Q+i names the first 1 |
 
     ## Observations
 
@@ -47,8 +48,8 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
 
     ## Start
 
-    OR: all zeros or a single 1, with even chances. MAX: a uniform permutation.
-    `reset(options={"x": ...})` fixes the input for one episode.
+    OR: all zeros or a single 1, with even chances. MAX: a uniform permutation. Search: the first 1
+    at a uniform place. `reset(options={"x": ...})` fixes the input for one episode.
 
     ## End
 
@@ -68,9 +69,8 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
     - `n=8`, `p=0.1`, `delta=0.01`: the items, the flip probability and the error aimed at.
     - `obs_type="tally"`: see above.
     - `max_queries`: the budget. By default no baseline meets it in practice.
-    - `query_cost`: by default D / (n ln(1/delta)), so the asymptotic query count costs 1.
-    - `error_penalty`: by default 1 / (delta ln(1/delta)), that count's slope at delta. With
-      a referee it is 0.
+    - `query_cost`: by default, the asymptotic query count costs 1 in all.
+    - `error_penalty`: by default that count's slope at delta. With a referee it is 0.
     - `referee=False`: see above.
     - `true_p`: the real chance of a flip if it is not p, or a function of a generator that draws
       one for each episode.
