@@ -8,8 +8,9 @@ from .base import Task
 from .bits import BitsTask
 from .noisy_max.task import MaxTask
 from .noisy_or import OrTask
+from .noisy_search import SearchTask
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (OrTask, MaxTask)}
+TASKS: dict[str, type[Task]] = {task.name: task for task in (OrTask, MaxTask, SearchTask)}
 
 
 def register(task: type[Task]) -> None:

@@ -1,0 +1,48 @@
+"""What agents need to know of search."""
+
+import numpy as np
+
+from noisy_env.problems import SearchProblem
+
+from ..forward import Array, Forward
+from .base import Task
+
+
+class SearchForward(Forward):
+    """Item k is both place k, with its exact posterior, and bit k, with its chance of being set."""
+
+    item_features, shared_features, item_outputs = 6, 6, 2
+
+    def features(self, nats: Array) -> tuple[Array, Array, Array]:
+        logs = np.zeros((self.n, nats.shape[1]), np.float32)
+        logs[1:] = -nats.cumsum(0)
+        logs -= logs.max(0)
+        odds = self.odds(logs)
+        total, leader = odds.sum(0), logs.argmax(0)
+        side = np.sign(np.arange(self.n)[:, None] - leader).astype(np.float32)
+        # The odds of the places up to each bit, and of those after it.
+        up_to, after = odds.cumsum(0), np.full_like(odds, odds.min())
+        after[:-1] = odds[:0:-1].cumsum(0)[::-1]
+        split = -abs(np.log(up_to / after))
+        best = self.odds(split - split.max(0))
+        items = [*self.scaled(logs, split), odds / total, np.exp(split), best, side]
+        # Each place has an error of its own, so it matters whose the doubt is: an end has one side.
+        rivals = odds * abs(side)
+        doubt, runner_up = np.log(rivals.sum(0) / total), np.log(rivals.max(0) / total)
+        inward = np.minimum(leader, self.n - 1 - leader).astype(np.float32)
+        excess = 2 * np.tanh(np.stack([doubt, runner_up]) + self.nats_needed)
+        shared = [*2 * self.scaled(doubt, runner_up), *excess, inward == 0, 1 / (1 + inward)]
+        return np.stack(items), np.stack(shared), rivals / rivals.sum(0)
+
+    def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
+        return items[0][:-1], items[1]
+
+
+class SearchTask(Task):
+    name, forward = SearchProblem.task, SearchForward
+    rates, scatter = (6e-3, 4e-3), 0.02
+
+    @property
+    def typical_queries(self) -> float:
+        """The lower bound is loose, and the asymptotic count is near what good policies ask."""
+        return self.settings.scale.queries(self.settings.p)
