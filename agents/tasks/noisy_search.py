@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from noisy_env._internal.arrays import Rows, Views
 from noisy_env.problems import SearchProblem
 
+from ..askers import Shortlist
 from ..forward import Array, Forward
 from .base import Task
 
@@ -38,8 +40,31 @@ class SearchForward(Forward):
         return items[0][:-1], items[1]
 
 
+class SearchShortlist(Shortlist):
+    """The bit that the referee would read, and the two open bits on either side of it."""
+
+    shared_features = 4
+
+    def look(self, views: Views) -> tuple[Rows, Array]:
+        referee, rows = self.settings.referee_rules, np.arange(len(views))[:, None]
+        (middle,), is_open = referee.choose(views), referee.open_items(views)
+        first, count = is_open.argmax(axis=1)[:, None], is_open.sum(axis=1, keepdims=True)
+        slots = (middle[:, None] + np.arange(-2, 3)).clip(first, first + np.maximum(count - 1, 0))
+        # The evidence against the two places that each bit tells apart, and how unlikely they are.
+        of_slots = [views[rows, slots + shift] for shift in (0, 1, self.n, self.n + 1)]
+        constants = np.tile(self.constants, (len(views), 1))
+        features = [*of_slots, np.tanh(np.log1p(count) / 3), constants]
+        return slots, np.hstack(features, dtype=np.float32)
+
+    def evidence_lacking(self, views: Views) -> Array:
+        """The places on one side of the leader gain evidence together, so only the least counts."""
+        lacking = 1 - views[:, : self.n]
+        side = np.arange(self.n) - lacking.argmax(axis=1, keepdims=True)
+        return (lacking * (side < 0)).max(axis=1) + (lacking * (side > 0)).max(axis=1)
+
+
 class SearchTask(Task):
-    name, forward = SearchProblem.task, SearchForward
+    name, forward, shortlist = SearchProblem.task, SearchForward, SearchShortlist
     rates, scatter = (6e-3, 4e-3), 0.02
 
     @property

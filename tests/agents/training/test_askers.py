@@ -30,7 +30,7 @@ def test_a_masked_model_trains_and_is_scored_under_a_referee():
     assert score.ratio < 2
 
 
-@pytest.mark.parametrize("task", ["or", "max"])
+@pytest.mark.parametrize("task", ["or", "max", "search"])
 def test_the_shaped_reward_sums_to_the_queries(task):
     rng = np.random.default_rng(0)
     group = _Group(task_of(NoisyEnv(task, n=5, referee=True).settings), 1, rng)
@@ -53,6 +53,17 @@ def test_an_asker_is_learned_and_loads_at_another_size(tmp_path):
     assert noisy_env.evaluate(agents.load(tmp_path, other), other, 20).standing == "proven"
     with pytest.raises(ValueError, match=r"NoisyMax-v0.*NoisyOR-v0"):
         agents.load(tmp_path, NoisyEnv("or"))
+
+
+def test_an_asker_for_search_is_learned(tmp_path):
+    env = NoisyEnv("search", referee=True)
+    agents.train(env, tmp_path, steps=200_000)
+    learned, rule = (
+        noisy_env.evaluate(policy, env, 500)
+        for policy in (agents.load(tmp_path, env), baselines.make("betting-search", env))
+    )
+    assert learned.standing == "proven"
+    assert learned.queries < 1.1 * rule.queries
 
 
 @pytest.mark.parametrize("flags", ["max --n 32 --delta 1e-9", "or --general"])

@@ -16,9 +16,10 @@ from tests.support import SIGMAS, assert_rate, play, standard_error
 # At n = 16 these are the ratios of betting-max.
 MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.143, (16, 0.25): 1.122}
 SHIPPED = [(task, *size) for task in ("max", "or") for size in ((8, 0.1), (16, 0.1), (16, 0.25))]
+SHIPPED += [("search", 16, 0.1)]
 
 
-def test_six_small_agents_ship_with_their_commands():
+def test_small_agents_ship_with_their_commands():
     assert list(catalogue.shipped()) == [(*key, 0.01) for key in SHIPPED]
     for folder in catalogue.shipped().values():
         assert sum(file.stat().st_size for file in folder.iterdir()) < 300_000
@@ -31,8 +32,11 @@ def test_each_meets_delta_at_the_default_episodes(task, n, p):
     env = NoisyEnv(task, n=n, p=p)
     score = noisy_env.evaluate(agents.load("ppo", env), env)
     assert score.standing == "meets"
-    limit = 1.06 if task == "or" else MAX_RATIO_LIMITS[n, p]
-    assert score.queries_low <= limit * score.lower_bound
+    if task == "search":
+        assert score.queries_high <= 12
+    else:
+        limit = 1.06 if task == "or" else MAX_RATIO_LIMITS[n, p]
+        assert score.queries_low <= limit * score.lower_bound
 
 
 @pytest.mark.parametrize("task", ["or", "max"])

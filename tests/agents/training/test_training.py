@@ -25,7 +25,7 @@ from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 TINY = f"train or --n 2 --steps {3 * ROLLOUT_STEPS} --episodes 200 --out run"
 
 
-@pytest.mark.parametrize("task", ["or", "max"])
+@pytest.mark.parametrize("task", ["or", "max", "search"])
 def test_a_small_case_is_learned(task, tmp_path):
     env = NoisyEnv(task, n=3, delta=0.05)
     untrained = Agent(env.settings, SetNetwork(env.settings, task_of(env.settings).forward))
