@@ -63,7 +63,7 @@ def test_an_asker_for_search_is_learned(tmp_path):
         for policy in (agents.load(tmp_path, env), baselines.make("betting-search", env))
     )
     assert learned.standing == "proven"
-    assert learned.queries < 1.1 * rule.queries
+    assert learned.queries < 1.05 * rule.queries
 
 
 @pytest.mark.parametrize("flags", ["max --n 32 --delta 1e-9", "or --general"])
