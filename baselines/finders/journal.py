@@ -30,7 +30,7 @@ class Journal:
             raise TypeError(f"journal must be a path, got {reprlib.repr(path)}")
         self.stored, self._format = fresh, 0
         with ExitStack() as stack:
-            stack.enter_context(locked(path := Path(path), "search"))
+            stack.enter_context(locked(path := Path(path), "running search"))
             self._lines = JsonLines(path)
             if path.exists():
                 self._lines = JsonLines.read(path, (_HEADER_START, _ENTRY_START), edited=True)
