@@ -7,6 +7,7 @@ The last place in is the answer.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,12 +27,28 @@ class Rivals:
     """The weights w_k(j). They favour near places, which are the last to be told from k."""
 
     def __init__(self, n: int) -> None:
-        by_distance = np.append(0, np.arange(1.0, n) ** -_DECAY)
-        within = by_distance.cumsum()
-        self._log_totals = np.log(within + within[::-1])
+        self._by_distance = np.append(0, np.arange(1.0, n) ** -_DECAY)
+        self._within = self._by_distance.cumsum()
+        self._log_totals = np.log(self._within + self._within[::-1])
         self._n, self._size = n, 1 << (2 * n - 2).bit_length()
-        # A kernel that is even has a real spectrum: twice that of its right half.
-        self._spectrum = 2 * np.fft.rfft(by_distance, self._size).real
+
+    @cached_property
+    def _spectrum(self) -> Floats:
+        """A kernel that is even has a real spectrum: twice that of its right half."""
+        return 2 * np.fft.rfft(self._by_distance, self._size).real
+
+    def least_weights(self, first: int, last: int, lows: Rows, highs: Rows) -> Floats:
+        """For each range of places, a lower bound on its weight for any k from `first` to `last`.
+
+        A range includes its ends. One that is not wholly to one side gets 0.
+        """
+        farthest = np.maximum(highs - first, last - lows)
+        beside = (lows > last) | (highs < first)
+        nearer = np.where(beside, farthest - (highs - lows + 1), farthest)
+        # The weights have the largest total in the middle.
+        log_total = self._log_totals[min(max(self._n // 2, first), last)]
+        within = self._within.take([farthest, nearer], mode="clip")
+        return (within[0] - within[1]) * math.exp(-log_total)
 
     def log_mean(self, logs: Floats) -> Floats:
         """ln of the sum of w_k(j) exp(logs[j]) for each k, along the last axis, by convolution."""
