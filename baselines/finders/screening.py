@@ -8,14 +8,9 @@ from collections import Counter
 
 from numpy.random import Generator
 
-from noisy_env.theory.e_values import payoff
-
 from .oracles import Call, Positions, Verdict
+from .rates import CheckBets
 from .strategy import PriorityQueue, Strategy, after_a_win
-
-# No bet pays less than this share, so that an item outlives a lost call even at a rate of 0 or 1.
-# The first is too small to cost anything. The second holds once the item has had a lost call.
-_FLOOR, _FLOOR_AFTER_A_LOSS = 1e-4, 0.1
 
 
 class Screening(Strategy):
@@ -29,11 +24,10 @@ class Screening(Strategy):
         self, healthy: list[float], broken: float, delta: float, rng: Generator, every: bool
     ) -> None:
         super().__init__(n := len(healthy))
-        self._healthy, self._broken, self._every, self._rng = healthy, broken, every, rng
+        self._bets, self._every, self._rng = CheckBets(healthy, broken), every, rng
         self._found_at = math.log(n) - math.log(delta)
         self._cleared_at = self._found_at if every else -math.log(delta)
         self._against_broken, self._against_healthy = [0.0] * n, [0.0] * n
-        self._floors = [_FLOOR] * n
         self._open = set(range(n))
         self._found: list[int] = []
         self._pending: Counter[int] = Counter()
@@ -58,21 +52,10 @@ class Screening(Strategy):
         for item, verdict in calls:
             self._take(item, verdict)
 
-    def _payoffs(self, item: int) -> tuple[float, float, float, float]:
-        """In nats: against broken, of a False and a True; against healthy, of the same two."""
-        healthy, broken, floor = self._healthy[item], self._broken, self._floors[item]
-        flags, misses = max(healthy, floor * broken), max(1 - broken, floor * (1 - healthy))
-        return (
-            payoff(1 - flags, 1 - broken) if broken < 1 else math.inf,
-            payoff(flags, broken),
-            payoff(misses, 1 - healthy),
-            payoff(1 - misses, healthy) if healthy else math.inf,
-        )
-
     def _take(self, item: int, flagged: Verdict | None) -> None:
         if item not in self._open or self.settled:
             return
-        clearing, not_clearing, not_accusing, accusing = self._payoffs(item)
+        clearing, not_clearing, not_accusing, accusing = self._bets.payoffs(item)
         # A lost call, None, loses both bets.
         if flagged is not None and not flagged:
             evidence = after_a_win(
@@ -83,7 +66,7 @@ class Screening(Strategy):
         self._against_broken[item] = evidence
         self._against_healthy[item] += accusing if flagged else not_accusing
         if flagged is None:
-            self._floors[item] = _FLOOR_AFTER_A_LOSS
+            self._bets.note_lost_call(item)
         if self._against_healthy[item] >= self._found_at:
             self._found.append(item)
             self._open.remove(item)
@@ -102,7 +85,7 @@ class Screening(Strategy):
     def _queue(self, item: int) -> None:
         evidence, enough = self._against_broken[item], item not in self._open
         if not enough and (pending := self._pending[item]):
-            clearing, _, _, accusing = self._payoffs(item)
+            clearing, _, _, accusing = self._bets.payoffs(item)
             if self._is_suspect(item):
                 enough = self._against_healthy[item] + pending * accusing >= self._found_at
             else:

@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import binom
 
 from baselines import find_all, find_any
-from tests.support import SIGMAS, assert_rate
+from tests.baselines.finders.support import assert_calls_at_most
+from tests.support import assert_rate
 
 
 def runs(find, chances, count, **arguments):
@@ -19,11 +20,6 @@ def runs(find, chances, count, **arguments):
         )
         for seed in range(count)
     ]
-
-
-def assert_calls_at_most(results, limit):
-    calls = [result.queries for result in results]
-    assert np.mean(calls) - SIGMAS * np.std(calls) / np.sqrt(len(calls)) <= limit
 
 
 def test_a_pass_clears_a_test_that_always_fails_when_broken():

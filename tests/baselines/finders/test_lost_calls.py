@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 
 from baselines import (
     AllSearch,
@@ -22,30 +21,8 @@ from baselines import (
     find_any,
     find_max,
 )
+from tests.baselines.finders.support import assert_within, in_shifts
 from tests.support import run_python
-
-
-def in_shifts(start, function, seconds_for, shift, shifts):
-    """On a simulated clock, stop a search every `shift` seconds, and resume it from its JSON."""
-    progress = None
-    for _ in range(shifts):
-        search, clock, flying = start(resume=progress), 0, []
-        while not search.done:
-            for question in iter(search.ask, None):
-                verdict = function(*question.items)
-                flying.append((clock + seconds_for(question, verdict), question.number, verdict))
-            flying.remove(call := min(flying))
-            if (clock := call[0]) > shift:
-                break
-            search.tell(*call[1:])
-        if search.done:
-            break
-        progress = Progress.from_json(search.result().progress.to_json())
-    return search.result()
-
-
-def assert_within(errors, runs, delta):
-    assert errors <= binom.isf(1e-4, runs, delta)
 
 
 @pytest.mark.parametrize(("workers", "shift", "runs"), [(1, 15, 400), (16, 8, 60)])

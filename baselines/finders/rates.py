@@ -1,0 +1,67 @@
+"""How often a check says True on a healthy item and on a broken one, and the bets that follow."""
+
+import math
+import reprlib
+from collections.abc import Iterable, Mapping
+
+from noisy_env._internal import checks
+from noisy_env.theory.e_values import payoff
+
+Rates = tuple[float | Iterable[float], float]
+
+# No bet pays less than this share, so that an item outlives a lost call even at a rate of 0 or 1.
+# The first is too small to cost anything. The second holds once the item has had a lost call.
+_FLOOR, _FLOOR_AFTER_A_LOSS = 1e-4, 0.1
+
+
+class CheckBets:
+    """Likelihood ratios. They are at best fair for any rate that is better than the stated one."""
+
+    def __init__(self, healthy: list[float], broken: float) -> None:
+        self._healthy, self._broken = healthy, broken
+        self._floors: dict[int, float] = {}
+
+    def payoffs(self, item: int) -> tuple[float, float, float, float]:
+        """In nats: against broken, of a False and a True; against healthy, of the same two."""
+        healthy, broken, floor = self._healthy[item], self._broken, self._floors.get(item, _FLOOR)
+        flags, misses = max(healthy, floor * broken), max(1 - broken, floor * (1 - healthy))
+        return (
+            payoff(1 - flags, 1 - broken) if broken < 1 else math.inf,
+            payoff(flags, broken),
+            payoff(misses, 1 - healthy),
+            payoff(1 - misses, healthy) if healthy else math.inf,
+        )
+
+    def note_lost_call(self, item: int) -> None:
+        self._floors[item] = _FLOOR_AFTER_A_LOSS
+
+
+def checked_rates(p: float | None, rates: Rates | None, n: int) -> tuple[list[float], float]:
+    """The healthy rate of each item, and the broken rate."""
+    if p is not None:
+        if rates is not None:
+            raise ValueError(f"give p or rates, not both; p={p} is rates=(p, 1 - p)")
+        # For a tiny p, 1 - p would round to a check that never misses.
+        rates = p, min(1 - p, math.nextafter(1, 0))
+    if rates is None:
+        raise TypeError(
+            "give p, the most that the check errs either way, or rates=(healthy, broken), how "
+            "often it says True on each kind of item"
+        )
+    try:
+        healthy, broken = rates
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"rates must be a pair (healthy, broken), got {reprlib.repr(rates)}"
+        ) from None
+    broken = checks.chance("rates: broken", broken)
+    if isinstance(healthy, str | Mapping) or not isinstance(healthy, Iterable):
+        each = [checks.chance("rates: healthy", healthy)] * max(n, 1)
+    elif len(each := [checks.chance("rates: healthy", rate) for rate in healthy]) != n:
+        raise ValueError(f"rates: healthy must be one number or {n}, one an item, got {len(each)}")
+    if (highest := max(each, default=-1)) >= broken:
+        raise ValueError(
+            f"rates: healthy must be under broken, got {highest} and {broken}; each is how often "
+            "the check says True, so if True means a pass, negate the check"
+        )
+    return each[:n], broken
