@@ -7,7 +7,9 @@ if __name__ == "baselines":  # In a checkout. It comes first, so that no module 
 
 from .algorithm import Algorithm
 from .finders import (
+    SKIP,
     TIE,
+    Abstention,
     AllResult,
     AllSearch,
     AnyResult,
@@ -32,7 +34,9 @@ from .registry import make, names, register
 from .tolerance import Tolerance, decisive_walk
 
 __all__ = [
+    "SKIP",
     "TIE",
+    "Abstention",
     "Algorithm",
     "AllResult",
     "AllSearch",

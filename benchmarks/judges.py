@@ -16,8 +16,10 @@ def people_counting_dots() -> Table:
     return np.triu(1 - wrong, 1) + wrong.T + np.eye(4) / 2
 
 
-def logistic(n: int) -> Table:
-    return 1 / (1 + np.exp(0.4 * np.subtract.outer(np.arange(n), np.arange(n))))
+def logistic(n: int, equal: int = 1) -> Table:
+    """The first `equal` items are all as good as the best."""
+    weakness = np.arange(n) * (np.arange(n) >= equal)
+    return 1 / (1 + np.exp(0.4 * np.subtract.outer(weakness, weakness)))
 
 
 def even_noise(n: int, p: float) -> Table:

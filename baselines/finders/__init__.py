@@ -1,17 +1,22 @@
 """Searches on a user's own noisy function. docs/own-function.md is their manual.
 
 `functions` are thin `drivers` over `ask_tell`, whose `history` is the one writer of what is stored.
-A `strategy` decides what to ask: `duels` and `screening` by betting, and `scripted` by a
-baseline's plan. `searches` gives each kind of search its oracle, strategy and result.
+`searches` gives each kind of search its oracle, its result, and a `strategy` of what to ask:
+
+- for a judge, `duels`, `limited_duels`, `near_ties` and `top_k`;
+- for a check, `screening`, `bisection` and `paired_bisection`;
+- for either at a known p, a baseline's plan, in `scripted`.
 """
 
 from .ask_tell import Question as Question
-from .functions import afind_all as afind_all
-from .functions import afind_any as afind_any
-from .functions import afind_max as afind_max
+from .async_functions import afind_all as afind_all
+from .async_functions import afind_any as afind_any
+from .async_functions import afind_max as afind_max
 from .functions import find_all as find_all
 from .functions import find_any as find_any
 from .functions import find_max as find_max
+from .oracles import SKIP as SKIP
+from .oracles import Abstention as Abstention
 from .progress import TIE as TIE
 from .progress import Progress as Progress
 from .results import AllResult as AllResult

@@ -4,7 +4,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Generic, TypeVar
 
@@ -13,12 +13,13 @@ from typing_extensions import NamedTuple, Self
 
 from noisy_env._internal import checks
 
-from . import diagnosis, identity
+from . import diagnosis, identity, reasons
 from .history import History
-from .oracles import Abstention, Flag, Oracle, Positions
+from .oracles import Abstention, Call, Flag, Oracle, Positions
 from .progress import Progress, generator
 from .results import SearchResult, T
-from .strategy import Strategy
+from .stalemates import REPEATS
+from .strategy import Obstacle, Strategy
 
 Result = TypeVar("Result", bound=SearchResult)
 
@@ -46,10 +47,11 @@ class Search(ABC, Generic[T, Result]):
 
     oracle: ClassVar[Oracle]
     finder: ClassVar[str]
+    # What to try when the budget runs out, besides more calls.
+    _other_remedy: ClassVar[str] = ""
 
     items: Iterable[T]
     _: KW_ONLY
-    p: float | None = None
     delta: float
     seed: int | None = None
     max_queries: int | None = None
@@ -61,7 +63,6 @@ class Search(ABC, Generic[T, Result]):
     def __post_init__(self) -> None:
         self.items = self._items = identity.listed(self.items)
         self.n = len(self._items)
-        self.p = None if self.p is None else checks.probability("p", self.p)
         self.delta = checks.probability("delta", self.delta)
         self.workers = checks.whole_number("workers", self.workers, 1, MAX_WORKERS)
         if self.max_queries is not None:
@@ -99,6 +100,13 @@ class Search(ABC, Generic[T, Result]):
     @abstractmethod
     def _result(self, found: list[int]) -> Result:
         """The result for the strategy's `found`. The fields that all results share are added."""
+
+    @abstractmethod
+    def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
+        """The contenders' records, in words."""
+
+    def _complaints(self, responses: list[Call]) -> list[str]:
+        return diagnosis.complaints(responses, None, self.settled)
 
     def _default_budget(self) -> float:
         return math.inf
@@ -174,12 +182,20 @@ class Search(ABC, Generic[T, Result]):
             The search as it stands.
         """
         progress, contenders = self.progress, tuple(self._strategy.contenders())
+        reason = f"the evidence is enough for delta={self.delta:g}"
+        obstacle = None if self.settled else self._obstacle()
+        if obstacle:
+            reason = reasons.explained(obstacle, self._standings(progress.responses, contenders))
         if self.done and not self._has_warned:
             self._has_warned = True
-            for complaint in diagnosis.complaints(progress.responses, self.p, self.settled):
+            for complaint in self._complaints(progress.responses) + [reason] * (
+                obstacle == REPEATS
+            ):
                 diagnosis.warn(complaint)
         result = self._result(self._strategy.found())
-        return replace(result, settled=self.settled, contenders=contenders, progress=progress)
+        return replace(
+            result, settled=self.settled, contenders=contenders, reason=reason, progress=progress
+        )
 
     def count_contenders(self) -> int:
         """How many positions are still in question."""
@@ -194,6 +210,11 @@ class Search(ABC, Generic[T, Result]):
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def _obstacle(self) -> Obstacle:
+        if self.done and self.out_of_budget:
+            return reasons.out_of_budget(self._other_remedy)
+        return (self.done and self._strategy.obstacle()) or reasons.UNFINISHED
 
     def _refill(self) -> None:
         while self._open < self.workers and not self.out_of_budget:

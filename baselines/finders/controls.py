@@ -1,7 +1,7 @@
 """Control calls, which tell a judge that always gives one verdict from one that works."""
 
 from .oracles import Call, Positions, Verdict
-from .strategy import Strategy
+from .strategy import Obstacle, Strategy
 
 # So many verdicts alike, on items in a random order, draw the warning of a position bias.
 _ENOUGH = 12
@@ -41,6 +41,9 @@ class Controlled(Strategy):
 
     def contenders(self) -> list[int]:
         return self._inner.contenders()
+
+    def obstacle(self) -> Obstacle | None:
+        return self._inner.obstacle()
 
 
 def _if_alike(calls: list[Call]) -> list[Call] | None:

@@ -6,12 +6,12 @@ from collections import Counter
 
 from .oracles import TIE, Call
 from .results import SearchWarning
-from .strategy import MOST_TIES
+from .stalemates import MOST_TIES
 
 # Responses that are as assumed draw a warning less often than this.
 _FALSE_ALARMS = 0.005
-# A milder liking for one place is common, and only costs calls.
-_STRONG_LIKING = 0.8
+# A milder liking for one place is common, and costs few calls.
+_STRONG_LIKING = 0.6
 # A judge may break down part-way, so this many of its last verdicts are looked at on their own.
 _LATEST = 16
 _NOT_THE_CALLER = (f"{__package__}.", "contextlib", "asyncio.")

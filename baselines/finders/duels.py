@@ -5,42 +5,48 @@ e-process against its being the best, and is out once that reaches 1/delta.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import Counter, deque
 
 from numpy.random import Generator
 
 from .oracles import TIE, Call, Positions, Verdict
 from .predictors import BradleyTerry, KnownNoise
-from .strategy import MOST_TIES, PriorityQueue, Strategy, after_a_win
+from .stalemates import Stalemates
+from .strategy import Obstacle, PriorityQueue, Strategy, after_a_win
 
 # A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
 # so does any duel, by the second, or else two equal items would take up all the calls.
 _TIE_NATS, _DUEL_NATS = 0.05, 0.01
-# Where repeats are limited, a duel that an item is less likely than this to lose is not spent.
-_FUTILE = 0.25
 _CONFIRMING_LEAD = 3
 
 
-class Duels(Strategy):
-    """The leader meets whichever other item that is still in has the least evidence against it."""
+class Dueling(Strategy, ABC):
+    """Gives each call its two items in a random order, and each item that waits its turn."""
 
-    def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
+    _predictor: KnownNoise | BradleyTerry
+
+    def __init__(self, n: int, has_p: bool, rng: Generator) -> None:
         super().__init__(n)
         self._rounding_rng, self._order_rng = rng.spawn(2)
-        self._threshold = -math.log(delta)
-        self._evidence = [0.0] * n
-        self._predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
-        order = self._order_rng.permutation(n).tolist()
-        self._still_in = PriorityQueue(order)
+        self._shuffled: list[int] = self._order_rng.permutation(n).tolist()
         # Those worth another call, by their evidence plus what their pending calls should add.
-        self._waiting = PriorityQueue(order)
-        self._expected, self._setbacks = [0.0] * n, [0.0] * n
-        self._ties_in_a_row: Counter[frozenset[int]] = Counter()
-        # Of a pair that only ties, one item is set aside for as long as the other is in.
-        self._set_aside: set[int] = set()
-        self._waits_for: dict[int, list[int]] = {}
+        self._waiting = PriorityQueue(self._shuffled)
+        self._expected = [0.0] * n
         self._pending: deque[tuple[float, float]] = deque()
-        self._by_evidence = p is not None
+        self._stalemates = Stalemates(has_p)
+
+    @abstractmethod
+    def _pair(self) -> Positions | None:
+        """The two items that should meet next."""
+
+    @abstractmethod
+    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
+        """Settle the bets on a call, and `_learn` from it. The verdict of a lost one is None."""
+
+    @abstractmethod
+    def _queue(self, item: int) -> None:
+        """Give an item its place among those that wait, or take it out."""
 
     def propose(self) -> Positions | None:
         pair = self._pair()
@@ -53,11 +59,6 @@ class Duels(Strategy):
             self._expected[item] += gain
             self._queue(item)
         return pair
-
-    def _pair(self) -> Positions | None:
-        leader = (self._waiting if self._by_evidence else self._still_in).first()
-        challenger = self._waiting.first(but=leader)
-        return None if leader is None or challenger is None else (leader, challenger)
 
     def _arrange(self, first: int, second: int) -> Positions:
         """In a random order, a liking for first place favours neither."""
@@ -80,37 +81,62 @@ class Duels(Strategy):
             self._order_rng.random()
             self._take(call[:-1], call[-1])
 
-    def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
+    def _least_payoffs(self, first: int, second: int) -> tuple[float, float]:
+        """A win is what lowers the evidence against an item, so a lost call is one for both."""
+        return self._predictor.bets(second, first)[1], self._predictor.bets(first, second)[1]
+
+    def _learn(self, positions: Positions, verdict: Verdict | None) -> None:
+        if verdict is not None:
+            self._stalemates.record(positions, verdict)
+        if isinstance(verdict, bool):
+            self._predictor.learn(*loser_first(positions, verdict))
+
+    def obstacle(self) -> Obstacle | None:
+        return self._stalemates.obstacle
+
+
+class Duels(Dueling):
+    """The leader meets whichever other item that is still in has the least evidence against it."""
+
+    def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
+        super().__init__(n, p is not None, rng)
+        self._threshold, self._evidence = -math.log(delta), [0.0] * n
+        self._predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
+        self._still_in = PriorityQueue(self._shuffled)
+        self._put_out_by: dict[int, int] = {}
+        self._has_p, self._setbacks = p is not None, [0.0] * n
+        # Of a pair in stalemate, one item is set aside for as long as the other is in.
+        self._set_aside: set[int] = set()
+        self._waits_for: dict[int, list[int]] = {}
+
+    def _leader(self) -> int | None:
+        return (self._waiting if self._has_p else self._still_in).first()
+
+    def _pair(self) -> Positions | None:
+        challenger = self._waiting.first(but=(leader := self._leader()))
+        return None if leader is None or challenger is None else (leader, challenger)
+
+    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
         if self.settled:
             return
-        pair = frozenset(positions)
-        if verdict is TIE:
-            self._ties_in_a_row[pair] += 1
-            both_in = all(item in self._still_in for item in pair)
-            if self._by_evidence and both_in and self._ties_in_a_row[pair] >= MOST_TIES:
-                self._set_aside.add(max(pair))
-                self._waits_for.setdefault(min(pair), []).append(max(pair))
-        elif verdict is None:
-            # A win is what lowers the evidence against an item, so a lost call is one for both.
-            wins = self._predictor.bets(*positions[::-1])[1], self._predictor.bets(*positions)[1]
-            for item, win in zip(positions, wins, strict=True):
-                self._evidence[item] += win if betting else 0
-        else:
-            self._ties_in_a_row.pop(pair, None)
-            loser, winner = positions if verdict else positions[::-1]
-            if betting:
-                self._bet(loser, winner)
-            self._predictor.learn(loser, winner)
+        self._bet(positions, verdict)
+        self._learn(positions, verdict)
+        if positions in self._stalemates and all(map(self._is_active, positions)):
+            kept, aside = sorted(positions, key=self._predictor.weakness)
+            self._set_aside.add(aside)
+            self._waits_for.setdefault(kept, []).append(aside)
         for item in positions:
-            self._setbacks[item] += (
-                _TIE_NATS if verdict is TIE else 0 if self._by_evidence else _DUEL_NATS
-            )
-            if item in self._still_in:
-                self._still_in.set(item, self._predictor.weakness(item))
-            self._queue(item)
+            self._setbacks[item] += _TIE_NATS if verdict is TIE else _DUEL_NATS * (not self._has_p)
+            self._rank(item)
         self.settled = len(self._still_in) == 1
 
-    def _bet(self, loser: int, winner: int) -> None:
+    def _bet(self, positions: Positions, verdict: Verdict | None) -> None:
+        if verdict is None:
+            for item, least in zip(positions, self._least_payoffs(*positions), strict=True):
+                self._evidence[item] += least
+        if not isinstance(verdict, bool):
+            return
+        loser, winner = loser_first(positions, verdict)
         gain, loss = self._predictor.bets(loser, winner)
         if winner in self._still_in:
             self._evidence[winner] += loss
@@ -118,14 +144,27 @@ class Duels(Strategy):
             evidence = after_a_win(self._evidence[loser], gain, self._threshold, self._rounding_rng)
             self._evidence[loser] = evidence
             if evidence >= self._threshold:
-                self._still_in.remove(loser)
-                for item in self._waits_for.pop(loser, ()):
-                    self._set_aside.discard(item)
-                    self._queue(item)
+                self._put_out(loser, winner)
+
+    def _put_out(self, loser: int, winner: int) -> None:
+        self._still_in.remove(loser)
+        self._put_out_by[loser] = winner
+        for item in self._waits_for.pop(loser, ()):
+            self._set_aside.discard(item)
+            self._rank(item)
+
+    def _is_active(self, item: int) -> bool:
+        return item in self._still_in and item not in self._set_aside
+
+    def _rank(self, item: int) -> None:
+        if item in self._still_in:
+            aside = item in self._set_aside
+            self._still_in.set(item, math.inf if aside else self._predictor.weakness(item))
+        self._queue(item)
 
     def _queue(self, item: int) -> None:
         evidence = self._evidence[item] + self._expected[item]
-        if item in self._still_in and evidence < self._threshold and item not in self._set_aside:
+        if evidence < self._threshold and self._is_active(item):
             self._waiting.set(item, evidence + self._setbacks[item])
         else:
             self._waiting.remove(item)
@@ -148,7 +187,6 @@ class ConfirmedDuels(Duels):
 
     def __init__(self, n: int, delta: float, rng: Generator) -> None:
         super().__init__(n, None, delta, rng)
-        self._put_out_by: dict[int, int] = {}
         self._survivor: int | None = None
         # The items that the survivor does not lead yet, and its pending duels with each.
         self._unconfirmed: set[int] = set()
@@ -167,26 +205,29 @@ class ConfirmedDuels(Duels):
             self._to_confirm.pop()
         return None
 
-    def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
+    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
         if self.settled or not self._still_in:
             return
-        was_in = len(self._still_in)
         super()._take(positions, verdict)
-        if len(self._still_in) < was_in:
-            loser, winner = positions if verdict else positions[::-1]
-            self._put_out_by[loser] = winner
+        self._confirm(positions)
+
+    def _confirm(self, positions: Positions) -> None:
         if self._survivor is None and len(self._still_in) == 1:
             (self._survivor,) = self._still_in
             positions = tuple(range(self.n))
         if (survivor := self._survivor) is not None and survivor in positions:
             for rival in positions:
                 self._under_way[rival] = max(0, self._under_way[rival] - 1)
-                if rival == survivor or self._predictor.lead(survivor, rival) >= _CONFIRMING_LEAD:
+                if rival == survivor or self._is_confirmed(survivor, rival):
                     self._unconfirmed.discard(rival)
                 else:
                     self._unconfirmed.add(rival)
                     self._to_confirm.append(rival)
         self.settled = len(self._still_in) == 1 and not self._unconfirmed
+
+    def _is_confirmed(self, survivor: int, rival: int) -> bool:
+        leads = self._predictor.lead(survivor, rival) >= _CONFIRMING_LEAD
+        return leads or (survivor, rival) in self._stalemates
 
     def found(self) -> list[int]:
         return super().found() if self._survivor is None else [self._survivor]
@@ -200,81 +241,14 @@ class ConfirmedDuels(Duels):
             item = self._put_out_by[item]
         return sorted(cycle)
 
+    def obstacle(self) -> Obstacle | None:
+        if self._still_in:
+            return super().obstacle()
+        return (
+            "the judge goes round in a circle, in which each contender loses to another",
+            "take any of them, as none is best",
+        )
 
-class LimitedDuels(Duels):
-    """No ordered pair is asked more than `repeats` times, so an item needs many opponents.
 
-    A call whose order was forced is not bet on, since a liking for first place would not average
-    out in it.
-    """
-
-    def __init__(self, n: int, p: float | None, delta: float, repeats: int, rng: Generator) -> None:
-        super().__init__(n, p, delta, rng)
-        self._repeats = repeats
-        self._asked: Counter[Positions] = Counter()
-        self._fair: deque[bool] = deque()
-        self._losses = [0] * n
-        # All items, the strongest first as they stood a while ago, and how far each has got in it.
-        self._strongest: list[int] = []
-        self._cursors: dict[int, int] = {}
-        self._calls_since_sorting = 0
-
-    def _pair(self) -> Positions | None:
-        if not self._strongest or self._calls_since_sorting > self.n // 8:
-            self._sort()
-        while (item := self._waiting.first()) is not None or self._calls_since_sorting:
-            if item is None:
-                # Before giving up, look at every item again in the light of the latest verdicts.
-                self._sort()
-                for waiting in self._still_in:
-                    self._queue(waiting)
-            elif (rival := self._rival(item)) is None:
-                self._waiting.remove(item)
-            else:
-                return item, rival
-        return None
-
-    def _sort(self) -> None:
-        self._strongest = sorted(range(self.n), key=self._predictor.weakness)
-        self._cursors, self._calls_since_sorting = {}, 0
-
-    def _rival(self, item: int) -> int | None:
-        """The strongest that this item has not met, or failing that, that it may meet again."""
-        for most in (1, 2 * self._repeats):
-            key = item if most == 1 else ~item
-            for place in range(self._cursors.get(key, 0), len(self._strongest)):
-                self._cursors[key], rival = place, self._strongest[place]
-                if rival != item and self._asked[item, rival] + self._asked[rival, item] < most:
-                    if self._predictor.chance_of_losing(item, rival) >= _FUTILE:
-                        return rival
-                    break
-        return None
-
-    def _arrange(self, first: int, second: int) -> Positions:
-        first, second = super()._arrange(first, second)
-        if self._asked[first, second] >= self._repeats:
-            first, second = second, first
-        self._count(first, second)
-        return first, second
-
-    def replay(self, calls: list[Call]) -> None:
-        for first, second, _ in calls:
-            self._count(first, second)
-        super().replay(calls)
-
-    def _count(self, first: int, second: int) -> None:
-        most = max(self._asked[first, second], self._asked[second, first])
-        self._fair.append(most < self._repeats)
-        self._asked[first, second] += 1
-
-    def _take(self, positions: Positions, verdict: Verdict | None, betting: bool = True) -> None:
-        self._calls_since_sorting += 1
-        if isinstance(verdict, bool):
-            self._losses[positions[0] if verdict else positions[1]] += 1
-        super()._take(positions, verdict, self._fair.popleft())
-
-    def found(self) -> list[int]:
-        """Once all useful duels are played, the record says more than ratings that lag it."""
-        if len(self._waiting) or self._pending:
-            return super().found()
-        return [min(self._still_in, key=lambda i: (self._losses[i], self._predictor.weakness(i)))]
+def loser_first(positions: Positions, less: bool) -> Positions:
+    return positions if less else positions[::-1]

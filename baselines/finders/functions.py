@@ -1,14 +1,15 @@
 """The searches as functions of a user's own noisy function."""
 
 import os
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Callable, Iterable
 
 from .ask_tell import T
-from .drivers import run, run_async
+from .drivers import run
 from .oracles import Abstention, Flag
 from .progress import Progress
+from .rates import Rates
 from .results import AllResult, AnyResult, MaxResult
-from .searches import AllSearch, AnySearch, MaxSearch, Rates
+from .searches import AllSearch, AnySearch, MaxSearch
 
 
 def find_max(
@@ -21,6 +22,7 @@ def find_max(
     algorithm: str | None = None,
     max_queries: int | None = None,
     max_repeats: int | None = None,
+    tolerance: float | None = None,
     resume: Progress | None = None,
     workers: int = 1,
     journal: str | os.PathLike[str] | None = None,
@@ -46,6 +48,8 @@ def find_max(
         max_queries: The most new calls to make. With p, reaching it raises `QueryLimitReached`.
             Without, the result is unsettled, and the default is (600 + 40 n) ln(1/delta) in all.
         max_repeats: The most times that an ordered pair is asked about.
+        tolerance: Accept an item that the best one beats in at most 1/2 + tolerance of their
+            decided duels, so that near-ties settle. It excludes p and `max_repeats`.
         resume: The `progress` of an earlier stop or result, whose calls are not made again.
         workers: Calls at once, on threads.
         journal: A file to which each response is added. The same call again carries on from it.
@@ -53,7 +57,7 @@ def find_max(
         progress: Draw a bar on standard error.
 
     Returns:
-        The leader, whether it is `settled`, and the `contenders`.
+        The leader, whether it is `settled`, the `contenders`, and the `reason`.
 
     Raises:
         SearchStopped: `less` raised, or the limit was reached. It has the `progress` and `result`.
@@ -124,95 +128,3 @@ def find_all(
         SearchStopped: `check` raised, or `max_queries` was reached.
     """
     return run(AllSearch, locals())
-
-
-async def afind_max(
-    items: Iterable[T],
-    less: Callable[[T, T], Awaitable[Flag | Abstention] | Flag | Abstention],
-    *,
-    p: float | None = None,
-    delta: float,
-    seed: int | None = None,
-    algorithm: str | None = None,
-    max_queries: int | None = None,
-    max_repeats: int | None = None,
-    resume: Progress | None = None,
-    workers: int = 1,
-    journal: str | os.PathLike[str] | None = None,
-    key: Callable[[T], object] | None = None,
-    progress: bool = False,
-) -> MaxResult[T]:
-    """`find_max` for an async `less`. Cancelling it cancels the calls that are under way.
-
-    Args:
-        less: As for `find_max`, but awaited. The others are the same.
-
-    Returns:
-        What `find_max` does.
-
-    Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_max` does.
-    """
-    return await run_async(MaxSearch, locals())
-
-
-async def afind_any(
-    items: Iterable[T],
-    check: Callable[[T], Awaitable[Flag] | Flag],
-    *,
-    p: float | None = None,
-    rates: Rates | None = None,
-    delta: float,
-    seed: int | None = None,
-    algorithm: str | None = None,
-    max_queries: int | None = None,
-    resume: Progress | None = None,
-    workers: int = 1,
-    journal: str | os.PathLike[str] | None = None,
-    key: Callable[[T], object] | None = None,
-    progress: bool = False,
-) -> AnyResult[T]:
-    """`find_any` for an async `check`. Cancelling it cancels the calls that are under way.
-
-    Args:
-        check: As for `find_any`, but awaited. The others are the same.
-
-    Returns:
-        What `find_any` does.
-
-    Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_any` does.
-    """
-    return await run_async(AnySearch, locals())
-
-
-async def afind_all(
-    items: Iterable[T],
-    check: Callable[[T], Awaitable[Flag] | Flag],
-    *,
-    p: float | None = None,
-    rates: Rates | None = None,
-    delta: float,
-    seed: int | None = None,
-    max_queries: int | None = None,
-    resume: Progress | None = None,
-    workers: int = 1,
-    journal: str | os.PathLike[str] | None = None,
-    key: Callable[[T], object] | None = None,
-    progress: bool = False,
-) -> AllResult[T]:
-    """`find_all` for an async `check`. Cancelling it cancels the calls that are under way.
-
-    Args:
-        check: As for `find_all`, but awaited. The others are the same.
-
-    Returns:
-        What `find_all` does.
-
-    Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_all` does.
-    """
-    return await run_async(AllSearch, locals())

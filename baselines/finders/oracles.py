@@ -10,9 +10,10 @@ from noisy_env._internal import checks
 
 
 class Abstention(Enum):
-    """A verdict that is neither true nor false. Its value stands for it in files."""
+    """The type of `TIE` and `SKIP`, which are neither true nor false. Files hold their values."""
 
     TIE = "tie"
+    SKIP = "skip"
 
     def __repr__(self) -> str:
         return self.name
@@ -23,6 +24,8 @@ class Abstention(Enum):
 
 TIE = Abstention.TIE
 """A third verdict of `less`, which favours neither item."""
+SKIP = Abstention.SKIP
+"""A third verdict of `find_first`'s check, for an item that cannot be tried."""
 
 Positions = tuple[int, ...]
 Verdict = bool | Abstention
@@ -34,13 +37,14 @@ Call = tuple[Any, ...]
 
 class Oracle(NamedTuple):
     """`task` names it in stored files, and `name` is its parameter. It takes `arity` items, as
-    `usage` says in words.
+    `usage` says in words. `for_a_chance` is the advice to one that returns a probability.
     """
 
     task: str
     name: str
     arity: int
     usage: str
+    for_a_chance: str
     abstentions: tuple[Abstention, ...] = ()
 
     def checked(self, verdict: object) -> Verdict:
@@ -50,8 +54,10 @@ class Oracle(NamedTuple):
         if not (isinstance(verdict, np.ndarray) and verdict.size != 1) and verdict in (True, False):
             return bool(verdict)
         *most, last = map(repr, (True, False, *self.abstentions))
+        is_chance = isinstance(verdict, float | np.floating) and 0 < verdict < 1
         raise TypeError(
             f"{self.name} must return {', '.join(most)} or {last}, got {reprlib.repr(verdict)}"
+            + (f"; if that is a probability, {self.for_a_chance}" if is_chance else "")
         )
 
     def read_call(self, stored: list[Any], n: int) -> Call:
@@ -63,6 +69,16 @@ class Oracle(NamedTuple):
         return *(checks.whole_number("position", i, 0, n - 1) for i in positions), verdicts[said]
 
 
-JUDGE = Oracle("max", "less", 2, "two items, and says whether the first is worse", (TIE,))
-CHECK = Oracle("or", "check", 1, "one item, and says whether it is flagged")
-ORACLES = {oracle.task: oracle for oracle in (JUDGE, CHECK)}
+JUDGE = Oracle(
+    "max",
+    "less",
+    2,
+    "two items, and says whether the first is worse",
+    "average it over both orders, cache that for each pair, and return random.random() < it",
+    (TIE,),
+)
+CHECK = Oracle(
+    "or", "check", 1, "one item, and says whether it is flagged", "return random.random() < it"
+)
+SKIPPING_CHECK = CHECK._replace(task="search", abstentions=(SKIP,))
+ORACLES = {oracle.task: oracle for oracle in (JUDGE, CHECK, SKIPPING_CHECK)}

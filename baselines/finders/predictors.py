@@ -11,8 +11,6 @@ from noisy_env.theory.e_values import payoff
 
 # A rating starts as sure as this many games against an average item would make it.
 _PRIOR_GAMES = 6
-# Against a pair's own record, the ratings are worth this many games.
-_GAMES_OF_THE_RATINGS = 30
 _SUREST = 0.98
 
 
@@ -44,10 +42,12 @@ class KnownNoise:
 class BradleyTerry:
     """Bradley-Terry ratings, one Newton step a duel, blended with each pair's own record.
 
-    The best item loses at most half the time, so only an item predicted to lose can bet.
+    The best item loses at most half the time, so only an item predicted to lose can bet. Against a
+    pair's own record, the ratings are `worth` so many games.
     """
 
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, worth: int = 30) -> None:
+        self._worth = worth
         self._ratings, self._precisions = [0.0] * n, [_PRIOR_GAMES / 4] * n
         self._losses: dict[tuple[int, int], int] = {}
 
@@ -61,7 +61,7 @@ class BradleyTerry:
     def chance_of_losing(self, item: int, rival: int) -> float:
         rated = _logistic(self._ratings[rival] - self._ratings[item])
         lost, won = self._losses.get((item, rival), 0), self._losses.get((rival, item), 0)
-        chance = (_GAMES_OF_THE_RATINGS * rated + lost) / (_GAMES_OF_THE_RATINGS + lost + won)
+        chance = (self._worth * rated + lost) / (self._worth + lost + won)
         return min(max(chance, 1 - _SUREST), _SUREST)
 
     def lead(self, item: int, rival: int) -> int:

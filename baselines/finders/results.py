@@ -15,10 +15,19 @@ _short.maxstring = _short.maxother = 60
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SearchResult:
-    """`contenders` are the positions still in question. `progress` carries a search on."""
+    """What all results have.
+
+    Attributes:
+        settled: Whether the answer is known, at the promised error.
+        contenders: The positions still in question.
+        reason: Why the search ended. If it is not settled: how the contenders stand, and what
+            to try.
+        progress: The calls made, to pass as `resume=`.
+    """
 
     settled: bool = field(default=True, kw_only=True, compare=False)
     contenders: tuple[int, ...] = field(default=(), kw_only=True, compare=False)
+    reason: str = field(default="", kw_only=True, compare=False)
     progress: Progress | None = field(default=None, kw_only=True, compare=False)
 
     @property
@@ -27,10 +36,11 @@ class SearchResult:
         return [] if self.progress is None else self.progress.responses
 
     def _describe(self, finding: str, queries: int) -> str:
-        state = "settled"
+        state, why = "settled", ""
         if not self.settled:
             state = f"NOT settled among positions {_short.repr(list(self.contenders))}"
-        return f"<{type(self).__name__}: {finding}; {state} after {queries:,} calls>"
+            why = f": {self.reason}" if self.reason else ""
+        return f"<{type(self).__name__}: {finding}; {state} after {queries:,} calls{why}>"
 
 
 @dataclass(frozen=True, repr=False)

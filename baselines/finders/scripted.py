@@ -13,7 +13,8 @@ from ..algorithm import Algorithm
 from ..tasks.noisy_max import last_champion
 from ..tolerance import Tolerance, decisive_walk
 from .oracles import TIE, Call, Positions, Verdict
-from .strategy import MOST_TIES, Strategy
+from .stalemates import MOST_TIES, ONLY_TIES
+from .strategy import Obstacle, Strategy
 
 # A play-off errs this many times less than delta, which is within the rounding of the plan's error.
 _PLAY_OFF = 10**12
@@ -90,6 +91,9 @@ class Scripted(Strategy):
         if self._answer is None:
             return super().contenders()
         return sorted({*self.found(), *self._unproven})
+
+    def obstacle(self) -> Obstacle | None:
+        return ONLY_TIES
 
 
 class ScriptedAny(Scripted):

@@ -1,8 +1,7 @@
 """The kinds of search: which strategy each set of arguments gets, and what its result is."""
 
 import math
-import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from numpy.random import Generator
@@ -11,24 +10,47 @@ from noisy_env._internal import checks
 from noisy_env.theory.scale import Scale
 
 from .. import registry
+from . import diagnosis, reasons
 from .ask_tell import Result, Search, T
 from .controls import Controlled
-from .diagnosis import warn
-from .duels import ConfirmedDuels, Duels, LimitedDuels
-from .oracles import CHECK, JUDGE
+from .duels import ConfirmedDuels, Duels
+from .limited_duels import LimitedDuels
+from .near_ties import TolerantDuels, duels_of_equals
+from .oracles import CHECK, JUDGE, Call
+from .rates import Rates, checked_rates
 from .results import AllResult, AnyResult, MaxResult
 from .screening import Screening
 from .scripted import ScriptedAny, ScriptedMax
 from .strategy import Strategy
 
-Rates = tuple[float | Iterable[float], float]
-
-# Without p, a search gives up after ln(1/delta) times this many calls, and this many an item.
-_BUDGET, _BUDGET_AN_ITEM = 600, 40
+# Without p, a search gives up after ln(1/delta) times so many calls a place and an item.
+_BUDGET_A_PLACE, _BUDGET_AN_ITEM = 600, 40
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class _ScriptedSearch(Search[T, Result]):
+class _SearchWithP(Search[T, Result]):
+    p: float | None = None
+
+    def __post_init__(self) -> None:
+        self.p = None if self.p is None else checks.probability("p", self.p)
+        super().__post_init__()
+
+    def _complaints(self, responses: list[Call]) -> list[str]:
+        return diagnosis.complaints(responses, self.p, self.settled)
+
+
+class _JudgeSearch(Search[T, Result]):
+    oracle = JUDGE
+
+    def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
+        return reasons.duel_records(responses, contenders)
+
+    def _budget_for(self, places: int) -> float:
+        return (_BUDGET_A_PLACE * places + _BUDGET_AN_ITEM * self.n) * -math.log(self.delta)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class _ScriptedSearch(_SearchWithP[T, Result]):
     """With p and one worker, it runs a baseline's plan: `algorithm`, or a default."""
 
     algorithm: str | None = None
@@ -55,19 +77,21 @@ class _ScriptedSearch(Search[T, Result]):
         if self.algorithm is None:
             self._script, outcome = None, "betting takes over, and the proven error is 2 delta"
             rng.spawn(2)
-        warn(
+        diagnosis.warn(
             f"{lost:,} calls were started and lost, so {outcome}; to keep it at delta, start with "
             'rates= for a check, or algorithm="betting-max" for a judge'
         )
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class MaxSearch(_ScriptedSearch[T, MaxResult[T]]):
+class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]]):
     """`find_max`, to drive yourself. It takes the same arguments, less `less` and `progress`."""
 
-    oracle, finder = JUDGE, "find_max"
+    finder = "find_max"
+    _other_remedy = ", or, if these are near-ties, with a tolerance= such as 0.1 and no p"
 
     max_repeats: int | None = None
+    tolerance: float | None = None
 
     @property
     def may_run_out(self) -> bool:
@@ -80,6 +104,13 @@ class MaxSearch(_ScriptedSearch[T, MaxResult[T]]):
                 raise ValueError(
                     f"algorithm={self.algorithm!r} repeats pairs; leave it out to use max_repeats"
                 )
+        if self.tolerance is not None:
+            self.tolerance = checks.probability("tolerance", self.tolerance)
+            if self.p is not None or self.max_repeats is not None:
+                raise ValueError(
+                    f"tolerance={self.tolerance} needs many duels of near-ties, which p and "
+                    "max_repeats each rule out; leave those out"
+                )
         bets = self.p is None or self.workers > 1 or self.max_repeats
         self._choose_script(None if bets else "champion-max")
 
@@ -89,14 +120,18 @@ class MaxSearch(_ScriptedSearch[T, MaxResult[T]]):
         self._allow_for_lost_calls(rng)
         if self._script:
             return Controlled(ScriptedMax(*self._script, self.n, rng))
+        if self.tolerance:
+            return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng))
         if self.p:
             return Controlled(Duels(self.n, self.p, self.delta, rng))
         return Controlled(ConfirmedDuels(self.n, self.delta, rng))
 
     def _default_budget(self) -> float:
-        nats = -math.log(self.delta)
-        with_p = Scale(max(1, self.n), nats).budget(self.p) if self.p else 0
-        budget = max((_BUDGET + _BUDGET_AN_ITEM * self.n) * nats, with_p)
+        budget = self._budget_for(1)
+        if self.p:
+            budget = max(budget, Scale(max(1, self.n), -math.log(self.delta)).budget(self.p))
+        if self.tolerance:
+            return budget + 2 * duels_of_equals(self.n, self.delta, self.tolerance)
         return math.inf if self._script else math.ceil(budget)
 
     def _result(self, found: list[int]) -> MaxResult[T]:
@@ -106,17 +141,16 @@ class MaxSearch(_ScriptedSearch[T, MaxResult[T]]):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class _CheckSearch(Search[T, Result]):
+class _CheckSearch(_SearchWithP[T, Result]):
     oracle = CHECK
 
     rates: Rates | None = None
 
+    def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
+        return reasons.check_records(responses, contenders)
+
     def _check_arguments(self) -> None:
-        if self.p is not None and self.rates is not None:
-            raise ValueError(f"give p or rates, not both; p={self.p} is rates=(p, 1 - p)")
-        # For a tiny p, 1 - p would round to a check that never misses.
-        rates = (self.p, min(1 - self.p, math.nextafter(1, 0))) if self.p else self.rates
-        self._healthy, self._broken = _checked_rates(rates, self.n)
+        self._healthy, self._broken = checked_rates(self.p, self.rates, self.n)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -151,28 +185,3 @@ class AllSearch(_CheckSearch[T, AllResult[T]]):
 
     def _result(self, found: list[int]) -> AllResult[T]:
         return AllResult([self._items[index] for index in found], found, self.queries)
-
-
-def _checked_rates(rates: Rates | None, n: int) -> tuple[list[float], float]:
-    if rates is None:
-        raise TypeError(
-            "give p, the most that the check errs either way, or rates=(healthy, broken), how "
-            "often it says True on each kind of item"
-        )
-    try:
-        healthy, broken = rates
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"rates must be a pair (healthy, broken), got {reprlib.repr(rates)}"
-        ) from None
-    broken = checks.chance("rates: broken", broken)
-    if isinstance(healthy, str | Mapping) or not isinstance(healthy, Iterable):
-        each = [checks.chance("rates: healthy", healthy)] * max(n, 1)
-    elif len(each := [checks.chance("rates: healthy", rate) for rate in healthy]) != n:
-        raise ValueError(f"rates: healthy must be one number or {n}, one an item, got {len(each)}")
-    if (highest := max(each, default=-1)) >= broken:
-        raise ValueError(
-            f"rates: healthy must be under broken, got {highest} and {broken}; each is how often "
-            "the check says True, so if True means a pass, negate the check"
-        )
-    return each[:n], broken

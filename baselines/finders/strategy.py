@@ -9,8 +9,8 @@ from noisy_env.theory.e_values import round_stochastically
 
 from .oracles import Call, Positions, Verdict
 
-# With p, a pair that ties this often in a row is given up. That proves nothing of either item.
-MOST_TIES = 50
+# Why a search is not settled, and what to try.
+Obstacle = tuple[str, str]
 
 
 class Strategy:
@@ -41,6 +41,9 @@ class Strategy:
     def contenders(self) -> list[int]:
         """The positions still in question."""
         return self.found() if self.settled else list(range(self.n))
+
+    def obstacle(self) -> Obstacle | None:
+        """What is in the way, if it is not settled and has nothing left to propose."""
 
 
 def after_a_win(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:

@@ -66,11 +66,12 @@ def test_a_dead_judge_with_one_verdict_always_draws_a_warning(arguments, n, verd
         assert "let it raise" in str(caught[0].message)
 
 
-@pytest.mark.filterwarnings("ignore:.*responses were wrong")
 def test_a_judge_that_dies_part_way_draws_a_warning():
     count = itertools.count()
     with pytest.warns(SearchWarning, match="of its last 16 calls"):
-        find_max(range(60), lambda a, b: next(count) < 150 and a < b, p=0.1, delta=0.01, seed=0)
+        find_max(
+            range(60), lambda a, b: next(count) < 300 and a < b, delta=0.01, seed=0, max_queries=320
+        )
 
 
 def test_a_sound_judge_pays_one_control_call_at_most_and_draws_no_warning():

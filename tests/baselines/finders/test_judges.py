@@ -15,6 +15,7 @@ import baselines
 from baselines import TIE, MaxSearch, SearchWarning, find_max
 from baselines.finders.predictors import BradleyTerry, KnownNoise
 from benchmarks.judges import JUDGES, even_noise, less_by, logistic
+from tests.baselines.finders.support import assert_within
 from tests.support import SIGMAS
 
 
@@ -30,10 +31,6 @@ def searches(table, runs, **arguments):
     ]
 
 
-def assert_kept(losses, runs, delta):
-    assert losses <= binom.isf(1e-4, runs, delta)
-
-
 @pytest.mark.parametrize(
     ("table", "calls"), list(zip(JUDGES.values(), (179, 464, 815, 151), strict=True))
 )
@@ -41,7 +38,7 @@ def test_with_no_p_the_calls_are_few_and_the_best_is_kept(table, calls):
     results = searches(table, 60, delta=0.05)
     made = [result.queries for result in results]
     assert np.mean(made) - SIGMAS * np.std(made) / np.sqrt(60) <= calls
-    assert_kept(sum(0 not in result.contenders for result in results), 60, 0.05)
+    assert_within(sum(0 not in result.contenders for result in results), 60, 0.05)
     assert all(result.contenders == (result.index,) for result in results if result.settled)
 
 
@@ -89,7 +86,7 @@ def test_the_promise_holds_on_any_preferences_with_a_best_item(n, seed, ties, wo
         race(MaxSearch(range(n), delta=0.2, seed=run, workers=workers, max_queries=100), judge)
         for run in range(100)
     ]
-    assert_kept(sum(0 not in result.contenders for result in results), 100, 0.2)
+    assert_within(sum(0 not in result.contenders for result in results), 100, 0.2)
 
 
 def test_the_order_of_arrival_changes_nothing():
@@ -134,7 +131,7 @@ def test_a_judge_that_mostly_calls_a_tie(p):
         )
         for seed in range(60)
     ]
-    assert_kept(sum(result.index != 0 for result in results), 60, 0.01)
+    assert_within(sum(result.index != 0 for result in results), 60, 0.01)
     assert all(result.settled for result in results)
     stored = baselines.Progress.from_json(results[0].progress.to_json())
     assert stored == results[0].progress
@@ -146,14 +143,14 @@ def test_items_that_always_tie_do_not_hide_the_best_or_hang(arguments):
         return TIE if a == b else a < b
 
     assert find_max([1, 1, 1, 2, 1], less, delta=0.01, seed=0, **arguments).index == 3
-    with pytest.warns(SearchWarning, match="contenders are equal"):
+    with pytest.warns(SearchWarning, match="contenders are equal|repeats itself"):
         result = find_max([2, 1, 2], less, delta=0.01, seed=0, **arguments)
     assert (result.answer, result.settled, result.contenders) == (2, False, (0, 2))
-    assert "p" not in arguments or result.queries < 100
+    assert result.queries < 100
 
 
 def test_two_equal_items_do_not_keep_a_clear_loser_in():
-    with pytest.warns(SearchWarning, match="return baselines.TIE"):
+    with pytest.warns(SearchWarning, match="return baselines.TIE|repeats itself"):
         assert find_max([1, 5, 5], operator.lt, delta=0.01, seed=0).contenders == (1, 2)
 
 
@@ -187,7 +184,7 @@ def test_more_noise_than_p_draws_a_warning_and_as_much_seldom_does():
         return sum("p=0.05 does not allow" in str(warning.message) for warning in caught)
 
     assert warnings_at(0.2) > 80
-    assert_kept(warnings_at(0.05), 100, 0.005)
+    assert_within(warnings_at(0.05), 100, 0.005)
 
 
 def fixed_judge(n, seed):
@@ -220,7 +217,7 @@ def test_with_one_repeat_no_ordered_pair_is_asked_twice_and_a_knockout_is_beaten
             ]
         knockout_right += players == [0]
     assert right >= knockout_right
-    assert_kept(lost, 150, 0.05)
+    assert_within(lost, 150, 0.05)
 
 
 @pytest.mark.parametrize("n", [2, 3, 16, 100])

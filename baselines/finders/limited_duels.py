@@ -1,0 +1,103 @@
+"""Duels for a judge that repeats its mistakes: `find_max` with `max_repeats`."""
+
+from collections import Counter, deque
+
+from numpy.random import Generator
+
+from .duels import Duels, loser_first
+from .oracles import Call, Positions, Verdict
+from .strategy import Obstacle
+
+# A duel that an item is less likely than this to lose is not spent.
+_FUTILE = 0.25
+
+
+class LimitedDuels(Duels):
+    """No ordered pair is asked more than `repeats` times, so an item needs many opponents.
+
+    A call whose order was forced is not bet on, since a liking for first place would not average
+    out in it.
+    """
+
+    def __init__(self, n: int, p: float | None, delta: float, repeats: int, rng: Generator) -> None:
+        super().__init__(n, p, delta, rng)
+        self._repeats = repeats
+        self._asked: Counter[Positions] = Counter()
+        self._fair: deque[bool] = deque()
+        self._wins, self._losses = [0] * n, [0] * n
+        # All items, the strongest first as they stood a while ago, and how far each has got in it.
+        self._strongest: list[int] = []
+        self._cursors: dict[int, int] = {}
+        self._calls_since_sorting = 0
+
+    def _pair(self) -> Positions | None:
+        if not self._strongest or self._calls_since_sorting > self.n // 8:
+            self._sort()
+        while (item := self._waiting.first()) is not None or self._calls_since_sorting:
+            if item is None:
+                # Before giving up, look at every item again in the light of the latest verdicts.
+                self._sort()
+                for waiting in self._still_in:
+                    self._queue(waiting)
+            elif (rival := self._rival(item)) is None:
+                self._waiting.remove(item)
+            else:
+                return item, rival
+        return None
+
+    def _sort(self) -> None:
+        self._strongest = sorted(range(self.n), key=self._predictor.weakness)
+        self._cursors, self._calls_since_sorting = {}, 0
+
+    def _rival(self, item: int) -> int | None:
+        """The strongest that this item has not met, or failing that, that it may meet again."""
+        for most in (1, 2 * self._repeats):
+            key = item if most == 1 else ~item
+            for place in range(self._cursors.get(key, 0), len(self._strongest)):
+                self._cursors[key], rival = place, self._strongest[place]
+                if rival != item and self._asked[item, rival] + self._asked[rival, item] < most:
+                    if self._predictor.chance_of_losing(item, rival) >= _FUTILE:
+                        return rival
+                    break
+        return None
+
+    def _arrange(self, first: int, second: int) -> Positions:
+        first, second = super()._arrange(first, second)
+        if self._asked[first, second] >= self._repeats:
+            first, second = second, first
+        self._count(first, second)
+        return first, second
+
+    def replay(self, calls: list[Call]) -> None:
+        for first, second, _ in calls:
+            self._count(first, second)
+        super().replay(calls)
+
+    def _count(self, first: int, second: int) -> None:
+        most = max(self._asked[first, second], self._asked[second, first])
+        self._fair.append(most < self._repeats)
+        self._asked[first, second] += 1
+
+    def _bet(self, positions: Positions, verdict: Verdict | None) -> None:
+        self._calls_since_sorting += 1
+        if isinstance(verdict, bool):
+            loser, winner = loser_first(positions, verdict)
+            self._wins[winner] += 1
+            self._losses[loser] += 1
+        if self._fair.popleft():
+            super()._bet(positions, verdict)
+
+    def found(self) -> list[int]:
+        """Once all useful duels are played, the record says more than ratings that lag it."""
+        if len(self._waiting) or self._pending:
+            return super().found()
+        return [min(self._still_in, key=lambda i: (self._losses[i], self._predictor.weakness(i)))]
+
+    def obstacle(self) -> Obstacle | None:
+        (leader,) = self.found()
+        cause = f"max_repeats={self._repeats} allows too few duels for a proof"
+        if wins := self._wins[leader]:
+            duels = sum(count for pair, count in self._asked.items() if leader in pair)
+            share = "all" if wins == duels else f"{wins:,} of"
+            cause += f", but position {leader} won {share} its {duels:,} duels"
+        return cause, "take the leader, or sample the judge at a temperature above 0 with no limit"

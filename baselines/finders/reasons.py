@@ -1,0 +1,62 @@
+"""Say why a search ended as it did, how its contenders stand, and what to try."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from .duels import loser_first
+from .oracles import TIE, Call
+from .strategy import Obstacle
+
+_MOST_SHOWN = 8
+
+UNFINISHED = "the search has not run to its end", "carry it on, with resume= or its journal"
+
+
+def out_of_budget(otherwise: str) -> Obstacle:
+    return "the budget ran out", f"resume with max_queries= for more calls{otherwise}"
+
+
+def explained(obstacle: Obstacle, standings: str) -> str:
+    cause, advice = obstacle
+    return "; ".join(filter(None, [cause, standings, advice]))
+
+
+def duel_records(responses: list[Call], contenders: Sequence[int]) -> str:
+    """The contenders' wins and losses, in their duels with each other."""
+    among, ties = set(contenders), 0
+    wins: Counter[int] = Counter()
+    losses: Counter[int] = Counter()
+    for call in responses:
+        if not among.issuperset(call[:-1]):
+            continue
+        if call[-1] is TIE:
+            ties += 1
+        else:
+            loser, winner = loser_first(call[:-1], call[-1])
+            wins[winner] += 1
+            losses[loser] += 1
+    records = [
+        f"position {item} won {wins[item]:,} and lost {losses[item]:,}"
+        for item in sorted(among, key=lambda item: losses[item] - wins[item])[:_MOST_SHOWN]
+    ]
+    tied = f", with {ties:,} ties" if ties else ""
+    return f"against each other, {_listed(records, len(among))}{tied}"
+
+
+def check_records(responses: list[Call], contenders: Sequence[int]) -> str:
+    """How often the check said True, in all and on the contenders that it was tried on most."""
+    among = set(contenders)
+    verdicts = [call for call in responses if isinstance(call[-1], bool)]
+    calls = Counter(item for item, _ in verdicts if item in among)
+    flags = Counter(item for item, said in verdicts if said)
+    records = [
+        f"{flags[item]:,} of {count:,} on position {item}"
+        for item, count in sorted(calls.most_common(_MOST_SHOWN))
+    ]
+    total = f"the check said True in {flags.total():,} of {len(verdicts):,} calls"
+    return f"{total}: {_listed(records, len(calls))}" if records else total
+
+
+def _listed(records: list[str], count: int) -> str:
+    more = [f"and {count - len(records):,} more"] if count > len(records) else []
+    return ", ".join(records + more)
