@@ -12,9 +12,11 @@ from .ask_tell import Question as Question
 from .async_functions import afind_all as afind_all
 from .async_functions import afind_any as afind_any
 from .async_functions import afind_max as afind_max
+from .async_functions import afind_top as afind_top
 from .functions import find_all as find_all
 from .functions import find_any as find_any
 from .functions import find_max as find_max
+from .functions import find_top as find_top
 from .oracles import SKIP as SKIP
 from .oracles import Abstention as Abstention
 from .progress import TIE as TIE
@@ -26,6 +28,8 @@ from .results import QueryLimitReached as QueryLimitReached
 from .results import SearchInterrupted as SearchInterrupted
 from .results import SearchStopped as SearchStopped
 from .results import SearchWarning as SearchWarning
+from .results import TopResult as TopResult
 from .searches import AllSearch as AllSearch
 from .searches import AnySearch as AnySearch
 from .searches import MaxSearch as MaxSearch
+from .searches import TopSearch as TopSearch

@@ -8,8 +8,8 @@ from .drivers import run_async
 from .oracles import Abstention, Flag
 from .progress import Progress
 from .rates import Rates
-from .results import AllResult, AnyResult, MaxResult
-from .searches import AllSearch, AnySearch, MaxSearch
+from .results import AllResult, AnyResult, MaxResult, TopResult
+from .searches import AllSearch, AnySearch, MaxSearch, TopSearch
 
 
 async def afind_max(
@@ -42,6 +42,35 @@ async def afind_max(
         SearchStopped: As `find_max` does.
     """
     return await run_async(MaxSearch, locals())
+
+
+async def afind_top(
+    items: Iterable[T],
+    less: Callable[[T, T], Awaitable[Flag | Abstention] | Flag | Abstention],
+    *,
+    k: int,
+    delta: float,
+    seed: int | None = None,
+    max_queries: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
+) -> TopResult[T]:
+    """`find_top` for an async `less`. Cancelling it cancels the calls that are under way.
+
+    Args:
+        less: As for `find_top`, but awaited. The others are the same.
+
+    Returns:
+        What `find_top` does.
+
+    Raises:
+        CancelledError: With the `progress` added. See `Progress.from_error`.
+        SearchStopped: As `find_top` does.
+    """
+    return await run_async(TopSearch, locals())
 
 
 async def afind_any(

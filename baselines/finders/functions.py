@@ -8,8 +8,8 @@ from .drivers import run
 from .oracles import Abstention, Flag
 from .progress import Progress
 from .rates import Rates
-from .results import AllResult, AnyResult, MaxResult
-from .searches import AllSearch, AnySearch, MaxSearch
+from .results import AllResult, AnyResult, MaxResult, TopResult
+from .searches import AllSearch, AnySearch, MaxSearch, TopSearch
 
 
 def find_max(
@@ -63,6 +63,39 @@ def find_max(
         SearchStopped: `less` raised, or the limit was reached. It has the `progress` and `result`.
     """
     return run(MaxSearch, locals())
+
+
+def find_top(
+    items: Iterable[T],
+    less: Callable[[T, T], Flag | Abstention],
+    *,
+    k: int,
+    delta: float,
+    seed: int | None = None,
+    max_queries: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
+) -> TopResult[T]:
+    """Find the best k items, in order. A `certain` place is wrong with probability at most delta.
+
+    Each of the best k must win its duels with all below it at least as often as it loses them.
+    The arguments that are not listed are those of `find_max`.
+
+    Args:
+        k: How many places to fill, from 1 to n. With n, it is a full ranking.
+        max_queries: The most new calls to make, after which the result is unsettled. The default
+            is (600 k + 40 n) ln(1/delta) in all.
+
+    Returns:
+        The k leading `items`, a `ranking` of all, and how many of its places are `certain`.
+
+    Raises:
+        SearchStopped: `less` raised. It has the `progress` and `result`.
+    """
+    return run(TopSearch, locals())
 
 
 def find_any(

@@ -91,6 +91,29 @@ class AllResult(SearchResult, Generic[T]):
         return self._describe(found if self.indices else "none found", self.queries)
 
 
+@dataclass(frozen=True, repr=False)
+class TopResult(SearchResult, Generic[T]):
+    """The best k items.
+
+    Attributes:
+        items: The k leaders, best first.
+        indices: Their positions.
+        ranking: The positions of all the items, best first, as far as the calls tell.
+        certain: How many of the leading places are proven. It is k if the search is settled.
+        queries: The calls made.
+    """
+
+    items: list[T]
+    indices: list[int]
+    ranking: list[int]
+    certain: int
+    queries: int
+
+    def __repr__(self) -> str:
+        found = f"{_short.repr(self.items)} at positions {_short.repr(self.indices)}"
+        return self._describe(f"{found}, {self.certain:,} certain", self.queries)
+
+
 class SearchWarning(UserWarning):
     """The responses contradict what the promise assumes, or the items cannot be told apart."""
 

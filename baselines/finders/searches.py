@@ -18,10 +18,11 @@ from .limited_duels import LimitedDuels
 from .near_ties import TolerantDuels, duels_of_equals
 from .oracles import CHECK, JUDGE, Call
 from .rates import Rates, checked_rates
-from .results import AllResult, AnyResult, MaxResult
+from .results import AllResult, AnyResult, MaxResult, TopResult
 from .screening import Screening
 from .scripted import ScriptedAny, ScriptedMax
 from .strategy import Strategy
+from .top_k import TopDuels
 
 # Without p, a search gives up after ln(1/delta) times so many calls a place and an item.
 _BUDGET_A_PLACE, _BUDGET_AN_ITEM = 600, 40
@@ -138,6 +139,34 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]])
         if not found:
             return MaxResult(None, None, 0)
         return MaxResult(self._items[found[0]], found[0], self.queries)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class TopSearch(_JudgeSearch[T, TopResult[T]]):
+    """`find_top`, to drive yourself. It takes the same arguments, less `less` and `progress`."""
+
+    finder = "find_top"
+    _other_remedy = ", or, if these are near-ties, take the ranking as it is"
+
+    k: int
+
+    @property
+    def may_run_out(self) -> bool:
+        return True
+
+    def _check_arguments(self) -> None:
+        self.k = checks.whole_number("k", self.k, min(1, self.n), self.n)
+
+    def _start(self, rng: Generator) -> Strategy:
+        self._duels = TopDuels(self.n, self.k, self.delta, rng)
+        return Controlled(self._duels)
+
+    def _default_budget(self) -> float:
+        return self._budget_for(self.k)
+
+    def _result(self, found: list[int]) -> TopResult[T]:
+        top, certain = found[: self.k], self._duels.certain if self.n > 1 else self.k
+        return TopResult([self._items[index] for index in top], top, found, certain, self.queries)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -1,0 +1,143 @@
+"""The best k items in order, by betting on duels.
+
+The item that belongs at place r wins at least half of its duels with all that belong below it. So
+the payoffs of its duels with those form an e-process. Place r is certain once every item ranked
+under it has k/delta of evidence from its duels with items that are not ranked above r.
+"""
+
+import math
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from .duels import Dueling, loser_first
+from .oracles import Positions, Verdict
+from .predictors import BradleyTerry
+
+# The items are ranked anew this often in every n calls, so that a call's cost does not grow with n.
+_RANKINGS = 16
+# A pair that has met this often may be equal, so one duel in a few goes to a place higher up.
+_PATIENCE, _ONE_IN = 600, 4
+# Past about this many duels a pair goes back in the queue, or near-ties would take all the calls.
+_TURN = 100
+# Neighbours in a ranking are rated almost alike, so their own record must soon count.
+_WORTH_OF_RATINGS = 20
+
+
+class _Doubt(NamedTuple):
+    """The places that an item is not proven to be under, and its evidence for the lowest."""
+
+    highest: int
+    lowest: int
+    evidence: float
+
+
+class TopDuels(Dueling):
+    """An item meets the lowest-ranked one that it is not proven to be under.
+
+    Such a duel counts for all the places above too. Places start at 0, and the first `certain`
+    of them no longer change.
+    """
+
+    _predictor: BradleyTerry
+
+    def __init__(self, n: int, k: int, delta: float, rng: Generator) -> None:
+        super().__init__(n, False, rng)
+        # The last place of a full ranking needs no proof.
+        self._k, self._places = k, min(k, n - 1)
+        self._threshold = math.log(self._places) - math.log(delta)
+        self._predictor = BradleyTerry(n, _WORTH_OF_RATINGS)
+        # Each item's log payoffs, by opponent.
+        self._payoffs: list[dict[int, float]] = [{} for _ in range(n)]
+        self._duels: Counter[Positions] = Counter()
+        self._ranking, self._place = list(self._shuffled), [0] * n
+        self._doubts: dict[int, _Doubt] = {}
+        self._fixed = self._calls_since_ranking = 0
+        self._rank()
+
+    @property
+    def certain(self) -> int:
+        return min((doubt.highest for doubt in self._doubts.values()), default=self._k)
+
+    def _pair(self) -> Positions | None:
+        item = self._waiting.first()
+        return None if item is None else (item, self._rival(item))
+
+    def _rival(self, item: int) -> int:
+        doubt = self._doubts[item]
+        lowest, highest = self._ranking[doubt.lowest], self._ranking[doubt.highest]
+        patience = _PATIENCE + _ONE_IN * self._duels[item, highest]
+        is_stuck = (item, lowest) in self._stalemates or self._duels[item, lowest] >= patience
+        return highest if is_stuck else lowest
+
+    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
+        if self.settled:
+            return
+        payoffs = self._least_payoffs(*positions) if verdict is None else (0.0, 0.0)
+        pair = positions
+        if isinstance(verdict, bool):
+            payoffs = self._predictor.bets(*(pair := loser_first(positions, verdict)))
+        self._learn(positions, verdict)
+        for item, rival, payoff in zip(pair, pair[::-1], payoffs, strict=True):
+            if payoff:
+                self._payoffs[item][rival] = self._payoffs[item].get(rival, 0) + payoff
+            self._duels[item, rival] += 1
+            self._weigh(item)
+        self.settled = not self._doubts
+        self._calls_since_ranking += 1
+        if not self.settled and self._calls_since_ranking * _RANKINGS >= self.n:
+            self._fixed = self.certain
+            self._rank()
+
+    def _rank(self) -> None:
+        self._ranking[self._fixed :] = self._by_strength(self._ranking[self._fixed :])
+        for place, item in enumerate(self._ranking):
+            self._place[item] = place
+        for item in self._ranking:
+            self._weigh(item)
+        self.settled, self._calls_since_ranking = not self._doubts, 0
+
+    def _by_strength(self, items: list[int]) -> list[int]:
+        """By rating, but where two neighbours' own record says otherwise, by that."""
+        items = sorted(items, key=self._predictor.weakness)
+        for place in range(len(items) - 1, 0, -1):
+            upper, lower = items[place - 1], items[place]
+            if self._predictor.chance_of_losing(upper, lower) > 0.5:
+                items[place - 1], items[place] = lower, upper
+        return items
+
+    def _weigh(self, item: int) -> None:
+        """Find an item's doubts. Its evidence changes only at the places of its opponents."""
+        lowest = min(self._places, self._place[item]) - 1
+        by_place = defaultdict(float, {lowest: 0.0})
+        for rival, payoff in self._payoffs[item].items():
+            by_place[min(self._place[rival], lowest)] += payoff
+        places = sorted((place for place in by_place if place >= self._fixed), reverse=True)
+        evidence, doubt = 0.0, None
+        for place, above in zip(places, [*places[1:], self._fixed - 1], strict=False):
+            if (evidence := evidence + by_place[place]) < self._threshold:
+                doubt = _Doubt(above + 1, *(doubt[1:] if doubt else (place, evidence)))
+        if doubt:
+            self._doubts[item] = doubt
+        else:
+            self._doubts.pop(item, None)
+        self._queue(item)
+
+    def _queue(self, item: int) -> None:
+        doubt = self._doubts.get(item)
+        evidence = doubt.evidence + self._expected[item] if doubt else math.inf
+        if (
+            evidence < self._threshold
+            and (pair := (item, self._rival(item))) not in self._stalemates
+        ):
+            self._waiting.set(item, evidence + (self._duels[pair] / _TURN) ** 2)
+        else:
+            self._waiting.remove(item)
+
+    def found(self) -> list[int]:
+        """All the items, best first."""
+        return list(self._ranking)
+
+    def contenders(self) -> list[int]:
+        return sorted({*self._ranking[: self._k], *self._doubts})
