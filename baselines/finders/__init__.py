@@ -11,10 +11,12 @@
 from .ask_tell import Question as Question
 from .async_functions import afind_all as afind_all
 from .async_functions import afind_any as afind_any
+from .async_functions import afind_first as afind_first
 from .async_functions import afind_max as afind_max
 from .async_functions import afind_top as afind_top
 from .functions import find_all as find_all
 from .functions import find_any as find_any
+from .functions import find_first as find_first
 from .functions import find_max as find_max
 from .functions import find_top as find_top
 from .oracles import SKIP as SKIP
@@ -23,6 +25,7 @@ from .progress import TIE as TIE
 from .progress import Progress as Progress
 from .results import AllResult as AllResult
 from .results import AnyResult as AnyResult
+from .results import FirstResult as FirstResult
 from .results import MaxResult as MaxResult
 from .results import QueryLimitReached as QueryLimitReached
 from .results import SearchInterrupted as SearchInterrupted
@@ -31,5 +34,6 @@ from .results import SearchWarning as SearchWarning
 from .results import TopResult as TopResult
 from .searches import AllSearch as AllSearch
 from .searches import AnySearch as AnySearch
+from .searches import FirstSearch as FirstSearch
 from .searches import MaxSearch as MaxSearch
 from .searches import TopSearch as TopSearch

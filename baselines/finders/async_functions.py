@@ -8,8 +8,8 @@ from .drivers import run_async
 from .oracles import Abstention, Flag
 from .progress import Progress
 from .rates import Rates
-from .results import AllResult, AnyResult, MaxResult, TopResult
-from .searches import AllSearch, AnySearch, MaxSearch, TopSearch
+from .results import AllResult, AnyResult, FirstResult, MaxResult, TopResult
+from .searches import AllSearch, AnySearch, FirstSearch, MaxSearch, TopSearch
 
 
 async def afind_max(
@@ -132,3 +132,33 @@ async def afind_all(
         SearchStopped: As `find_all` does.
     """
     return await run_async(AllSearch, locals())
+
+
+async def afind_first(
+    items: Iterable[T],
+    check: Callable[[T], Awaitable[Flag | Abstention] | Flag | Abstention],
+    *,
+    p: float | None = None,
+    rates: Rates | None = None,
+    delta: float,
+    seed: int | None = None,
+    max_queries: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
+) -> FirstResult[T]:
+    """`find_first` for an async `check`. Cancelling it cancels the calls that are under way.
+
+    Args:
+        check: As for `find_first`, but awaited. The others are the same.
+
+    Returns:
+        What `find_first` does.
+
+    Raises:
+        CancelledError: With the `progress` added. See `Progress.from_error`.
+        SearchStopped: As `find_first` does.
+    """
+    return await run_async(FirstSearch, locals())

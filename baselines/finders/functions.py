@@ -8,8 +8,8 @@ from .drivers import run
 from .oracles import Abstention, Flag
 from .progress import Progress
 from .rates import Rates
-from .results import AllResult, AnyResult, MaxResult, TopResult
-from .searches import AllSearch, AnySearch, MaxSearch, TopSearch
+from .results import AllResult, AnyResult, FirstResult, MaxResult, TopResult
+from .searches import AllSearch, AnySearch, FirstSearch, MaxSearch, TopSearch
 
 
 def find_max(
@@ -161,3 +161,39 @@ def find_all(
         SearchStopped: `check` raised, or `max_queries` was reached.
     """
     return run(AllSearch, locals())
+
+
+def find_first(
+    items: Iterable[T],
+    check: Callable[[T], Flag | Abstention],
+    *,
+    p: float | None = None,
+    rates: Rates | None = None,
+    delta: float,
+    seed: int | None = None,
+    max_queries: int | None = None,
+    resume: Progress | None = None,
+    workers: int = 1,
+    journal: str | os.PathLike[str] | None = None,
+    key: Callable[[T], object] | None = None,
+    progress: bool = False,
+) -> FirstResult[T]:
+    """Bisect: find the first broken item, wrongly with probability at most delta.
+
+    The arguments that are not listed are those of `find_any`.
+
+    Args:
+        items: In order. All after the first broken one are broken too.
+        check: `check(item)` returns a bool, or `SKIP` for an item that cannot be tried.
+        rates: As for `find_any`. With neither this nor p, the first item must be healthy and the
+            last broken, and each kind must have one rate, the broken one higher.
+        max_queries: The most new calls to make. With rates, reaching it raises. Without, the
+            result is unsettled, and the default is 600 ln(n/delta) in all.
+
+    Returns:
+        The `item` and its `index`. If skips hide the change, `contenders` has its range.
+
+    Raises:
+        SearchStopped: `check` raised, or the limit was reached.
+    """
+    return run(FirstSearch, locals())

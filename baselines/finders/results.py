@@ -114,6 +114,26 @@ class TopResult(SearchResult, Generic[T]):
         return self._describe(f"{found}, {self.certain:,} certain", self.queries)
 
 
+@dataclass(frozen=True, repr=False)
+class FirstResult(SearchResult, Generic[T]):
+    """The first broken item and its position, both None if none is broken, and the calls made.
+
+    If the search is not settled they are its best guess, and `contenders` holds the first broken
+    item with chance at least 1 - delta.
+    """
+
+    item: T | None
+    index: int | None
+    queries: int
+
+    def __bool__(self) -> bool:
+        return self.index is not None
+
+    def __repr__(self) -> str:
+        found = f"{_short.repr(self.item)} at position {self.index}"
+        return self._describe(found if self else "none found", self.queries)
+
+
 class SearchWarning(UserWarning):
     """The responses contradict what the promise assumes, or the items cannot be told apart."""
 

@@ -12,13 +12,16 @@ from noisy_env.theory.scale import Scale
 from .. import registry
 from . import diagnosis, reasons
 from .ask_tell import Result, Search, T
+from .bisection import Bisection
+from .change_points import KnownRates
 from .controls import Controlled
 from .duels import ConfirmedDuels, Duels
 from .limited_duels import LimitedDuels
 from .near_ties import TolerantDuels, duels_of_equals
-from .oracles import CHECK, JUDGE, Call
+from .oracles import CHECK, JUDGE, SKIPPING_CHECK, Call
+from .paired_bisection import PairedBisection
 from .rates import Rates, checked_rates
-from .results import AllResult, AnyResult, MaxResult, TopResult
+from .results import AllResult, AnyResult, FirstResult, MaxResult, TopResult
 from .screening import Screening
 from .scripted import ScriptedAny, ScriptedMax
 from .strategy import Strategy
@@ -214,3 +217,42 @@ class AllSearch(_CheckSearch[T, AllResult[T]]):
 
     def _result(self, found: list[int]) -> AllResult[T]:
         return AllResult([self._items[index] for index in found], found, self.queries)
+
+
+class FirstSearch(_CheckSearch[T, FirstResult[T]]):
+    """`find_first`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
+
+    oracle, finder = SKIPPING_CHECK, "find_first"
+    _other_remedy = ", or give rates=, and see that the last item fails more often than the first"
+
+    @property
+    def may_run_out(self) -> bool:
+        return not self._has_rates or self.max_queries is None
+
+    @property
+    def _has_rates(self) -> bool:
+        return self.p is not None or self.rates is not None
+
+    def _check_arguments(self) -> None:
+        if self._has_rates:
+            super()._check_arguments()
+        elif self.n < 2:
+            raise ValueError(
+                "with no rates, items must start with a healthy one and end with a broken one, "
+                f"so there must be at least 2, got {self.n}"
+            )
+
+    def _start(self, rng: Generator) -> Strategy:
+        if self._has_rates:
+            return Bisection(self.n, KnownRates(self._healthy, self._broken), self.delta, rng)
+        return PairedBisection(self.n, self.delta, rng)
+
+    def _default_budget(self) -> float:
+        if self._has_rates:
+            return math.inf
+        return _BUDGET_A_PLACE * (math.log(self.n) - math.log(self.delta))
+
+    def _result(self, found: list[int]) -> FirstResult[T]:
+        if not found:
+            return FirstResult(None, None, self.queries)
+        return FirstResult(self._items[found[0]], found[0], self.queries)
