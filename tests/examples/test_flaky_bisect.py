@@ -1,0 +1,141 @@
+"""examples/flaky_bisect.py, on real repositories."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+
+EXAMPLE = Path(__file__).parents[2] / "examples/flaky_bisect.py"
+# It counts its runs in the file that it is given, which also seeds it. Files in the commit say how
+# it behaves.
+TEST = """
+import os, random, sys
+with open(sys.argv[1], "a") as runs:
+    run = runs.tell()
+    runs.write(".")
+assert sys.argv[2] == "a b; $HOME"
+if run == int(sys.argv[3]): os.kill(os.getppid(), 9)
+if os.path.exists("unbuildable"): sys.exit(125)
+if os.path.exists("fatal"): sys.exit(255)
+is_flaky = os.path.exists("bug") or os.path.exists("one") and os.path.exists("other")
+if random.Random(run).random() < (0.7 if is_flaky else 0.02):
+    os.kill(os.getpid(), 9) if run % 2 else sys.exit(1)
+"""
+SURE = "--delta", "0.001", "--seed", "0"
+
+
+class Repository:
+    def __init__(self, folder):
+        self.path, self.runs = folder / "repository", folder / "runs"
+        self.environment = os.environ | {"GIT_CONFIG_GLOBAL": os.devnull, "TMPDIR": str(folder)}
+        self.path.mkdir()
+        self.git("init", "-b", "main")
+        self.git("config", "user.name", "A")
+        self.git("config", "user.email", "a@example.com")
+        (self.path / "test.py").write_text(TEST)
+        self.good = self.commit("start")
+
+    def git(self, *arguments):
+        command = ["git", *arguments]
+        return subprocess.check_output(command, cwd=self.path, env=self.environment, text=True)
+
+    def commit(self, *files):
+        """A commit for each file, which it adds or else removes."""
+        for path in map(self.path.joinpath, files):
+            path.unlink() if path.exists() else path.write_text(path.name)
+            self.git("add", "-A")
+            self.git("commit", "-m", path.name)
+        return self.git("rev-parse", "HEAD").strip()
+
+    def merge(self, branch, into):
+        self.git("checkout", into)
+        self.git("merge", "--no-ff", "-m", f"merge {branch}", branch)
+        return self.git("rev-parse", "HEAD").strip()
+
+    def bisect(self, *options, ends=None, kill_at=-1):
+        command = [sys.executable, "-S", "test.py", str(self.runs), "a b; $HOME", str(kill_at)]
+        return subprocess.run(
+            [sys.executable, EXAMPLE, *options, *(ends or (self.good, "main")), "--", *command],
+            cwd=self.path,
+            env=self.environment,
+            capture_output=True,
+            text=True,
+        )
+
+
+@pytest.fixture
+def repository(tmp_path):
+    return Repository(tmp_path)
+
+
+def test_a_commit_two_merges_deep_is_found_after_a_kill_and_the_checkout_is_untouched(repository):
+    repository.commit("a", "b")
+    repository.git("checkout", "-b", "feature")
+    repository.commit("c")
+    repository.git("checkout", "-b", "topic")
+    repository.commit("d")
+    planted = repository.commit("bug")
+    repository.commit("e")
+    repository.merge("topic", into="feature")
+    repository.commit("f")
+    repository.git("checkout", "main")
+    repository.commit("g", "unbuildable", "unbuildable", "h")
+    repository.merge("feature", into="main")
+    repository.commit("i", "j")
+    (repository.path / "a").write_text("work in progress")
+    (repository.path / "notes").write_text("not tracked")
+    looks = ("status", "--branch", "--short"), ("diff",), ("reflog",), ("worktree", "list")
+    before = [repository.git(*look) for look in looks]
+
+    assert repository.bisect(*SURE, kill_at=20).returncode == -9
+    done = repository.bisect(*SURE, kill_at=20)
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, f"{planted} bug"), done.stderr
+    assert done.stderr.count("\nrun ") == len(runs := repository.runs.read_text()) - 21
+    assert repository.bisect(*SURE, kill_at=20).stdout == done.stdout
+    assert repository.runs.read_text() == runs
+    assert [repository.git(*look) for look in looks] == before
+    assert not list(repository.path.parent.glob("flaky-bisect-*"))
+
+
+def test_a_merge_of_two_healthy_branches_can_be_the_culprit(repository):
+    repository.git("checkout", "-b", "feature")
+    repository.commit("one", "a")
+    repository.git("checkout", "main")
+    repository.commit("other")
+    merge = repository.merge("feature", into="main")
+    repository.commit("b")
+    done = repository.bisect(*SURE, "--rates", "0.05", "0.6")
+    assert done.stdout.splitlines()[-1] == f"{merge} merge feature"
+
+
+def test_commits_that_cannot_be_tried_leave_a_range(repository):
+    repository.commit("a")
+    hidden = [repository.commit(name) for name in ("unbuildable", "bug", "unbuildable")]
+    repository.commit("b")
+    done = repository.bisect(*SURE, "--rates", "0.05", "0.6")
+    assert done.returncode == 1
+    assert [line.split()[0] for line in done.stdout.splitlines()[2:]] == hidden
+
+
+def test_what_stops_it_is_said_in_one_line(repository):
+    repository.commit("fatal", "a", "b")
+    for ends, message in (
+        (None, "exited with 255"),
+        (("main", repository.good), "GOOD must be an ancestor of BAD"),
+        (("nothing", "main"), "nothing"),
+    ):
+        done = repository.bisect(ends=ends)
+        assert done.returncode == 2
+        assert message in done.stderr.splitlines()[-1]
+        assert "Traceback" not in done.stderr
+
+
+def test_with_rates_it_can_say_that_nothing_changed(repository):
+    last = repository.commit("a", "b")
+    done = repository.bisect(*SURE, "--rates", "0.05", "0.6")
+    assert (done.returncode, done.stdout.split()[-4:]) == (1, [last, "b", "is", "healthy"])
