@@ -15,7 +15,7 @@ $(CORE): pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,plot,cluster,record,libraries,test,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,plot,cluster,record,libraries,judges,test,dev]"
 	touch $@ $(CORE)
 
 demo: $(CORE)
