@@ -12,16 +12,17 @@ import baselines
 from benchmarks.speed.measuring import Figure, Work, millions_a_second
 
 
+def bytes_per_query(work: Work) -> float:
+    tracemalloc.start()
+    queries = work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / queries
+
+
 def own_function() -> Iterator[Figure]:
     def search(n: int) -> int:
         return baselines.find_max(range(n), int.__lt__, p=0.1, delta=0.01, seed=0).queries
-
-    def bytes_per_query(work: Work) -> float:
-        tracemalloc.start()
-        queries = work()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak / queries
 
     large, small = millions_a_second(partial(search, 10**5), partial(search, 10**4), 3)
     what = "`find_max` on 100,000 items"
@@ -51,6 +52,50 @@ def own_function() -> Iterator[Figure]:
     yield Figure(
         "With a journal, 5,000 items, a call", 1 / large, "500", 1 / small, "µs", at_most=1.5
     )
+    yield from _bisecting()
+    yield from _ranking()
+
+
+def _cpu_ms_a_call(work: Work) -> float:
+    start, calls = time.process_time(), work()
+    return 1e3 * (time.process_time() - start) / calls
+
+
+def _bisecting() -> Iterator[Figure]:
+    def first(n: int, rates: tuple[float, float] | None) -> int:
+        rng = random.Random(0)
+
+        def fails(item: int) -> bool:
+            return rng.random() < (0.5 if item >= n // 3 else 0.05)
+
+        return baselines.find_first(range(n), fails, rates=rates, delta=0.05, seed=0).queries
+
+    what = "`find_first` on 100,000 items, CPU time a call"
+    told, untold = (_cpu_ms_a_call(partial(first, 10**5, r)) for r in ((0.05, 0.5), None))
+    yield Figure(what, told, "limit", 10, "ms", at_most=1)
+    yield Figure("The same with no rates", untold, "limit", 10, "ms", at_most=1)
+
+    def items(n: int) -> int:
+        first(n, None)
+        return n
+
+    large, small = (bytes_per_query(partial(items, n)) for n in (10**5, 10**4))
+    yield Figure("Its memory an item", large, "10,000", small, "bytes", at_most=1.5)
+
+
+def _ranking() -> Iterator[Figure]:
+    def top(n: int) -> int:
+        rng = random.Random(0)
+
+        def less(a: int, b: int) -> bool:
+            return (a < b) != (rng.random() < 0.1)
+
+        return baselines.find_top(range(n), less, k=10, delta=0.05, seed=0).queries
+
+    what = "`find_top`, the best 10 of 1,000, CPU time a call"
+    yield Figure(what, _cpu_ms_a_call(partial(top, 1000)), "limit", 1, "ms", at_most=1)
+    large, small = (bytes_per_query(partial(top, n)) for n in (300, 100))
+    yield Figure("The same of 300, memory a call", large, "100", small, "bytes", at_most=1.5)
 
 
 def workers() -> Iterator[Figure]:
