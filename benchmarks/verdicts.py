@@ -1,6 +1,6 @@
 """How often a verdict is wrong: score policies whose exact error is a known multiple of delta.
 
-python -m benchmarks.verdicts  # about 20 minutes of one core; writes the table in docs/estimates.md
+python -m benchmarks.verdicts  # about 40 minutes of one core; writes the table in docs/estimates.md
 """
 
 from collections import Counter
