@@ -11,7 +11,6 @@ from noisy_env import NoisyVectorEnv
 from noisy_env._internal.arrays import Counts, Flags, Observations
 
 _OF_ONE_COPY = {name: f"single_{name}" for name in ("action_space", "observation_space")}
-_SETTABLE = ("true_p", "input_distribution")
 _ATTRIBUTE_METHODS = ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr")
 
 
@@ -81,13 +80,11 @@ class SB3VecEnv(VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        if attr_name not in _SETTABLE:
-            raise AttributeError(f"cannot set {attr_name!r}; only {' and '.join(_SETTABLE)} can be")
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise ValueError(
                 f"the copies share {attr_name}, so indices must be None, got {indices}"
             )
-        setattr(self.envs, attr_name, value)
+        self.envs.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

@@ -4,8 +4,7 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from operator import attrgetter
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Env, spaces
@@ -20,7 +19,6 @@ from noisy_env.problems import PROBLEMS, Problem, Referee, make_problem, own_arg
 from noisy_env.theory.channel import divergence
 from noisy_env.theory.scale import MAX_BUDGET, Scale
 
-T = TypeVar("T")
 # One of our envs, single or vector, under any wrappers.
 AnyEnv = Env[Any, Any] | VectorEnv[Any, Any, Any]
 
@@ -57,6 +55,7 @@ class Settings:
     true_p: TrueP | None = None
     input_distribution: InputDistribution | None = None
     constant_info: bool = False
+    mask_in_info: bool = False
 
     @classmethod
     def create(
@@ -73,6 +72,7 @@ class Settings:
         true_p: TrueP | None = None,
         input_distribution: GivenInputs | None = None,
         constant_info: bool = False,
+        mask_in_info: bool = False,
         **own: object,
     ) -> "Settings":
         """`own` are the problem's own arguments."""
@@ -104,6 +104,7 @@ class Settings:
             checks.non_negative("error_penalty", error_penalty),
             referee,
             constant_info=checks.flag("constant_info", constant_info),
+            mask_in_info=checks.flag("mask_in_info", mask_in_info),
         ).with_conditions(true_p, input_distribution)
 
     def with_conditions(
@@ -189,11 +190,15 @@ class Settings:
         return masks
 
     def open_queries(self, obs: NDArray[np.float32]) -> NDArray[np.bool_]:
-        """The queries that can still count, from one or more of a referee's views."""
+        """The queries that can still count, from one or more of a referee's views.
+
+        Once none can, the episode is over and all are allowed, since an empty mask gives NaN.
+        """
         self._check_mask_size(obs.size // obs.shape[-1], "an item is out where obs is 1")
         items = self.problem.items_of(np.arange(self.problem.num_queries))
         is_open = self.referee_rules.open_items(obs)
-        return np.logical_and.reduce([is_open.take(part, axis=-1) for part in items])
+        masks = np.logical_and.reduce([is_open.take(part, axis=-1) for part in items])
+        return masks | ~masks.any(axis=-1, keepdims=True)
 
     def _check_mask_size(self, count: int, remedy: str) -> None:
         if (cells := self.num_actions * count) > observations.MAX_TALLY_CELLS:
@@ -210,58 +215,9 @@ def _refuse_argument(name: str, known: list[str]) -> None:
         raise TypeError(str(error)) from None
 
 
-class _Shown(Generic[T]):
-    """A read-only attribute of an env, which stands in its settings."""
-
-    def __init__(self, path: str) -> None:
-        self._path, self._get = path, attrgetter(f"settings.{path}")
-
-    def __get__(self, env: object, kind: type) -> T:
-        return self if env is None else self._get(env)  # type: ignore[return-value]
-
-    def __set__(self, env: object, value: T) -> None:
-        raise AttributeError(f"{self._path} is fixed; make a new env")
-
-
-class HasSettings:
-    """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
-
-    settings: Settings
-    problem, n = _Shown[Problem]("problem"), _Shown[int]("problem.n")
-    delta, obs_type = _Shown[float]("delta"), _Shown[str]("obs_type")
-    max_queries, referee = _Shown[int]("max_queries"), _Shown[bool]("referee")
-    query_cost, error_penalty = _Shown[float]("query_cost"), _Shown[float]("error_penalty")
-
-    @property
-    def p(self) -> float:
-        return self.settings.p
-
-    @p.setter
-    def p(self, value: float) -> None:
-        raise AttributeError("p is what the policy is told, and is fixed; set true_p instead")
-
-    @property
-    def true_p(self) -> TrueP:
-        """Setting this changes the noise from the next episode on."""
-        return self.settings.noise
-
-    @true_p.setter
-    def true_p(self, value: TrueP | None) -> None:
-        self.settings = self.settings.with_conditions(value, self.settings.input_distribution)
-
-    @property
-    def input_distribution(self) -> GivenInputs | None:
-        """Setting this changes the inputs from the next episode on."""
-        return self.settings.arguments()["input_distribution"]
-
-    @input_distribution.setter
-    def input_distribution(self, value: GivenInputs | None) -> None:
-        self.settings = self.settings.with_conditions(self.settings.true_p, value)
-
-
 def settings_of(env: AnyEnv) -> Settings:
     """The settings of one of our envs, single or vector, under any Gymnasium wrappers."""
-    base = getattr(env, "unwrapped", None)
-    if not isinstance(base, HasSettings):
+    settings = getattr(getattr(env, "unwrapped", None), "settings", None)
+    if not isinstance(settings, Settings):
         raise TypeError(f'env must be a noisy-env one, like gym.make("NoisyOR-v0"), got {env!r}')
-    return base.settings
+    return settings

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from noisy_env._internal import checks
 from noisy_env._internal.arrays import Action
 from noisy_env.envs import noise, rendering
+from noisy_env.envs.attributes import HasSettings
 from noisy_env.envs.inputs import GivenInputs
 from noisy_env.envs.noise import TrueP
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
-from noisy_env.envs.settings import HasSettings, Settings
+from noisy_env.envs.settings import Settings
 from noisy_env.problems.referee import EpisodeReferee
 
 # Up to this many queries, their true responses are worked out together at a reset.
@@ -77,6 +78,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
     - `input_distribution`: "families", a list of inputs, or a function of a generator. This and
       `true_p` can be set between episodes.
     - `constant_info=False`: if true, every `info` has the last step's keys, as arrays of zeros.
+    - `mask_in_info=False`: if true, every `info` has `action_mask`, as int8.
     - `render_mode`: None, "ansi", "rgb_array" or "human".
     - `**own`: the problem's own arguments, if it has any.
     """
@@ -98,11 +100,13 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
         true_p: TrueP | None = None,
         input_distribution: GivenInputs | None = None,
         constant_info: bool = False,
+        mask_in_info: bool = False,
         render_mode: str | None = None,
         **own: Any,
     ) -> None:
         game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
-        self.settings = Settings.create(*game, true_p, input_distribution, constant_info, **own)
+        more = true_p, input_distribution, constant_info, mask_in_info
+        self.settings = Settings.create(*game, *more, **own)
         self.observation_space = self.settings.observation_space()
         self.action_space = gym.spaces.Discrete(self.settings.num_actions)
         self.render_mode = render_mode
@@ -179,7 +183,11 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
             obs = tally.copy()
         if self._renderer is not None:
             self._renderer.record_query(action, response)
-        info = self._info() if settings.constant_info else {"queries": queries}
+        info = (
+            self._info()
+            if settings.constant_info or settings.mask_in_info
+            else {"queries": queries}
+        )
         return obs, -settings.query_cost, False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -270,4 +278,6 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
             }
             if self._referee is not None:
                 info["answer"] = self._answer if ended else 0
+        if self.settings.mask_in_info:
+            info["action_mask"] = self.action_masks().view(np.int8)
         return {key: np.asarray(value) for key, value in info.items()} if constant else info

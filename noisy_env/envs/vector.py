@@ -1,5 +1,6 @@
 """The native vector environment: many episodes as rows of a few arrays."""
 
+import inspect
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal import checks
 from noisy_env._internal.arrays import Flags, Floats, Observations
+from noisy_env.envs.attributes import SETTABLE, HasSettings
 from noisy_env.envs.episodes import AnsweringEpisodes, RefereedEpisodes, Step
 from noisy_env.envs.inputs import GivenInputs
 from noisy_env.envs.noise import TrueP
-from noisy_env.envs.settings import HasSettings, Settings
+from noisy_env.envs.settings import Settings
 
 MAX_INPUT_CELLS = 200_000_000
 
@@ -47,6 +49,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         true_p: TrueP | None = None,
         input_distribution: GivenInputs | None = None,
         constant_info: bool = False,
+        mask_in_info: bool = False,
         render_mode: None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
@@ -58,7 +61,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
                 'to render, pass vectorization_mode="sync"'
             )
         game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
-        self.settings = Settings.create(*game, true_p, input_distribution, constant_info, **own)
+        more = true_p, input_distribution, constant_info, mask_in_info
+        self.settings = Settings.create(*game, *more, **own)
         self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
         self._episodes = (RefereedEpisodes if self.referee else AnsweringEpisodes)(
             self.settings, self.num_envs
@@ -123,6 +127,41 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         """The allowed actions, shape (num_envs, actions)."""
         return self._episodes.action_masks()
 
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
+        """An attribute of each copy, or what its `action_masks` gives, as in `SyncVectorEnv`.
+
+        Raises:
+            AttributeError: It is another method. The copies are rows, and not envs of their own.
+        """
+        if name == "action_masks":
+            return tuple(self.action_masks(*args, **kwargs))
+        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        if inspect.ismethod(value):
+            raise AttributeError(
+                f"the only method of a copy is action_masks, got {name!r}; call it on the vector "
+                'env, or pass vectorization_mode="sync"'
+            )
+        return (value,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call(name)`."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: object) -> None:
+        """Set `true_p` or `input_distribution`, which the copies share.
+
+        As in `SyncVectorEnv`, a list or a tuple has a value for each copy. They must be equal.
+        """
+        if name not in SETTABLE:
+            raise AttributeError(f"cannot set {name!r}; only {' and '.join(SETTABLE)} can be")
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or not all(np.array_equal(each[0], one) for one in each):
+            raise ValueError(
+                f"the copies share {name}, so values must be one value or {self.num_envs} equal "
+                f"ones, got {reprlib.repr(values)}"
+            )
+        setattr(self, name, each[0])
+
     def _judge(self, step: Step) -> dict[str, Any]:
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
         inputs, answers = self._episodes.x.take(step.finished, axis=0), step.answers
@@ -145,6 +184,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
 
     def _info(self, mask: NDArray[np.bool_], results: dict[str, Any]) -> dict[str, Any]:
         info = {"queries": self._episodes.queries.astype(np.int64), "_queries": mask.copy()}
+        if self.settings.mask_in_info:
+            info |= {"action_mask": self.action_masks().view(np.int8), "_action_mask": mask.copy()}
         if not self.settings.constant_info:
             return info | results
         none = self._over[:0]

@@ -34,6 +34,7 @@ def assert_same_info(ours, theirs):
         {"obs_type": "response", "constant_info": True},
         {"referee": True, "constant_info": True},
         {"referee": True},
+        {"referee": True, "mask_in_info": True},
     ],
 )
 def test_each_mode_matches_sync_vector_env(env_id, mode, limit, more):

@@ -1,0 +1,82 @@
+"""An env's settings as its attributes, for the single env and the vector env alike."""
+
+from dataclasses import replace
+from operator import attrgetter
+from typing import Generic, TypeVar
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from noisy_env.envs.inputs import GivenInputs
+from noisy_env.envs.noise import TrueP
+from noisy_env.envs.settings import Settings
+from noisy_env.problems import Problem
+
+T = TypeVar("T")
+SETTABLE = ("true_p", "input_distribution")
+
+
+class _Shown(Generic[T]):
+    """A read-only attribute of an env, which stands in its settings."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._get = path, attrgetter(f"settings.{path}")
+
+    def __get__(self, env: object, kind: type) -> T:
+        return self if env is None else self._get(env)  # type: ignore[return-value]
+
+    def __set__(self, env: object, value: T) -> None:
+        raise AttributeError(f"{self._path} is fixed; make a new env")
+
+
+class HasSettings:
+    """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
+
+    settings: Settings
+    problem, n = _Shown[Problem]("problem"), _Shown[int]("problem.n")
+    delta, obs_type = _Shown[float]("delta"), _Shown[str]("obs_type")
+    max_queries, referee = _Shown[int]("max_queries"), _Shown[bool]("referee")
+    query_cost, error_penalty = _Shown[float]("query_cost"), _Shown[float]("error_penalty")
+
+    @property
+    def p(self) -> float:
+        return self.settings.p
+
+    @p.setter
+    def p(self, value: float) -> None:
+        raise AttributeError("p is what the policy is told, and is fixed; set true_p instead")
+
+    @property
+    def true_p(self) -> TrueP:
+        """Setting this changes the noise from the next episode on."""
+        return self.settings.noise
+
+    @true_p.setter
+    def true_p(self, value: TrueP | None) -> None:
+        self.settings = self.settings.with_conditions(value, self.settings.input_distribution)
+
+    @property
+    def input_distribution(self) -> GivenInputs | None:
+        """Setting this changes the inputs from the next episode on."""
+        return self.settings.arguments()["input_distribution"]
+
+    @input_distribution.setter
+    def input_distribution(self, value: GivenInputs | None) -> None:
+        self.settings = self.settings.with_conditions(self.settings.true_p, value)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How Gymnasium made the env, with NumPy values made plain so that `to_json` works."""
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            spec = replace(spec, kwargs={name: _plain(one) for name, one in spec.kwargs.items()})
+        vars(self)["spec"] = spec
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return [_plain(part) for part in value] if type(value) is list else value
