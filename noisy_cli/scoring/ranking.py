@@ -13,7 +13,7 @@ _WORTH_WORKERS_SECONDS = 2.0
 
 
 def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
-    """The cheapest first, but a policy that fails never above one that does not.
+    """The fewest queries first. Policies that fail come last, the most efficient of them first.
 
     With no `jobs`, our own policies are spread over the cores if that is worth starting them.
     """
@@ -38,7 +38,12 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
                     lambda done, total: bar.update(task, completed=done, total=total)
                 )
     in_order = [rows[cell.source.name] for cell in cells]
-    return sorted(in_order, key=lambda row: (row["verdict"] == "fails", row["queries"]))
+    return sorted(in_order, key=_rank)
+
+
+def _rank(row: Row) -> tuple[bool, float, float]:
+    fails = row["verdict"] == "fails"
+    return fails, -(row["efficiency"] or 0) * fails, row["queries"]
 
 
 def _slowest_first(cell: Cell) -> tuple[bool, bool, float]:

@@ -19,7 +19,7 @@ _STANDING_STYLES = {
     "undecided": "yellow",
     "fails": "red",
 }
-_HEADINGS = ("error", "+/-", "at most", "verdict", "queries", "ratio")
+_HEADINGS = ("error", "+/-", "at most", "verdict", "queries", "ratio", "efficiency")
 _NARROWEST_NAME = 14
 
 
@@ -105,7 +105,7 @@ def _figures(row: Row) -> tuple[str, ...]:
         f"{_upper_bound(row):.3g}",
         row["standing"],
         count_text(row["queries"]),
-        "-" if row["ratio"] is None else f"{row['ratio']:.2f}",
+        *("-" if row[key] is None else f"{row[key]:.2f}" for key in ("ratio", "efficiency")),
     )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring import doubts
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
+from noisy_env.theory.efficiency import cheapest
 
 CONFIDENCE = 0.95
 MOST_ITEMS_ESTIMATED = 1000
@@ -50,6 +51,8 @@ class Score:
     `episodes` is per family, and `ratio` is `queries / lower_bound`, or None if the bound is 0.
     `error` is counted, and `estimate` reaches errors far too rare to count. `certified_error` is a
     95% upper bound and `proven_error` one by proof. `standing` is the verdict in more detail.
+    `efficiency` is the least possible cost over the policy's, from 0 to 1, where a cost is the
+    queries plus the price of the error. It is None if the bound is 0.
     `notes` say what the scorer doubts, each as a sentence that follows the policy's name.
     """
 
@@ -71,6 +74,8 @@ class Score:
     proven_error: float | None = None
     standing: Standing = "undecided"
     notes: tuple[str, ...] = ()
+    efficiency: float | None = None
+    efficiency_se: float | None = None
 
 
 class Figures(NamedTuple):
@@ -139,6 +144,8 @@ def summarise(
         low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
         estimate=None if families else estimate,
     )
+    if bound:
+        fields |= _efficiency(settings, list(totals.values()), estimate)
     return Score(
         **fields,
         lower_bound=bound,
@@ -168,6 +175,23 @@ def checked_against_the_bound(score: Score, delta: float) -> Score:
         return score
     note = "is under the lower bound, so its error cannot be believed"
     return replace(score, verdict="undecided", standing="undecided", notes=(*score.notes, note))
+
+
+def _efficiency(
+    settings: Settings, totals: list[Totals], estimate: tuple[float, float] | None
+) -> dict[str, float]:
+    """With its standard error by the delta method. With no reliable estimate, errors are counted."""
+    costliest = max(totals, key=lambda sums: sums.mean_queries)
+    episodes, errors = costliest.episodes, max(sums.errors for sums in totals)
+    # One more episode could well have gone the other way.
+    counted = errors / episodes, math.sqrt(errors * (1 - errors / episodes) + 1) / episodes
+    error, error_se = estimate or counted
+    price, least, _ = cheapest(settings.problem, settings.p, settings.delta)
+    cost = costliest.mean_queries + price * error
+    if not cost:  # Right every time without asking: luck, or fixed inputs.
+        return {}
+    cost_se = math.hypot(math.sqrt(costliest.squared_deviations) / episodes, price * error_se)
+    return {"efficiency": least / cost, "efficiency_se": least / cost * (cost_se / cost)}
 
 
 def _lower_bound(rows: list[FamilyScore], figures: Figures | None, is_proven: bool) -> float:

@@ -1,0 +1,80 @@
+"""Efficiency against figures worked out apart, and against its limit of 1."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import baselines
+import noisy_env
+from benchmarks.machines import Batched, Machine, champion, first_set_bit
+from noisy_env import NoisyEnv
+from noisy_env.problems import PROBLEMS, make_problem
+from noisy_env.theory.efficiency import cheapest
+from noisy_env.theory.stopping_rules import Walk
+from tests.support import SIGMAS
+
+
+@pytest.mark.parametrize(("task", "cost"), [("or", 25.06), ("max", 22.62)])
+def test_the_least_cost_at_the_defaults(task, cost):
+    assert cheapest(make_problem(task, 8), 0.1, 0.01).cost == pytest.approx(cost, abs=0.005)
+
+
+@pytest.mark.parametrize("task", list(PROBLEMS))
+@pytest.mark.parametrize(("n", "p", "delta"), [(8, 0.1, 0.01), (1000, 0.3, 1e-9), (3, 0.01, 0.2)])
+def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delta):
+    env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type="response")
+    price, cost, error = cheapest(env.problem, p, delta)
+    assert price == pytest.approx(env.error_penalty / env.query_cost)
+    errors = np.append(np.geomspace(1e-4 * delta, 0.49, 60), error)
+    costs = [env.problem.lower_bound(p, one) + price * one for one in errors]
+    assert cost == pytest.approx(min(costs), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("task", "name", "expected"),
+    [
+        ("or", "random", 0.11),
+        ("or", "noisy-or", 0.61),
+        ("max", "random", 0.06),
+        ("max", "noisy-max", 0.38),
+    ],
+)
+def test_the_baselines(task, name, expected):
+    env = NoisyEnv(task)
+    score = noisy_env.evaluate(baselines.make(name, env), env, 3000)
+    assert abs(score.efficiency - expected) <= 0.005 + SIGMAS * score.efficiency_se
+
+
+def test_the_standard_error_is_the_spread_over_seeds():
+    env = NoisyEnv("max", n=4)
+    policy = baselines.make("champion-max", env)
+    scores = [noisy_env.evaluate(policy, env, 1000, seed) for seed in range(50)]
+    spread = np.std([score.efficiency for score in scores])
+    stated = np.mean([score.efficiency_se for score in scores])
+    assert spread / stated == pytest.approx(1, abs=SIGMAS / np.sqrt(2 * 50))
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from([("or", first_set_bit), ("max", champion)]),
+    st.integers(2, 3),
+    st.builds(Walk, st.integers(1, 4), st.integers(1, 4)),
+    st.sampled_from([0.05, 0.1, 0.25]),
+    st.sampled_from([0.1, 0.01, 0.001]),
+)
+def test_no_policy_is_above_1_beyond_its_noise(task_and_script, n, walk, p, delta):
+    task, script = task_and_script
+    env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type="response")
+    score = noisy_env.evaluate(Batched(Machine(env.problem, lambda: script(n, walk))), env, 1000)
+    assert 0 < score.efficiency <= 1 + SIGMAS * score.efficiency_se
+
+
+def test_policies_that_fail_are_ranked_by_it(cli):
+    line = "evaluate max --delta 0.001 --true-p 0.2 --episodes 1000 --json"
+    rows = json.loads(cli(f"{line} --policy random champion-max union-max")[1])
+    assert [row["verdict"] for row in rows] == ["fails"] * 3
+    assert rows[-1]["policy"] == "random"
+    assert rows[0]["efficiency"] >= rows[1]["efficiency"] > rows[2]["efficiency"]
