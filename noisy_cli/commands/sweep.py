@@ -11,10 +11,11 @@ from noisy_cli.scoring.sources import PolicySource, policy_names
 from noisy_cli.scoring.sweeping import checked_jobs, run_cells
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.blame import describe_failure
-from noisy_cli.terminal.console import one_line, printable, progress_bar, tell
+from noisy_cli.terminal.console import one_line, printable, tell
 from noisy_cli.terminal.envs import plain_settings
 from noisy_env._internal import checks
 from noisy_env._internal.files.locks import locked
+from noisy_env._internal.progress import progress_bar
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring.workload import TooMuchWorkError
 

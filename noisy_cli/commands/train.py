@@ -12,10 +12,11 @@ from noisy_cli.scoring.ranking import score_and_rank
 from noisy_cli.scoring.scoreboard import print_scoreboard
 from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal import parsing
-from noisy_cli.terminal.console import console, progress_bar, tell
+from noisy_cli.terminal.console import console, tell
 from noisy_cli.terminal.envs import plain_settings
 from noisy_env import NoisyEnv, agents, baselines
 from noisy_env._internal import checks
+from noisy_env._internal.progress import progress_bar
 from noisy_env.envs.settings import Settings
 
 if TYPE_CHECKING:

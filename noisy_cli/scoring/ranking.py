@@ -7,7 +7,8 @@ from noisy_env.baselines.registry import ALGORITHMS
 from noisy_cli.results.rows import Row
 from noisy_cli.scoring.cells import Cell
 from noisy_cli.scoring.sweeping import run_cells
-from noisy_cli.terminal.console import printable, progress_bar
+from noisy_cli.terminal.console import printable
+from noisy_env._internal.progress import progress_bar
 
 _WORTH_WORKERS_SECONDS = 2.0
 

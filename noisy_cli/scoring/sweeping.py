@@ -4,10 +4,9 @@ import threading
 from collections.abc import Generator
 
 from noisy_cli.results import Row
-from noisy_cli.scoring import workers
 from noisy_cli.scoring.cells import Cell
 from noisy_cli.terminal.blame import describe_failure
-from noisy_env._internal import checks
+from noisy_env._internal import checks, workers
 
 # Cells on a Dask worker's threads would share a user's module, stdout and the global generators.
 _ONE_CELL_AT_A_TIME = threading.Lock()

@@ -180,7 +180,7 @@ def checked_against_the_bound(score: Score, delta: float) -> Score:
 def _efficiency(
     settings: Settings, totals: list[Totals], estimate: tuple[float, float] | None
 ) -> dict[str, float]:
-    """With its standard error by the delta method. With no reliable estimate, errors are counted."""
+    """Its standard error is by the delta method. With no reliable estimate, errors count."""
     costliest = max(totals, key=lambda sums: sums.mean_queries)
     episodes, errors = costliest.episodes, max(sums.errors for sums in totals)
     # One more episode could well have gone the other way.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from noisy_cli.scoring.workers import on_processes
+from noisy_env._internal.workers import on_processes
 from tests.support import run_python
 
 MARKS = []
@@ -26,7 +26,7 @@ def test_workers_end_by_themselves_with_no_psutil_or_pgrep():
 import os, sys, threading
 sys.modules["psutil"], os.environ["PATH"] = None, ""
 threading.excepthook = lambda failure: os._exit(1)
-from noisy_cli.scoring.workers import on_processes
+from noisy_env._internal.workers import on_processes
 print(len(list(on_processes(abs, range(3), 2))))
 """
     assert run_python(code).strip() == "3"
