@@ -72,7 +72,8 @@ def lacks_its_statistics(model: Any) -> bool:
     space = model.observation_space
     if not all(map(space.contains, seen)):
         return True
-    return space.high.max() > 1 and bool((seen[:, TALLIES:] % 1).any())
+    has_tallies = isinstance(space, gym.spaces.Box) and space.high.max() > 1
+    return has_tallies and bool((seen[:, TALLIES:] % 1).any())
 
 
 def _normaliser(model: Any, env: Any) -> Callable[[Any], Any] | None:
