@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from noisy_env import problems
+from noisy_env import problems, suite
 from noisy_env._internal import aliases as _aliases
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.envs.vector import NoisyVectorEnv
@@ -12,6 +12,7 @@ from noisy_env.policies.recording import record
 from noisy_env.policies.shuffling import shuffled
 from noisy_env.problems.checker import check_problem
 from noisy_env.scoring import FamilyScore, Score, evaluate
+from noisy_env.suite import benchmark
 from noisy_env.theory import bounds
 
 __version__ = "0.2.0"
@@ -21,12 +22,14 @@ __all__ = [
     "NoisyVectorEnv",
     "Policy",
     "Score",
+    "benchmark",
     "bounds",
     "check_problem",
     "evaluate",
     "problems",
     "record",
     "shuffled",
+    "suite",
 ]
 
 _aliases.install()

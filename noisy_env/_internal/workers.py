@@ -6,10 +6,10 @@ import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import TypeVar
 
-from noisy_env._internal import extras
+from noisy_env._internal import checks, extras
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -19,18 +19,54 @@ _WATCH_SECONDS = 0.3
 _DIED = "a worker process died, perhaps for lack of memory"
 # Each job has a core, so a library's own threads would only fight for them.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# Tasks on a Dask worker's threads would share a user's module, stdout and the global generators.
+ONE_AT_A_TIME = threading.Lock()
+
+
+def checked_jobs(jobs: int | None) -> int | None:
+    return None if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
 
 
 def on_processes(
     work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
 ) -> Generator[tuple[Task, Result], None, None]:
     """Yield each task as it finishes, with its result. No `jobs` is one a core."""
+    if (jobs := _count(jobs, tasks)) < 2:
+        return ((task, work(task)) for task in tasks)
+    return _on_a_pool(work, tasks, jobs)
+
+
+def past_deaths(
+    work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
+) -> Generator[tuple[Task, Result | str], None, None]:
+    """As `on_processes`, but a task that kills its worker has that news for its result."""
+    left, suspects = list(tasks), 0
+    while left:
+        # A death ends the whole pool, so each task that was running is then tried alone.
+        batch, suspects = left[:1] if suspects else left[:], max(0, suspects - 1)
+        try:
+            with closing(_on_a_pool(work, batch, _count(jobs, batch))) as ended:
+                for task, result in ended:
+                    left.remove(task)
+                    yield task, result
+        except ChildProcessError:
+            if len(batch) == 1:
+                yield left.pop(0), _DIED
+            else:
+                suspects = _count(jobs, batch)
+
+
+def _count(jobs: int | None, tasks: Sequence[object]) -> int:
     from joblib.externals import loky
 
-    jobs = min(jobs or loky.cpu_count(), len(tasks))
-    if jobs < 2:
-        yield from ((task, work(task)) for task in tasks)
-        return
+    return min(jobs or loky.cpu_count(), len(tasks))
+
+
+def _on_a_pool(
+    work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int
+) -> Generator[tuple[Task, Result], None, None]:
+    from joblib.externals import loky
+
     # Loky starts new interpreters. A fork could copy a lock that another thread holds.
     pool = loky.ProcessPoolExecutor(
         jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD

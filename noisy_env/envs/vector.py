@@ -29,6 +29,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
     finished copy restarts on its next step, which ignores the action, pays 0 and is no query.
     `reset` takes the options "x" (one input, or one per copy) and "reset_mask" (which copies to
     restart). Each key of `info` has a mask "_key" that says which copies it speaks of.
+    `total_steps` counts the steps of all copies since the env was made.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -84,6 +85,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         # The copies whose episodes are over, and that have not restarted yet.
         self._over = np.zeros(0, np.intp)
         self._started = False
+        self.total_steps = 0
 
     def reset(
         self,
@@ -110,6 +112,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self._check_running()
         episodes, idle = self._episodes, self._over
         step = episodes.step(self._check_actions(actions), idle)
+        self.total_steps += self.num_envs
         if idle.size:
             episodes.restart(idle, self.settings)
         results = self._judge(step) if step.finished.size else {}
@@ -154,7 +157,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         """
         if name not in SETTABLE:
             raise AttributeError(f"cannot set {name!r}; only {' and '.join(SETTABLE)} can be")
-        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        each: Any = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(each) != self.num_envs or not all(np.array_equal(each[0], one) for one in each):
             raise ValueError(
                 f"the copies share {name}, so values must be one value or {self.num_envs} equal "

@@ -59,6 +59,8 @@ class Problem(ABC):
     items_per_query: ClassVar[int]
     symmetric: ClassVar[bool | None] = None
     referee: ClassVar[type[Referee] | None] = None
+    # Its n in the suite's Easy, Medium and Hard tiers. Only problems that ship are in it.
+    suite_sizes: ClassVar[tuple[int, int, int]]
     # For rendering: what `evidence` counts, whether it can be positive, and what `true_items` are.
     evidence_label: ClassVar[str]
     evidence_rises: ClassVar[bool]

@@ -19,18 +19,23 @@ def register(problem: type[Problem]) -> None:
     task, env_id = problem.task, problem.env_id
     if not same_class(PROBLEMS.get(task, problem), problem):
         raise ValueError(f"the task {task!r} is taken; give {problem.__name__} a `task` of its own")
-    if env_id in gym.registry and gym.registry[env_id].kwargs.get("task") != task:
+    if env_id in gym.registry and gym.registry[env_id].kwargs != {"task": task}:
         raise ValueError(
             f"the id {env_id!r} is taken; give {problem.__name__} an `env_id` of its own"
         )
+    register_env(env_id, {"task": task})
+    PROBLEMS[task] = problem
+
+
+def register_env(env_id: str, arguments: dict[str, object]) -> None:
+    """Give an id to our single and vector envs with these arguments."""
     gym.registry.pop(env_id, None)
     gym.register(
         env_id,
         entry_point="noisy_env:NoisyEnv",
         vector_entry_point="noisy_env:NoisyVectorEnv",
-        kwargs={"task": task},
+        kwargs=arguments,
     )
-    PROBLEMS[task] = problem
 
 
 def make_problem(task: str, n: int, **arguments: object) -> Problem:

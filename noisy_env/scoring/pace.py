@@ -15,6 +15,10 @@ _REPORT_SECONDS = 0.2
 _SLOW_SECONDS, _SLOW_FACTOR = 120, 3
 
 
+def quietly(done: int, total: int) -> None:
+    """A `progress` for one of many scores: no bar, and no warning, as cores may be shared."""
+
+
 class Pace:
     """Calls `progress` or, with none, draws a bar on a terminal. Warns once of a slow score."""
 
@@ -46,7 +50,7 @@ class Pace:
                 self._draw()
 
     def _warn_if_slow(self, seconds: float) -> None:
-        if self._workload.method == "simulated":
+        if self._workload.method == "simulated" or self._progress is quietly:
             return
         if self._warned or seconds < max(_SLOW_SECONDS, _SLOW_FACTOR * self._workload.seconds):
             return

@@ -22,6 +22,7 @@ class OrProblem(BitsProblem):
     env_id = "NoisyOR-v0"
     symmetric = True
     referee = OrReferee
+    suite_sizes = (4, 8, 32)
 
     @property
     def num_answers(self) -> int:

@@ -30,7 +30,7 @@ def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delt
     assert price == pytest.approx(env.error_penalty / env.query_cost)
     errors = np.append(np.geomspace(1e-4 * delta, 0.49, 60), error)
     costs = [env.problem.lower_bound(p, one) + price * one for one in errors]
-    assert cost == pytest.approx(min(costs), rel=1e-4)
+    assert cost == pytest.approx(min(*costs, price / 2), rel=1e-4)
 
 
 @pytest.mark.parametrize(
