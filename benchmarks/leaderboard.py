@@ -2,7 +2,7 @@
 
     python -m benchmarks.leaderboard [module:learner ...]
 
-benchmarks/learners.py says what a learner is. With no names, the page is only drawn again.
+docs/suite.md says what a learner is. With no names, the page is only drawn again.
 """
 
 import json

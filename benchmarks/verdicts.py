@@ -23,6 +23,7 @@ from benchmarks.machines import (
 )
 from noisy_env import NoisyEnv, Score
 from noisy_env.problems import make_problem
+from noisy_env.scoring.pace import quietly
 from noisy_env.scoring.verdicts import MEANINGS
 from noisy_env.theory.stopping_rules import Rule, Vote, Walk
 
@@ -85,7 +86,7 @@ class Trial(NamedTuple):
             max_queries=subject.budget,
         )
         policy = Batched(machine) if self.batched else Stepped(machine)
-        return noisy_env.evaluate(policy, env, self.episodes, self.seed, progress=lambda *_: None)
+        return noisy_env.evaluate(policy, env, self.episodes, self.seed, progress=quietly)
 
 
 @cache

@@ -11,9 +11,20 @@ from typing import Any
 import gymnasium as gym
 
 import noisy_env
-from noisy_cli.commands import bounds, evaluate, plot, record, sweep, train, watch
+from noisy_cli.commands import (
+    benchmark,
+    bounds,
+    compare,
+    evaluate,
+    plot,
+    record,
+    sweep,
+    train,
+    watch,
+)
 from noisy_cli.terminal.blame import users_place
 from noisy_cli.terminal.console import one_line, tell
+from noisy_cli.terminal.envs import with_suite_task_spelt_out
 from noisy_cli.terminal.parsing import parse_flags
 from noisy_env._internal import checks
 from noisy_env.scoring.workload import TooMuchWorkError
@@ -22,6 +33,8 @@ COMMANDS: dict[str, Callable[..., int | None]] = {
     "evaluate": evaluate.evaluate,
     "bounds": bounds.bounds,
     "train": train.train,
+    "benchmark": benchmark.benchmark,
+    "compare": compare.compare,
     "sweep": sweep.sweep,
     "plot": plot.plot,
     "watch": watch.watch,
@@ -69,13 +82,14 @@ def _run(argv: list[str]) -> int:
         print(f"noisy-env {noisy_env.__version__}")
         return 0
     name = checks.one_of("command", first.lower(), COMMANDS)
+    flags = with_suite_task_spelt_out(flags, inspect.signature(COMMANDS[name]).parameters)
     arguments = parse_flags(name, COMMANDS[name], flags)
     return 0 if arguments is None else COMMANDS[name](**arguments) or 0
 
 
 def _overview() -> str:
     lines = [
-        f"  {name:<10}{(inspect.getdoc(command) or '').splitlines()[0]}"
+        f"  {name:<11}{(inspect.getdoc(command) or '').splitlines()[0]}"
         for name, command in COMMANDS.items()
     ]
     return "\n".join(

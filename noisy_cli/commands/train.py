@@ -130,7 +130,7 @@ def _outcome(row: Row) -> str:
     error = row["estimate"] if row["estimate_reliable"] else row["error"]
     cost = f"{row['queries']:.1f} queries"
     if row["ratio"] is not None:
-        cost = f"{row['ratio']:.3f} times the lower bound"
+        cost = f"{row['ratio']:.3f} times the lower bound and efficiency {row['efficiency']:.2f}"
     if row["standing"] == "proven":
         return f"The referee proves delta={row['delta']}, at {cost}."
     measured = (

@@ -3,13 +3,17 @@
 import ast
 import importlib
 import sys
+from collections.abc import Container
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from noisy_cli.terminal.blame import module_of
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, own_arguments, task_named
+from noisy_env.suite import TASKS
 
 
 def import_from(folder: Path, module: str) -> ModuleType:
@@ -18,6 +22,16 @@ def import_from(folder: Path, module: str) -> ModuleType:
     if str(path.parent) not in sys.path:
         sys.path.insert(0, str(path.parent))
     return importlib.import_module(path.name.removesuffix(".py"))
+
+
+def object_named(folder: Path, typed: str, kind: str) -> Any:
+    """What "module:object" names. `kind` says what it should be."""
+    try:
+        return attrgetter(typed.rpartition(":")[2])(import_from(folder, module_of(typed)))
+    except Exception as error:
+        raise ValueError(
+            f"cannot load {kind} {typed!r} as module:object: {type(error).__name__}: {error}"
+        ) from error
 
 
 def task_of(typed: str) -> str:
@@ -32,6 +46,16 @@ def task_of(typed: str) -> str:
         except ImportError as error:
             raise ValueError(f"cannot load the env {typed!r} as module:id: {error}") from error
     return task_named(name)
+
+
+def with_suite_task_spelt_out(words: list[str], parameters: Container[str]) -> list[str]:
+    """A command line in which the id of one of the suite's tasks has become its flags."""
+    tasks = {env_id.lower(): one for env_id, one in TASKS.items()}
+    if "env" not in parameters or not words or (one := tasks.get(words[0].lower())) is None:
+        return words
+    # A flag that was typed comes later, and so wins.
+    sees = [f"--obs-type={one.obs_type}"] * (one.obs_type != "tally" and "obs_type" in parameters)
+    return [one.task, f"--n={one.n}", *sees, *words[1:]]
 
 
 def plain_settings(

@@ -46,7 +46,7 @@ def test_json_rows_are_ranked_and_match_the_library(cli):
 def table_rows(out):
     body = out.partition("─\n")[2].splitlines()
     cells = [re.split(r" {2,}", line.strip()) for line in body]
-    return {row[0]: row[1:] for row in cells if len(row) == 7}
+    return {row[0]: row[1:] for row in cells if len(row) == 8}
 
 
 def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
@@ -67,11 +67,12 @@ def test_the_table_shows_the_figures_of_the_json_and_explains_each_verdict(cli, 
     shown = table_rows(out)
     assert list(shown) == [row["policy"] for row in rows]
     for row in rows:
-        error, spread, most, standing, queries, ratio = shown[row["policy"]]
+        error, spread, most, standing, queries, ratio, efficiency = shown[row["policy"]]
         bound = row["proven_error"] or row["certified_error"]
         assert float(most) == pytest.approx(bound, rel=0.005, abs=0)
         assert float(queries.replace(",", "")) == pytest.approx(row["queries"], abs=0.051)
         assert float(ratio) == pytest.approx(row["ratio"], abs=0.0051)
+        assert float(efficiency) == pytest.approx(row["efficiency"], abs=0.0051)
         assert f"\n{standing}: " in out
         if row["estimate_reliable"]:
             assert float(error) == pytest.approx(row["estimate"], rel=0.005, abs=0)

@@ -1,0 +1,53 @@
+import json as json_module
+from pathlib import Path
+from typing import Annotated
+
+from tyro.conf import Positional, arg
+
+from noisy_cli.scoring import suite_table
+from noisy_cli.terminal import parsing
+from noisy_cli.terminal.console import tell
+from noisy_env._internal import extras
+from noisy_env.suite import Results
+
+CURVES, GRID = "curves.png", "tasks.png"
+
+
+def compare(
+    folders: Annotated[tuple[Path, ...], Positional, arg(metavar="FOLDER ...")],
+    out: Path | None = None,
+    json: parsing.Json = False,
+) -> None:
+    """Put the learners of several benchmark folders side by side.
+
+    Example: noisy-env compare runs/mine runs/ppo --out pictures
+
+    Args:
+        folders: Folders that benchmark wrote.
+        out: A folder for the learning curves and a picture of learners by task.
+    """
+    if not folders:
+        raise ValueError("compare needs at least one FOLDER that benchmark wrote")
+    if out is not None:
+        extras.require("plot")
+    found = [Results(folder) for folder in dict.fromkeys(folders)]
+    for results in found:
+        if not results.runs:
+            raise ValueError(f"{results.folder} has no runs; give a folder that benchmark wrote")
+    report(found, out, json)
+
+
+def report(found: list[Results], pictures: Path | None, json: bool) -> None:
+    learners = suite_table.by_name(found)
+    if json:
+        print(json_module.dumps(suite_table.rows(learners), indent=2))
+    else:
+        suite_table.print_table(learners)
+    for note in suite_table.notes(learners):
+        tell(f"noisy-env: {note}")
+    if pictures is not None:
+        from noisy_cli.pictures import suite
+
+        suite.draw_curves(learners, pictures / CURVES)
+        suite.draw_grid(learners, pictures / GRID)
+        tell(f"noisy-env: wrote {pictures / CURVES} and {pictures / GRID}")
