@@ -17,6 +17,7 @@ from .tolerance import Tolerance
 
 RANDOM = "random"
 STRICT_SUFFIX = "-strict"
+_AGENTS = ("ppo", "ppo-any")
 ALGORITHMS = dict(SHIPPED)
 
 
@@ -34,7 +35,7 @@ def register(name: str, algorithm: Algorithm) -> None:
     # A notebook may register the same plan again.
     known = ALGORITHMS.get(name)
     again = known and name not in SHIPPED and _origin(known) == _origin(algorithm)
-    if name in (*names(strict=True), "ppo", "ppo-any") and not again:
+    if name in (*names(strict=True), *_AGENTS) and not again:
         raise ValueError(f"the name {name!r} is taken; choose another")
     ALGORITHMS[name] = algorithm
 
@@ -78,6 +79,10 @@ def look_up(
 
 def check_name(name: str, task: str, known: list[str]) -> str:
     """Return `name` if it is known, telling a policy for another task from a misspelt one."""
+    if name in _AGENTS and name not in known:
+        raise ValueError(
+            f"{name!r} is a learned agent, not a baseline: use agents.load({name!r}, env)"
+        )
     other = ALGORITHMS.get(str(name).removesuffix(STRICT_SUFFIX))
     if other is not None and other.task != task:
         raise ValueError(

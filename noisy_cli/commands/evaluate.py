@@ -3,11 +3,11 @@ import json as json_module
 from noisy_cli.scoring.cells import Cell, quick_enough
 from noisy_cli.scoring.ranking import score_and_rank
 from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard
-from noisy_cli.scoring.sources import PolicySource, policy_names
-from noisy_cli.scoring.sweeping import checked_jobs
+from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
 from noisy_cli.terminal.envs import plain_settings
+from noisy_env._internal.workers import checked_jobs
 
 
 def evaluate(
@@ -42,6 +42,7 @@ def evaluate(
         (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
         for name in chosen
     ]
+    check_vec_normalize(source for _, source in wanted)
     wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
     cells = [Cell.plan(*cell, episodes, seed, force) for cell in wanted]
     for note in notes:

@@ -7,8 +7,8 @@ from tyro.conf import arg
 
 from noisy_cli.results import ResultsFile
 from noisy_cli.scoring.cells import Cell, quick_enough
-from noisy_cli.scoring.sources import PolicySource, policy_names
-from noisy_cli.scoring.sweeping import checked_jobs, run_cells
+from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
+from noisy_cli.scoring.sweeping import run_cells
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.blame import describe_failure
 from noisy_cli.terminal.console import one_line, printable, tell
@@ -16,6 +16,7 @@ from noisy_cli.terminal.envs import plain_settings
 from noisy_env._internal import checks
 from noisy_env._internal.files.locks import locked
 from noisy_env._internal.progress import progress_bar
+from noisy_env._internal.workers import checked_jobs
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring.workload import TooMuchWorkError
 
@@ -81,6 +82,7 @@ def sweep(
         for settings in grid
         for name in policy_names(policy, settings)
     ]
+    check_vec_normalize(source for _, source in wanted)
     wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
     cells = _plan(wanted, episodes, seed, force)
     for note in notes:

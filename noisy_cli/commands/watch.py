@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_cli.scoring.sources import PolicySource, policy_name
+from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
 from noisy_cli.terminal.envs import plain_settings
@@ -58,6 +58,7 @@ def watch(
         Workload(settings, "stepwise", families=1, episodes=1).check()
     name = policy_name(policy, settings)
     source = PolicySource(name, obs_type, trust_zip, vec_normalize)
+    check_vec_normalize([source])
     player, shown = source.build(settings, "human" if out is None else "rgb_array")
     shown.metadata["render_fps"] = fps
     player = as_player(player, shown).stepped

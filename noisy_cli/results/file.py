@@ -24,6 +24,8 @@ class ResultsFile:
     @classmethod
     def read(cls, path: Path) -> "ResultsFile":
         """Raises a ValueError naming the line if this is not a results file. Never writes."""
+        if path.is_dir():
+            raise ValueError(f"results must be a file that sweep wrote, but {path} is a folder")
         file = cls(JsonLines.read(path, [ROW_START]), [])
         listed = _as_list(file.lines)
         file.is_list = listed is not None
@@ -41,6 +43,11 @@ class ResultsFile:
     @classmethod
     def to_add_to(cls, path: Path) -> "ResultsFile":
         """Drops a torn last line, and finds out before any work whether the file can be written."""
+        if path.suffix.lower() == ".csv" and not path.exists():
+            raise ValueError(
+                f"out holds JSON lines, so name it .jsonl, not {path.name}; for a CSV, use "
+                "pandas.read_json(path, lines=True).to_csv()"
+            )
         file = cls.read(path) if path.exists() else cls(JsonLines(path), [])
         if file.is_list:
             raise ValueError(

@@ -15,6 +15,7 @@ from noisy_cli.scoring.sources import PolicySource
 from noisy_env._internal import checks
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
+from noisy_env.scoring.pace import quietly
 
 _PATIENCE_SECONDS = 100
 
@@ -82,7 +83,7 @@ class Cell:
                 self.episodes,
                 self.seed,
                 force=True,
-                progress=progress or _say_nothing,
+                progress=progress or quietly,
                 deterministic=not self.source.stochastic,
             )
         return row_of(self.request, score)
@@ -112,10 +113,6 @@ def quick_enough(
     if len(refusals) == len(wanted) > 0:
         raise refusals[0]
     return kept, notes
-
-
-def _say_nothing(done: int, total: int) -> None:
-    """A worker must not draw a bar of its own over the sweep's."""
 
 
 def _users_prints_to_stderr() -> Any:

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+from noisy_env.agents.files.catalogue import GENERAL_NAME
+from noisy_env.baselines.registry import ALGORITHMS
 from rich import box
 from rich.table import Table
 from rich.text import Text
@@ -70,6 +72,12 @@ def episode_notes(rows: list[Row]) -> list[str]:
 
 def _why_undecided(row: Row) -> str:
     delta, episodes = row["delta"], row["episodes"]
+    algorithm = ALGORITHMS.get(row["policy"])
+    has_proof = row["policy"] == GENERAL_NAME or (
+        algorithm and (algorithm.error or not algorithm.plan)
+    )
+    if has_proof and "max_queries" in row and "true_p" not in row:
+        return f"has a proof, which --max-queries {row['max_queries']} voids; leave that flag out"
     if row["estimate"] is not None and not row["estimate_reliable"]:
         wanted = max(10 * FEWEST_FOR_TILTING, 10 * episodes)
         return f"has no reliable estimate; try {count_text(wanted)} episodes"

@@ -3,8 +3,8 @@
 import hashlib
 import inspect
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from noisy_env.agents.files.loading import only_asks, weights_checksum
 from noisy_env.baselines.registry import check_name, users_algorithms
 
 from noisy_cli.terminal.blame import module_of
-from noisy_cli.terminal.envs import import_from
+from noisy_cli.terminal.envs import object_named
 from noisy_env import NoisyEnv, agents, baselines
 from noisy_env._internal import extras
 from noisy_env.envs.settings import Settings
@@ -81,7 +81,7 @@ class PolicySource:
                 return model, make_env(_OBS_TYPES.get(type(model.observation_space), "tally"))
             case "own":
                 env = make_env(handy)
-                return _instantiate(self._import(), env), env
+                return _instantiate(object_named(self.folder, self.name, "policy"), env), env
 
     def workload(self, settings: Settings, episodes: int | None) -> Workload:
         """What scoring it takes. A policy that cannot be built is refused here."""
@@ -127,15 +127,14 @@ class PolicySource:
 
         return load_trusted_zip(path, self.vec_normalize and self.folder / self.vec_normalize)
 
-    def _import(self) -> Any:
-        name = self.name.rpartition(":")[2]
-        try:
-            return attrgetter(name)(import_from(self.folder, module_of(self.name)))
-        except Exception as error:
-            raise ValueError(
-                f"cannot load policy {self.name!r} as module:object: "
-                f"{type(error).__name__}: {error}"
-            ) from error
+
+def check_vec_normalize(sources: Iterable[PolicySource]) -> None:
+    if (given := [one for one in sources if one.vec_normalize]) and not any(
+        one.kind() == "zip" for one in given
+    ):
+        raise ValueError(
+            f"--vec-normalize {given[0].vec_normalize} is for a zip, but --policy names none"
+        )
 
 
 def policy_name(typed: str | None, settings: Settings) -> str:

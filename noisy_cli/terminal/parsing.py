@@ -123,6 +123,8 @@ def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dic
     text = _DECORATION.sub(" ", complaint.getvalue()).partition("For full helptext")[0]
     # The first line is a title that the rest repeats, and a flag's help is one --help away.
     text = text.strip().partition("\n")[2].partition("Argument helptext")[0]
+    if "ENV" in text and flags and flags[0].startswith("-"):
+        text += "; put ENV first, since a flag such as --policy takes all the words after it"
     raise ValueError(f"{one_line(text)} (see noisy-env {name} --help)")
 
 

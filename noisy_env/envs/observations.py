@@ -69,7 +69,17 @@ def latest_response(obs: Any) -> int:
             return obs.item(1)
         sign = obs.item(LATEST)
         return int(sign > 0) if sign else NO_RESPONSE
-    return int(obs)
+    return int(lone(obs))
+
+
+def lone(obs: Any) -> Any:
+    """The observation, unless it is all that `reset` or `step` returned."""
+    if type(obs) is tuple and obs and isinstance(obs[-1], dict):
+        raise TypeError(
+            "obs must be one observation, got a tuple that ends in info; unpack it, as in "
+            "obs, info = env.reset()"
+        )
+    return obs
 
 
 def latest_responses(obs: NDArray[Any]) -> NDArray[np.bool_]:

@@ -172,6 +172,11 @@ class Settings:
         return self.problem.num_queries if self.referee else self.problem.num_actions
 
     def check_action(self, action: Any) -> int:
+        if callable(action) or hasattr(action, "act") or hasattr(action, "predict"):
+            raise TypeError(
+                f"action must be a whole number, got the policy {action!r}; call a function that "
+                "makes a policy first or, on the command line, name its parameter env"
+            )
         name = "action (a query, since the referee gives the answer)" if self.referee else "action"
         return checks.whole_number(name, action, 0, self.num_actions - 1)
 

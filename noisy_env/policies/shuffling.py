@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_env.envs.observations import LATEST, NO_RESPONSE, TALLIES
+from noisy_env.envs.observations import LATEST, NO_RESPONSE, TALLIES, lone
 from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.policies.base import BasePolicy, Policy
 from noisy_env.policies.players import PolicyLike, as_player, check_observations
@@ -54,7 +54,7 @@ class _Shuffled(BasePolicy):
 
     def act(self, obs: Any) -> int:
         problem = self.settings.problem
-        self._action: Any = self._policy.act(self._view(obs))
+        self._action: Any = self._policy.act(self._view(lone(obs)))
         move = problem.decode(self._action)
         if isinstance(move, Answer):
             return problem.answer_action(problem.relabel_answers(self._order[None])[0, move.value])
