@@ -25,6 +25,8 @@ _QUANTILES = np.linspace(0.03, 0.97, 24)
 _LEAST_LOG_ODDS = -20
 # Items that cannot be tried come in runs. This is the chance given to the neighbour of one.
 _BESIDE_A_SKIP = 0.1
+# Each new item adds a stretch to every later call's work, so an old one is asked if nearly as good.
+_NEW_ITEM = 0.98
 # Evidence is rounded over its last rise, in nats, but a large rise is seldom repeated in full.
 _WIDEST_STEP = 0.5
 
@@ -62,6 +64,7 @@ class Bisection(Strategy):
         works = [_BESIDE_A_SKIP if self._credit[item] < 0 else 1 for item in seen]
         crowding = [1 + self._pending[item] for item in items.tolist()]
         worth = self._information(items) * np.interp(items, seen, works) / crowding
+        worth *= [1 if item in self._credit else _NEW_ITEM for item in items.tolist()]
         return int(items[worth.argmax()])
 
     def _is_hidden(self) -> bool:
@@ -77,12 +80,13 @@ class Bisection(Strategy):
         return lows, sizes, masses / masses.sum()
 
     def _candidates(self) -> Rows:
-        """The items on either side of the posterior's quantiles, and of its first place."""
+        """The items beside the posterior's quantiles, their stretches' ends and the first place."""
         lows, sizes, masses = self._posterior()
         ends = masses.cumsum()
         at = ends.searchsorted(_QUANTILES)
         places = lows[at] + (sizes[at] * (1 - (ends[at] - _QUANTILES) / masses[at])).astype(int)
-        after = self._askable.searchsorted(np.append(places, lows[0]))
+        places = np.concatenate([places, lows[at], lows[at] + sizes[at], lows[:1]])
+        after = self._askable.searchsorted(places)
         return np.unique(self._askable.take([after - 1, after], mode="clip"))
 
     def _information(self, items: Rows) -> Floats:

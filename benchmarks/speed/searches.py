@@ -62,21 +62,22 @@ def _cpu_ms_a_call(work: Work) -> float:
 
 
 def _bisecting() -> Iterator[Figure]:
-    def first(n: int, rates: tuple[float, float] | None) -> int:
-        rng = random.Random(0)
+    def first(n: int, rates: tuple[float, float], is_told: bool) -> int:
+        rng, told = random.Random(0), rates if is_told else None
 
         def fails(item: int) -> bool:
-            return rng.random() < (0.5 if item >= n // 3 else 0.05)
+            return rng.random() < rates[item >= n // 3]
 
-        return baselines.find_first(range(n), fails, rates=rates, delta=0.05, seed=0).queries
+        return baselines.find_first(range(n), fails, rates=told, delta=0.05, seed=0).queries
 
-    what = "`find_first` on 100,000 items, CPU time a call"
-    told, untold = (_cpu_ms_a_call(partial(first, 10**5, r)) for r in ((0.05, 0.5), None))
-    yield Figure(what, told, "limit", 10, "ms", at_most=1)
-    yield Figure("The same with no rates", untold, "limit", 10, "ms", at_most=1)
+    for rates in ((0.05, 0.5), (0.2, 0.3)):
+        told, untold = (_cpu_ms_a_call(partial(first, 10**5, rates, way)) for way in (True, False))
+        what = f"`find_first` on 100,000 items at rates {rates}, CPU time a call"
+        yield Figure(what, told, "limit", 10, "ms", at_most=1)
+        yield Figure("The same, not told the rates", untold, "limit", 10, "ms", at_most=1)
 
     def items(n: int) -> int:
-        first(n, None)
+        first(n, (0.05, 0.5), is_told=False)
         return n
 
     large, small = (bytes_per_query(partial(items, n)) for n in (10**5, 10**4))

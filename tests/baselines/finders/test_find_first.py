@@ -89,6 +89,14 @@ def test_a_faultless_check_on_many_items(arguments, delta):
     assert arguments != {"rates": (0, 1)} or result.queries <= 17
 
 
+@pytest.mark.parametrize("rates", [(0, 0.02), None])
+def test_a_rare_failure_is_chased_on_few_items(rates):
+    """A call's cost grows with the items that have been tried."""
+    check = flaky(700, (0, 0.02), np.random.default_rng(0))
+    search = FirstSearch(range(100_000), rates=rates, delta=0.05, seed=0, max_queries=500)
+    assert len({item for item, _ in play(search, check).responses}) < 100
+
+
 @pytest.mark.parametrize("arguments", [{"rates": (0.1, 0.9)}, {}])
 @pytest.mark.parametrize("workers", [1, 16])
 @pytest.mark.parametrize(("skipped", "hidden"), [({2, 3, 9}, (6,)), ({4, 5, 6}, (4, 5, 6, 7))])
