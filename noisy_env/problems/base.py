@@ -2,41 +2,29 @@
 
 import inspect
 import math
-import reprlib
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from abc import abstractmethod
 from functools import cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Action
 from noisy_env._internal.overrides import speaks_for
+from noisy_env.problems.game import MAX_ITEMS as MAX_ITEMS
+from noisy_env.problems.game import Answer as Answer
+from noisy_env.problems.game import Game
+from noisy_env.problems.game import Query as Query
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.referee import Referee
 from noisy_env.theory.one_bit import one_bit_cost
 from noisy_env.theory.scale import Scale
 
-MAX_ITEMS = 10_000_000
 # The methods that say what the game is.
 RULES = ("items_of", "query_of", "true_response", "is_correct")
 
 
-class Query(NamedTuple):
-    """An action that asks about these items."""
-
-    items: tuple[int, ...]
-
-
-class Answer(NamedTuple):
-    """An action that ends the episode with this answer."""
-
-    value: int
-
-
-class Problem(ABC):
+class Problem(Game):
     """The rules of one task on n items. Actions are the queries, then the answers.
 
     A subclass may take arguments of its own after n. It keeps each in an attribute of that name.
@@ -55,16 +43,10 @@ class Problem(ABC):
 
     task: ClassVar[str]
     env_id: ClassVar[str]
-    min_items: ClassVar[int]
-    items_per_query: ClassVar[int]
     symmetric: ClassVar[bool | None] = None
     referee: ClassVar[type[Referee] | None] = None
     # Its n in the suite's Easy, Medium and Hard tiers. Only problems that ship are in it.
     suite_sizes: ClassVar[tuple[int, int, int]]
-    # For rendering: what `evidence` counts, whether it can be positive, and what `true_items` are.
-    evidence_label: ClassVar[str]
-    evidence_rises: ClassVar[bool]
-    truth_label: ClassVar[str]
     # Each claim, and what it rests on.
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
         **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
@@ -80,17 +62,6 @@ class Problem(ABC):
             if not speaks_for(cls, claim, premises):
                 setattr(cls, claim, inspect.getattr_static(ruleless, claim))
 
-    def __init__(self, n: int) -> None:
-        self.n = checks.whole_number("n", n, self.min_items, MAX_ITEMS)
-
-    @property
-    @abstractmethod
-    def num_queries(self) -> int: ...
-
-    @property
-    @abstractmethod
-    def num_answers(self) -> int: ...
-
     @property
     @abstractmethod
     def families(self) -> tuple[str, ...]:
@@ -100,45 +71,8 @@ class Problem(ABC):
         """
 
     @abstractmethod
-    def items_of(self, query: Any) -> tuple[Any, ...]:
-        """The items that a query asks about. Takes an int or an array, unchecked."""
-
-    @abstractmethod
-    def query_of(self, *items: Any) -> tuple[Any, Any]:
-        """The query on these items, and whether its response is the opposite of the one meant.
-
-        Takes ints or arrays, unchecked.
-        """
-
-    @abstractmethod
-    def true_response(self, *values: Any) -> Any:
-        """The noiseless response, from the hidden values of a query's items (or their arrays)."""
-
-    @abstractmethod
-    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
-        """Judge answers, shape (m,), against inputs, shape (m, n)."""
-
-    @abstractmethod
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
         """Draw inputs, shape (count, n), of the family at this place in `families`."""
-
-    @abstractmethod
-    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
-        """Return numeric inputs in their working dtype, or raise if a value is not allowed."""
-
-    @abstractmethod
-    def evidence(self, tallies: Mapping[int, int]) -> NDArray[np.int64]:
-        """One number per item to draw, from the net count of each query asked."""
-
-    @abstractmethod
-    def describe_query(self, query: int) -> str: ...
-
-    @abstractmethod
-    def describe_answer(self, answer: int) -> str: ...
-
-    @abstractmethod
-    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
-        """The items to point at when the truth is shown."""
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         """Draw the env's default inputs, shape (count, n). By default, of the hard families."""
@@ -232,60 +166,6 @@ class Problem(ABC):
     @property
     def arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in own_arguments(type(self))}
-
-    @property
-    def num_actions(self) -> int:
-        return self.num_queries + self.num_answers
-
-    def query_action(self, *items: int) -> int:
-        """The action that reads bit i, or compares the pair i < j."""
-        if len(items) != self.items_per_query:
-            raise TypeError(f"a query takes {self.items_per_query} item(s), got {items}")
-        checked = [checks.whole_number("item", item, 0, self.n - 1) for item in items]
-        if checked != sorted(set(checked)):
-            raise ValueError(f"a query's items must be in increasing order, got {items}")
-        if (query := int(self.query_of(*checked)[0])) >= self.num_queries:
-            raise ValueError(f"{self} has no query about the items {items}")
-        return query
-
-    def answer_action(self, answer: int) -> int:
-        """The action that gives this answer."""
-        if isinstance(answer, bool | np.bool_):
-            answer = int(answer)
-        return self.num_queries + checks.whole_number("answer", answer, 0, self.num_answers - 1)
-
-    def decode(self, action: Action) -> Query | Answer:
-        """The inverse of `query_action` and `answer_action`."""
-        action = self.check_action(action)
-        if action < self.num_queries:
-            return Query(self.items_of(action))
-        return Answer(action - self.num_queries)
-
-    def check_action(self, action: Any) -> int:
-        return checks.whole_number("action", action, 0, self.num_actions - 1)
-
-    def check_input(self, x: Any, rows: int | None = None) -> NDArray[Any]:
-        """Return a checked copy of one input or, given `rows`, of one input or that many."""
-        allowed = f"{self.n} numbers" + (f", or {rows} rows of them" if rows else "")
-        message = f"x must be {allowed}, got {reprlib.repr(x)}"
-        try:
-            values = np.array(x)
-        except ValueError:
-            raise ValueError(message) from None
-        if values.dtype.kind not in "biuf":
-            raise TypeError(message)
-        if values.shape not in ((self.n,), (rows, self.n)):
-            raise ValueError(f"{message} of shape {values.shape}")
-        return self.check_values(values)
-
-    def check_inputs(self, name: str, inputs: Iterable[Any]) -> NDArray[Any]:
-        """Return a checked array of a list of inputs."""
-        given = list(inputs)
-        if not given or np.isscalar(given[0]):
-            raise ValueError(
-                f"{name} must be a list of one or more inputs, got {reprlib.repr(inputs)}"
-            )
-        return np.array([self.check_input(x) for x in given])
 
     def draw_families(self, families: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
         """Draw one input of each of these families."""
