@@ -1,4 +1,21 @@
-"""Gymnasium environments for deciding under noise. Importing this registers them."""
+"""Gymnasium environments for deciding under noise. Importing this registers them.
+
+An agent asks questions about a hidden input, and each response is flipped with probability p. It
+then gives an answer. The aim is the fewest queries at a chance of error of at most delta.
+
+Make an env with `gym.make`, which gives a `NoisyEnv`. `evaluate` scores a policy on it, and
+`benchmark` trains and scores a learner on the whole suite. Scripted policies are in
+`noisy_env.baselines`, and learned ones in `noisy_env.agents`.
+
+Examples:
+    >>> import gymnasium as gym
+    >>> import noisy_env
+    >>> from noisy_env import baselines
+    >>> env = gym.make("NoisyOR-v0", n=4)
+    >>> policy = baselines.make("sequential-or", env)
+    >>> noisy_env.evaluate(policy, env, episodes=50).standing
+    'proven'
+"""
 
 import importlib as _importlib
 import typing as _typing

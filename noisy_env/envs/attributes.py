@@ -30,7 +30,19 @@ class _Shown(Generic[T]):
 
 
 class HasSettings:
-    """Shows an env's settings as attributes, such as `env.unwrapped.n`."""
+    """Shows an env's settings as attributes, such as `env.unwrapped.n`.
+
+    Attributes:
+        settings: All of the env's arguments, checked and with the defaults filled in.
+        problem: The rules of the task. It converts between actions and their meanings.
+        n: The number of items.
+        delta: The chance of error aimed at.
+        obs_type: The type of observation. With a referee it is "evidence".
+        max_queries: The most queries in an episode.
+        referee: Whether a referee gives the answer.
+        query_cost: What a query takes off the reward.
+        error_penalty: What a wrong answer takes off the reward.
+    """
 
     settings: Settings
     problem, n = _Shown[Problem]("problem"), _Shown[int]("problem.n")
@@ -40,6 +52,7 @@ class HasSettings:
 
     @property
     def p(self) -> float:
+        """The chance of a flip that policies and the referee assume. It cannot be set."""
         return self.settings.p
 
     @p.setter
@@ -48,7 +61,7 @@ class HasSettings:
 
     @property
     def true_p(self) -> TrueP:
-        """Setting this changes the noise from the next episode on."""
+        """The real chance of a flip, by default `p`. A new value holds from the next episode on."""
         return self.settings.noise
 
     @true_p.setter
@@ -57,7 +70,7 @@ class HasSettings:
 
     @property
     def input_distribution(self) -> GivenInputs | None:
-        """Setting this changes the inputs from the next episode on."""
+        """Where inputs come from, or None for the default. A change holds from the next episode."""
         return self.settings.arguments()["input_distribution"]
 
     @input_distribution.setter

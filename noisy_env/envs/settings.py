@@ -42,7 +42,11 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """An env's arguments with the defaults filled in. `NoisyEnv` describes them."""
+    """An env's arguments, checked and with the defaults filled in: `env.unwrapped.settings`.
+
+    Policies and agents are made for one of these. `NoisyEnv` describes the fields. The task, n and
+    the problem's own arguments are in `problem`.
+    """
 
     problem: Problem
     p: float

@@ -25,62 +25,71 @@ _RESPONSES = tuple(np.arange(3, dtype=np.int64))
 class NoisyEnv(HasSettings, gym.Env[Any, Action]):
     """Ask questions about a hidden input x, get responses flipped with probability p, then answer.
 
-    ## Actions
+    `gym.make` makes one from an id, and passes its keywords on. Attributes such as `problem` and
+    `max_queries` are then on `env.unwrapped`.
 
-    `Discrete`: the Q queries, then the answers. `problem.query_action`, `problem.answer_action`
-    and `problem.decode` convert.
+    **Actions** are `Discrete`: the Q queries, then the answers. `problem.query_action`,
+    `problem.answer_action` and `problem.decode` convert.
 
     | | Actions 0 ... Q-1 | Actions Q ... |
     |---|---|---|
     | NoisyOR-v0 | read bit i | Q says 0, Q+1 says 1 |
-    | NoisyMax-v0 | is x[i] < x[j]? In `np.triu_indices(n, 1)` order | Q+i names a largest item |
-    | NoisySearch-v0 | read bit i of n sorted bits, for i < n-1 | Q+i names the first 1 |
+    | NoisyMax-v0 | is `x[i] < x[j]`? In `np.triu_indices(n, 1)` order | Q+i names a largest item |
+    | NoisySearch-v0 | read bit i of n sorted bits, for i up to n-2 | Q+i names the first 1 |
 
-    ## Observations
+    **Observations** depend on `obs_type`:
 
-    - `obs_type="tally"`: float32, shape (Q+2,). The latest response (+1, -1, or 0 before the
-      first), the share of the budget used, then ones minus zeros for each query.
-    - `obs_type="response"`: `Discrete(3)`. The latest response, or 2 before the first.
-    - `obs_type="query_response"`: `MultiDiscrete([Q+1, 3])`. The latest query, or Q, and that.
+    - "tally": float32, shape (Q+2,). The latest response (+1, -1, or 0 before the first), the
+      share of the budget used, then yeses minus noes for each query.
+    - "response": `Discrete(3)`. The latest response, or 2 before the first.
+    - "query_response": `MultiDiscrete([Q+1, 3])`. The latest query, or Q, and that response.
 
-    ## Rewards
+    **Inputs** are by default all zeros or a single 1 for OR, with even chances; a uniform
+    permutation for MAX; and a uniform place of the first 1 for search.
 
-    `-query_cost` for a query, 0 for a right answer, `-error_penalty` for a wrong one.
+    **With a referee** the actions are the Q queries alone. The referee answers once it has enough
+    evidence, and errs at most delta whatever is asked. The observation is float32 from -1 to 1. It
+    starts with the evidence against each item, which is ruled out at 1. OR adds that against "no
+    bit is set", and search how unlikely each place is. A query that `action_masks` forbids is paid
+    for and changes nothing. At `max_queries` the referee finishes by its own rule and charges for
+    it.
 
-    ## Start
+    Args:
+        task: The problem's short name, such as "or", "max" or "search". An id fills it in.
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error aimed at, strictly between 0 and 0.5.
+        obs_type: One of the three above, by default "tally". Leave it out with a referee.
+        max_queries: The most queries in an episode. The default is far above what baselines use.
+        query_cost: What a query takes off the reward. By default, the asymptotic count costs 1.
+        error_penalty: What a wrong answer takes off. The default is the price at which, in the
+            limit, an error of delta earns the most. With a referee it is 0.
+        referee: Whether a referee gives the answer, so that the policy only asks.
+        true_p: The real chance of a flip if it is not p, or a function of a NumPy generator that
+            draws one for each episode.
+        input_distribution: Other inputs than the default: "families" for each family equally often,
+            a list to draw from, or a function of a NumPy generator that draws one.
+        constant_info: Give every `info` the last step's keys, as arrays, with zeros until then.
+        mask_in_info: Give every `info` an `action_mask`, as int8.
+        render_mode: None, "ansi", "rgb_array" or "human".
+        **own: The problem's own arguments. The problems that ship have none.
 
-    OR: all zeros or a single 1, with even chances. MAX: a uniform permutation. Search: the first 1
-    at a uniform place. `reset(options={"x": ...})` fixes the input for one episode.
+    Raises:
+        TypeError: A keyword is unknown, or an argument is of the wrong type.
+        ValueError: An argument is out of range, or a tally at this n would be too large.
 
-    ## End
-
-    An answer terminates the episode. So does a query past `max_queries`, as a wrong answer.
-    Nothing is truncated. `info` always has `queries`; the last step adds `is_success` and `x`.
-
-    ## With a referee
-
-    The actions are the Q queries alone, and the episode ends when the responses prove an answer.
-    The error is then at most delta whatever is asked. The observation is float32 from -1 to 1:
-    the evidence against each item, which is out at 1, and for OR that against "no bit is set". A
-    query about an item that is out is paid for and changes nothing. At `max_queries` the referee
-    finishes by its own rule and charges for it. The last `info` adds `answer`.
-
-    ## Arguments
-
-    - `n=8`, `p=0.1`, `delta=0.01`: the items, the flip probability and the error aimed at.
-    - `obs_type="tally"`: see above.
-    - `max_queries`: the budget. By default no baseline meets it in practice.
-    - `query_cost`: by default, the asymptotic query count costs 1 in all.
-    - `error_penalty`: by default that count's slope at delta. With a referee it is 0.
-    - `referee=False`: see above.
-    - `true_p`: the real chance of a flip if it is not p, or a function of a generator that draws
-      one for each episode.
-    - `input_distribution`: "families", a list of inputs, or a function of a generator. This and
-      `true_p` can be set between episodes.
-    - `constant_info=False`: if true, every `info` has the last step's keys, as arrays of zeros.
-    - `mask_in_info=False`: if true, every `info` has `action_mask`, as int8.
-    - `render_mode`: None, "ansi", "rgb_array" or "human".
-    - `**own`: the problem's own arguments, if it has any.
+    Examples:
+        >>> import gymnasium as gym
+        >>> import noisy_env
+        >>> env = gym.make("NoisyOR-v0", n=3)
+        >>> problem = env.unwrapped.problem
+        >>> obs, info = env.reset(seed=0, options={"x": [0, 1, 0]})
+        >>> obs, reward, terminated, truncated, info = env.step(problem.query_action(1))
+        >>> obs[2:].tolist()
+        [0.0, 1.0, 0.0]
+        >>> obs, reward, terminated, truncated, info = env.step(problem.answer_action(1))
+        >>> terminated, info["is_success"]
+        (True, True)
     """
 
     metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
@@ -130,6 +139,19 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode on a new hidden input.
+
+        Args:
+            seed: Decides the inputs and the noise from here on. With None, the generator goes on.
+            options: `{"x": input}` fixes this episode's input. Unknown keys are ignored, since a
+                wrapper may use them. A near miss, such as "X", raises.
+
+        Returns:
+            The first observation, and an `info` with `queries` at 0.
+
+        Raises:
+            ValueError: The input is not valid, or an option is misspelt.
+        """
         settings = self.settings
         fixed = checks.reset_options(options, ["x"]).get("x")
         x = None if fixed is None else settings.problem.check_input(fixed)
@@ -156,6 +178,24 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
         return self._observe(), self._info()
 
     def step(self, action: Action) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Ask a query or give an answer.
+
+        An answer ends the episode. So does a query past `max_queries`, as a wrong answer.
+
+        Args:
+            action: A whole number in `action_space`.
+
+        Returns:
+            `(obs, reward, terminated, truncated, info)`. The reward is `-query_cost` for a query, 0
+            for a right answer and `-error_penalty` for a wrong one. `truncated` is always False.
+            `info` counts the `queries`. The last step adds `is_success`, the hidden input `x` and,
+            with a referee, its `answer`.
+
+        Raises:
+            gymnasium.error.ResetNeeded: No episode is running.
+            TypeError: The action is no whole number.
+            ValueError: The action is out of range.
+        """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         settings = self.settings
@@ -191,9 +231,11 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
         return obs, -settings.query_cost, False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The allowed actions: all of them, or only the answers once the budget is spent.
+        """Say which actions are worth taking now, as `MaskablePPO` asks.
 
-        With a referee, the queries about items that are still in.
+        Returns:
+            A flag for each action. All are set until the budget is spent, and then only the
+            answers. With a referee, the queries that can still count are set.
         """
         if self.referee:
             view = (
@@ -205,6 +247,15 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
         return self.settings.action_masks(self._queries)
 
     def render(self) -> Any:
+        """Show the episode so far. The hidden input appears only once it has ended.
+
+        Returns:
+            Text for "ansi", and uint8 of shape (height, width, 3) for "rgb_array". "human" prints
+            the text and gives None.
+
+        Raises:
+            ValueError: There are more than 1,000 items.
+        """
         if self._renderer is None:
             gym.logger.warn('render() needs a render_mode: gym.make(id, render_mode="ansi")')
             return None

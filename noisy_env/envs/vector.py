@@ -23,13 +23,49 @@ MAX_INPUT_CELLS = 200_000_000
 
 
 class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
-    """`num_envs` copies of `NoisyEnv`, with the same arguments, as made by `gym.make_vec`.
+    """Many copies of `NoisyEnv` as rows of arrays, which is far quicker than stepping each.
 
-    `autoreset_mode` and `max_episode_steps` mean what they do for `SyncVectorEnv`. By default a
-    finished copy restarts on its next step, which ignores the action, pays 0 and is no query.
-    `reset` takes the options "x" (one input, or one per copy) and "reset_mask" (which copies to
-    restart). Each key of `info` has a mask "_key" that says which copies it speaks of.
-    `total_steps` counts the steps of all copies since the env was made.
+    `gym.make_vec(id, num_envs)` makes one. `NoisyEnv` describes the game. Each key of `info` has an
+    entry for each copy, and a mask "_key" that says which copies it speaks of. For
+    Stable-Baselines3, wrap it in `agents.SB3VecEnv`.
+
+    Args:
+        task: The problem's short name, such as "or", "max" or "search". An id fills it in.
+        num_envs: How many copies there are.
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error aimed at, strictly between 0 and 0.5.
+        obs_type: "tally", the default, "response" or "query_response".
+        max_queries: The most queries in an episode. The default is far above what baselines use.
+        query_cost: What a query takes off the reward. The default is that of `NoisyEnv`.
+        error_penalty: What a wrong answer takes off. The default is that of `NoisyEnv`.
+        referee: Whether a referee gives the answer, so that the policy only asks.
+        true_p: The real chance of a flip if it is not p, or a function of a NumPy generator that
+            draws one for each episode.
+        input_distribution: "families", a list of inputs, or a function of a NumPy generator.
+        constant_info: Give every `info` the keys of an episode's last step, with zeros until then.
+        mask_in_info: Give every `info` an `action_mask`, as int8.
+        render_mode: Only None. To render, pass `vectorization_mode="sync"` to `gym.make_vec`.
+        autoreset_mode: When a finished copy restarts, as in `SyncVectorEnv`. By default it does so
+            on its next step, which ignores the action, pays 0 and is no query.
+        max_episode_steps: If given, an episode is truncated after this many steps.
+        **own: The problem's own arguments. The problems that ship have none.
+
+    Attributes:
+        total_steps: The steps of all copies together since the env was made.
+
+    Raises:
+        TypeError: A keyword is unknown, or an argument is of the wrong type.
+        ValueError: An argument is out of range, or the copies would be too large together.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import noisy_env
+        >>> envs = gym.make_vec("NoisyOR-v0", num_envs=3, n=4)
+        >>> obs, info = envs.reset(seed=0)
+        >>> obs, rewards, terminated, truncated, info = envs.step([0, 1, 4])
+        >>> obs.shape, terminated.tolist()
+        ((3, 6), [False, False, True])
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -93,6 +129,21 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
+        """Start a new episode in every copy, or in some.
+
+        Args:
+            seed: One seed, or one for each copy. The copies share a generator, so several seeds are
+                folded into one.
+            options: "x" fixes the inputs: one for all, or a row for each copy. "reset_mask" has a
+                bool for each copy, and only those that are True restart.
+
+        Returns:
+            The observations of all copies, and `info`.
+
+        Raises:
+            ValueError: An option is not valid, or is misspelt.
+            gymnasium.error.ResetNeeded: The first reset leaves out a copy.
+        """
         options = checks.reset_options(options, ["x", "reset_mask"])
         mask = self._check_mask(options.get("reset_mask"))
         inputs = options.get("x")
@@ -109,6 +160,21 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         return self._episodes.observe(), self._info(mask, {})
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
+        """Play one action in each copy.
+
+        Args:
+            actions: Whole numbers, shape (num_envs,).
+
+        Returns:
+            `(obs, rewards, terminated, truncated, info)`, as `NoisyEnv.step` gives them, with a row
+            for each copy.
+
+        Raises:
+            gymnasium.error.ResetNeeded: There was no reset, or autoreset is disabled and a copy has
+                finished.
+            TypeError: The actions are not whole numbers.
+            ValueError: Their shape is wrong, or one is out of range.
+        """
         self._check_running()
         episodes, idle = self._episodes, self._over
         step = episodes.step(self._check_actions(actions), idle)
@@ -127,11 +193,23 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         return obs, step.rewards, step.ending, truncated, info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The allowed actions, shape (num_envs, actions)."""
+        """Say which actions are worth taking now in each copy, as `NoisyEnv.action_masks` does.
+
+        Returns:
+            Flags, shape (num_envs, actions).
+        """
         return self._episodes.action_masks()
 
     def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
-        """An attribute of each copy, or what its `action_masks` gives, as in `SyncVectorEnv`.
+        """Read an attribute of each copy, or call its `action_masks`, as in `SyncVectorEnv`.
+
+        Args:
+            name: The attribute, or "action_masks".
+            *args: Passed on to `action_masks`, which takes none.
+            **kwargs: The same.
+
+        Returns:
+            A value for each copy.
 
         Raises:
             AttributeError: It is another method. The copies are rows, and not envs of their own.
@@ -147,13 +225,27 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         return (value,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The same as `call(name)`."""
+        """Read an attribute of each copy, as `call` does.
+
+        Args:
+            name: The attribute, such as "n" or "observation_space".
+
+        Returns:
+            A value for each copy.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: object) -> None:
-        """Set `true_p` or `input_distribution`, which the copies share.
+        """Change the noise or the inputs of all copies, from each one's next episode on.
 
-        As in `SyncVectorEnv`, a list or a tuple has a value for each copy. They must be equal.
+        Args:
+            name: "true_p" or "input_distribution".
+            values: The new value. As in `SyncVectorEnv`, a list or a tuple has one for each copy,
+                and they must be equal.
+
+        Raises:
+            AttributeError: It is another attribute.
+            ValueError: The values differ, or are not valid.
         """
         if name not in SETTABLE:
             raise AttributeError(f"cannot set {name!r}; only {' and '.join(SETTABLE)} can be")

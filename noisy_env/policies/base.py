@@ -26,32 +26,75 @@ PlanMaker = Callable[[np.random.Generator], Plan[Any]]
 
 @runtime_checkable
 class Policy(Protocol):
-    """Plays one episode at a time. It sees observations, never the hidden input."""
+    """What `evaluate` needs to play one episode at a time. There is no need to subclass it.
+
+    A policy sees observations, never the hidden input.
+    """
 
     def reset(self, seed: int | None = None) -> None:
-        """Called before each episode."""
+        """Get ready for a new episode. It is called before each.
 
-    def act(self, obs: Any, /) -> Action: ...
+        Args:
+            seed: For the policy's own random choices. The scorer gives a fresh one each time.
+        """
+
+    def act(self, obs: Any, /) -> Action:
+        """Choose the next query, or an answer.
+
+        Args:
+            obs: The latest observation, from `env.reset` or `env.step`.
+
+        Returns:
+            The action to pass to `env.step`.
+        """
 
 
 @runtime_checkable
 class BatchPolicy(Protocol):
-    """Plays many episodes side by side, each independent of the others."""
+    """What `evaluate` needs to play many episodes side by side, which is quicker for a network.
+
+    Each episode must be independent of the others. There is no need to subclass it.
+    """
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
-        """Called before `count` episodes start together."""
+        """Get ready for some episodes that start together.
+
+        Args:
+            count: How many there are.
+            seed: For the policy's own random choices.
+        """
 
     def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> ArrayLike:
-        """One action for each of the episodes still running. `masks()` gives their masks."""
+        """Choose an action in each episode that is still running.
+
+        Args:
+            obs: Their latest observations, one a row.
+            episodes: Which episode each row is, from 0 to `count - 1`, for a policy with a memory.
+            masks: Call it for their action masks, shape (rows, actions).
+
+        Returns:
+            An action for each row.
+        """
 
 
 class BasePolicy(ABC):
-    """Gives a policy its own random generator and Stable-Baselines3's `predict`."""
+    """A `Policy` with its own random generator and Stable-Baselines3's `predict`.
 
-    # The quickest way to play it that is faithful, unless a subclass overrides `act` or `reset`.
+    `baselines.make`, `agents.load` and `shuffled` all return one. A subclass defines `act`.
+
+    Args:
+        settings: Those of the env that it plays: `env.unwrapped.settings`.
+
+    Attributes:
+        rng: The generator for its random choices, which `reset` seeds.
+        method: The quickest way for the scorer to play it: "simulated", "batched" or "stepwise". A
+            subclass that overrides `act` or `reset` is stepped.
+        plays_under_a_referee: Whether it is for an env with `referee=True`.
+        proven_error: An upper bound on its worst-case error, by proof, where one is known.
+    """
+
     method: Method = "stepwise"
     plays_under_a_referee = False
-    # An upper bound on the worst-case error, where one is known.
     proven_error: float | None = None
 
     def __init__(self, settings: Settings) -> None:
@@ -62,13 +105,25 @@ class BasePolicy(ABC):
         self._players: list[BasePolicy] = []
 
     def reset(self, seed: int | None = None) -> None:
-        """Start an episode. With no seed, the generator carries on."""
+        """Get ready for a new episode.
+
+        Args:
+            seed: Seeds `rng`, and may safely be the env's seed too. With None, `rng` goes on.
+        """
         if seed is not None:
             self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_POLICY_STREAM))
             self._players = []
 
     @abstractmethod
-    def act(self, obs: Any) -> int: ...
+    def act(self, obs: Any) -> int:
+        """Choose the next query, or an answer.
+
+        Args:
+            obs: The latest observation, from `env.reset` or `env.step`.
+
+        Returns:
+            The action to pass to `env.step`.
+        """
 
     def predict(
         self,
@@ -77,10 +132,16 @@ class BasePolicy(ABC):
         episode_start: Flags | None = None,
         deterministic: bool = False,
     ) -> tuple[NDArray[np.int64], State | None]:
-        """Act on one observation, or on one for each copy of a vector env.
+        """Act as a Stable-Baselines3 model does, for tools such as its `evaluate_policy`.
 
-        An observation shows whether its episode is new, and random choices are part of a policy's
-        promise, so the other arguments change nothing.
+        Args:
+            observation: One observation, or one for each copy of a vector env.
+            state: Handed back unchanged. The policy keeps its own memory for each copy.
+            episode_start: Ignored, since an observation shows whether its episode is new.
+            deterministic: Ignored, since a policy's error rests on its random choices.
+
+        Returns:
+            The action, or one for each copy, and `state`.
         """
         observations = np.asarray(observation)
         single = observations.ndim == (self.settings.obs_type != "response")
@@ -98,7 +159,16 @@ class BasePolicy(ABC):
 
 
 class Planner(BasePolicy):
-    """Plays the plans that `plan(rng)` makes, on either observation type."""
+    """The base of policies that play a plan: an algorithm written as a generator of questions.
+
+    It reads only the latest response, so it plays on every `obs_type`.
+
+    Args:
+        settings: Those of the env that it plays: `env.unwrapped.settings`.
+
+    Attributes:
+        plan: `plan(rng)` makes the plan of one episode. A subclass supplies it.
+    """
 
     plan: PlanMaker
 
@@ -139,9 +209,13 @@ class Planner(BasePolicy):
 
 
 class PlanPolicy(Planner):
-    """A policy that is nothing but its plan, so the scorer can simulate it.
+    """A policy that is nothing but its plan, so the scorer can simulate it without stepping.
 
-    A score shows `proven_error` only for registered baselines, unchanged.
+    Args:
+        settings: Those of the env that it plays: `env.unwrapped.settings`.
+        plan: `plan(rng)` makes a generator that yields `Each` or `First`, and returns the answer.
+        proven_error: Kept as an attribute. A score shows a proof only for a registered baseline
+            that has not been changed.
     """
 
     method = "simulated"

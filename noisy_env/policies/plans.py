@@ -18,14 +18,25 @@ T = TypeVar("T")
 
 
 class Each(NamedTuple):
-    """Settle every question by the rule. The plan is sent an array of the outcomes."""
+    """What a plan yields to settle every one of some questions. It is sent a bool array back.
+
+    Attributes:
+        rule: The `Walk` or `Vote` that repeats each question until it is settled.
+        items: `(bits,)` asks if each bit is set, and `(left, right)` if each left is the smaller.
+            The last entry is an array. An earlier one may be a single item for all.
+    """
 
     rule: Rule
     items: tuple[Any, ...]
 
 
 class First(NamedTuple):
-    """Settle questions in turn until a yes. The plan is sent its position, or None."""
+    """What a plan yields to settle questions in turn until a yes. It is sent its index, or None.
+
+    Attributes:
+        rule: The `Walk` or `Vote` that repeats each question until it is settled.
+        items: The questions in their order, as for `Each`.
+    """
 
     rule: Rule
     items: tuple[Any, ...]

@@ -30,9 +30,10 @@ def record(
     seed: int = 0,
     name: str | None = None,
 ) -> "MinariDataset":
-    """Play the env's own inputs, and return the new `MinariDataset`.
+    """Record a policy's episodes as a Minari dataset, for offline RL and imitation.
 
-    Each episode keeps its seed, so the dataset's recovered env replays it.
+    It plays the env's own inputs. Each episode keeps its seed, so the dataset's recovered env
+    replays it.
 
     Args:
         policy: Anything that `evaluate` takes.
@@ -40,7 +41,15 @@ def record(
         dataset_id: Minari's name for the dataset, such as "noisy/betting-max-v0". It must be new.
         episodes: How many to record.
         seed: Decides the inputs, the noise and the policy's random choices.
-        name: The policy's name, for the dataset's description.
+        name: The policy's name, for the dataset's description. By default, that of its class.
+
+    Returns:
+        The new dataset, which is also saved in Minari's folder.
+
+    Raises:
+        ImportError: The `record` extra is not installed.
+        ValueError: The id is malformed or taken. Or the env is wrapped, has a function among its
+            arguments, or would make episodes too large to store.
     """
     extras.require("record")
     import minari

@@ -14,10 +14,22 @@ from noisy_env.problems import Answer
 
 
 def shuffled(policy: PolicyLike, env: AnyEnv) -> BasePolicy:
-    """The policy that `evaluate` scores: at each reset it shuffles the items, then runs `policy`.
+    """Wrap a policy so that each episode shuffles the items before the policy sees them.
 
-    Its score therefore holds on every fixed input. On a problem with no symmetry, the items stay
-    in their order. `policy` is anything that `evaluate` takes.
+    `evaluate` scores a policy on shuffled items, so that it cannot profit from their order. Use the
+    wrapped policy if the score is to hold on a fixed input. Where the order matters, as in search,
+    the items stay as they are.
+
+    Args:
+        policy: Anything that `evaluate` takes.
+        env: The env that it will play.
+
+    Returns:
+        A policy with `reset`, `act` and `predict`. Each `reset` draws a new order.
+
+    Raises:
+        ValueError: The env has wrappers that reshape its observations, or the policy is for another
+            env.
     """
     check_observations(env)
     if (problem := settings_of(env).problem).symmetric is None:

@@ -25,29 +25,36 @@ RULES = ("items_of", "query_of", "true_response", "is_correct")
 
 
 class Problem(Game):
-    """The rules of one task on n items. Actions are the queries, then the answers.
+    """The rules of one task on n items: its inputs, its queries and its right answers.
 
-    A subclass may take arguments of its own after n. It keeps each in an attribute of that name.
-    `check_problem` tests what it claims.
+    An env's problem is `env.unwrapped.problem`. Its actions are the queries, then the answers. To
+    add a task, subclass this or `BitsProblem`, test it with `check_problem`, and pass it to
+    `register`. A subclass may take arguments of its own after n, and keeps each in an attribute of
+    that name.
 
-    A claim rests on the rules, so a subclass that changes the rules does not inherit it, and gets
-    the safe default. To keep one, state it again: `symmetric = True`.
+    Claims such as `symmetric` and `posterior` hold only for the rules that they were written for. A
+    subclass that changes `items_of`, `query_of`, `true_response` or `is_correct` gets the safe
+    defaults instead. To keep a claim, state it again: `symmetric = True`.
+
+    Args:
+        n: The number of items, from `min_items` to 10 million.
 
     Attributes:
         task: Its short name, such as "or".
-        env_id: Its Gymnasium id.
+        env_id: Its Gymnasium id, such as "NoisyOR-v0".
         symmetric: Whether relabelling the items changes nothing. Only then do policies shuffle
             them. None means that the problem has not said.
-        referee: The class of its referee, if it has one.
+        referee: The class of its `Referee`. With None, an env refuses `referee=True`.
+        suite_sizes: Its n in the suite's Easy, Medium and Hard tiers. Only the problems that ship
+            are in the suite.
+        premises: For each claim, the attributes that it rests on.
     """
 
     task: ClassVar[str]
     env_id: ClassVar[str]
     symmetric: ClassVar[bool | None] = None
     referee: ClassVar[type[Referee] | None] = None
-    # Its n in the suite's Easy, Medium and Hard tiers. Only problems that ship are in it.
     suite_sizes: ClassVar[tuple[int, int, int]]
-    # Each claim, and what it rests on.
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
         **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
         **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),
@@ -65,30 +72,67 @@ class Problem(Game):
     @property
     @abstractmethod
     def families(self) -> tuple[str, ...]:
-        """Names of the classes of inputs that the scorer takes the worst of.
+        """The names of the families: the classes of inputs that a score takes the worst of.
 
         The inputs of a family should be alike: equal up to a relabelling, if that is a symmetry.
         """
 
     @abstractmethod
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        """Draw inputs, shape (count, n), of the family at this place in `families`."""
+        """Draw random inputs of one family.
+
+        Args:
+            family: Its place in `families`.
+            rng: The source of all randomness.
+            count: How many to draw.
+
+        Returns:
+            The inputs, shape (count, n).
+        """
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        """Draw the env's default inputs, shape (count, n). By default, of the hard families."""
+        """Draw the inputs that an env plays unless it is given others.
+
+        Args:
+            rng: The source of all randomness.
+            count: How many to draw.
+
+        Returns:
+            The inputs, shape (count, n). By default, each hard family is equally likely.
+        """
         return self.draw_families(rng.integers(self.num_hard_families, size=count), rng)
 
     @property
     def num_bit_tests(self) -> int:
-        """How many one-bit tests, on disjoint queries, any correct algorithm contains."""
+        """How many one-bit tests, on disjoint queries, any correct algorithm contains.
+
+        The lower bound is this many times the cost of one. With the default, 0, there is no bound.
+        """
         return 0
 
     def lower_bound(self, p: float, delta: float) -> float:
-        """No policy with a worst-case error of at most delta has a lower worst-case mean."""
+        """Bound from below the queries that the problem takes.
+
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed on every input.
+
+        Returns:
+            A number of queries. Every policy within delta needs at least that many on average, on
+            some input.
+        """
         return self.num_bit_tests * one_bit_cost(p, delta)
 
     def scale(self, p: float, delta: float) -> Scale:
-        """About what a good policy costs. By default, a test to delta for each item."""
+        """Say about what a good policy costs. This sets an env's default budget and rewards.
+
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed.
+
+        Returns:
+            By default, one test to an error of delta for each item.
+        """
         return Scale(self.n, -math.log(delta))
 
     @property
@@ -109,53 +153,125 @@ class Problem(Game):
     def posterior(
         self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
     ) -> Posterior | None:
-        """How likely each answer is to be wrong, on inputs from `draw_family`. -1 is no answer.
+        """Work out how likely each episode's answer is to be wrong, given its responses.
 
-        It sharpens the scorer's estimates, which work without it.
+        Defining it is optional. It sharpens the scorer's estimates and the reward in training.
+
+        Args:
+            findings: What the responses of the episodes showed.
+            inputs: Their hidden inputs, from `draw_family`, shape (episodes, n).
+            answers: Their answers, with -1 for none, shape (episodes,).
+
+        Returns:
+            The chances, or None if the problem does not define them.
         """
         return None
 
     def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
-        """Items such that the true responses about them settle the answer. Shape (m, n).
+        """Pick items such that the true responses about them settle the answer.
 
         The scorer looks for rare errors among these. Fewer make its estimates sharper.
+
+        Args:
+            inputs: Hidden inputs, shape (m, n).
+
+        Returns:
+            A flag for each item of each input, shape (m, n). By default, all are set.
         """
         return np.ones(inputs.shape, np.bool_)
 
     def rivals(self, x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
-        """Inputs that a policy may mistake x for, shape (m, n), and chances for them that sum to 1.
+        """List the inputs that a policy may mistake an input for.
 
-        Define it if such an input can differ from x in many responses. The scorer's other tilts
-        seldom lead to those errors, and its estimates would be too low.
+        Define it if such an input can differ from `x` in many responses. Otherwise the scorer's
+        importance sampling seldom leads to those errors, and its estimates are too low.
+
+        Args:
+            x: One hidden input, shape (n,).
+
+        Returns:
+            The inputs, shape (m, n), and how often to try each, as m chances that sum to 1. By
+            default, `x` alone.
         """
         return x[None], np.ones(1)
 
     def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
-        """Inputs with the same responses, on which `true_response` takes items in any order."""
+        """Break ties between hidden values, so that a query's items can be taken in any order.
+
+        Args:
+            inputs: Hidden inputs, shape (m, n).
+
+        Returns:
+            Inputs that give the same response to every query. By default, `inputs` itself.
+        """
         return inputs
 
     def draw_orders(self, rng: np.random.Generator, count: int) -> NDArray[np.int64]:
-        """Random relabellings of the items, shape (count, n). With no symmetry, the identity."""
+        """Draw random relabellings of the items, with which a policy shuffles them.
+
+        Args:
+            rng: The source of all randomness.
+            count: How many to draw.
+
+        Returns:
+            Permutations, shape (count, n). Unless the problem is `symmetric`, each is the identity.
+        """
         items = np.arange(self.n)
         return shuffles(items, rng, count) if self.symmetric else np.tile(items, (count, 1))
 
     def relabel_queries(self, order: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.int8]]:
-        """What each query becomes when item i stands for `order[:, i]`, shape (m, queries), and
-        the sign with which its tally reads."""
+        """Translate the queries of a policy that sees the items shuffled.
+
+        Args:
+            order: Permutations, shape (m, n). The policy's item i is the env's `order[:, i]`.
+
+        Returns:
+            The env's query for each of the policy's, and the sign, 1 or -1, with which its tally
+            reads. Both have shape (m, num_queries).
+        """
         items = self.items_of(np.arange(self.num_queries))
         queries, inverted = self.query_of(*(order[:, part] for part in items))
         return queries, np.broadcast_to(np.where(inverted, -1, 1).astype(np.int8), queries.shape)
 
     def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
-        """What each answer becomes when item i stands for `order[:, i]`, shape (m, answers)."""
+        """Translate the answers of a policy that sees the items shuffled.
+
+        By default they stay as they are. Override this if an answer names an item.
+
+        Args:
+            order: Permutations, shape (m, n). The policy's item i is the env's `order[:, i]`.
+
+        Returns:
+            The env's answer for each of the policy's, shape (m, num_answers).
+        """
         return np.broadcast_to(np.arange(self.num_answers), (len(order), self.num_answers))
 
     def inherits(self, name: str) -> bool:
-        """Whether this attribute was written for other rules than the problem's."""
+        """Tell whether an attribute comes from a parent class that has other rules.
+
+        Args:
+            name: The attribute, such as "lower_bound".
+
+        Returns:
+            True if the rules have been overridden since it was defined, so that it may not hold.
+        """
         return not speaks_for(type(self), name, RULES)
 
     def make_referee(self, p: float, delta: float, count: int = 0) -> Referee:
-        """Its referee for `count` episodes. With none, it reads views and makes `episode`s."""
+        """Make the problem's referee.
+
+        Args:
+            p: The chance of a flip that it assumes.
+            delta: The chance of error that it allows.
+            count: How many episodes it judges side by side. With 0, it serves only to read
+                observations and to make an `episode`.
+
+        Returns:
+            A referee that has seen no response.
+
+        Raises:
+            ValueError: The problem has no referee, or n is too large for it.
+        """
         if self.referee is None:
             raise ValueError(
                 f"{self} has no referee; give {type(self).__name__} a `referee` of its own"
@@ -165,10 +281,19 @@ class Problem(Game):
 
     @property
     def arguments(self) -> dict[str, Any]:
+        """The problem's own arguments by name, without n. The problems that ship have none."""
         return {name: getattr(self, name) for name in own_arguments(type(self))}
 
     def draw_families(self, families: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
-        """Draw one input of each of these families."""
+        """Draw one random input for each entry of a list of families.
+
+        Args:
+            families: Places in `families`, shape (m,). They may repeat.
+            rng: The source of all randomness.
+
+        Returns:
+            The inputs in the same order, shape (m, n).
+        """
         sizes = enumerate(np.bincount(families).tolist())
         drawn = np.concatenate([self.draw_family(f, rng, size) for f, size in sizes if size])
         inputs = np.empty_like(drawn)
@@ -190,7 +315,14 @@ class Problem(Game):
 
 @cache
 def own_arguments(kind: type) -> tuple[str, ...]:
-    """The names of the arguments that a kind of problem takes after n."""
+    """List the arguments that a kind of problem takes after n.
+
+    Args:
+        kind: A subclass of `Problem`.
+
+    Returns:
+        Their names, which `gym.make` accepts as keywords.
+    """
     _, *others = inspect.signature(kind).parameters.values()
     return tuple(
         one.name for one in others if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)

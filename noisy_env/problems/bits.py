@@ -15,7 +15,29 @@ _MOST_FAMILIES = 1025
 
 
 class BitsProblem(Problem):
-    """A subclass says which answers are right. Its families are by the count of ones."""
+    """The base for a problem whose input is n bits, and whose query i reads bit i.
+
+    A subclass gives `task`, `env_id`, `num_answers`, `is_correct` and `describe_answer`. Inputs
+    with the same count of ones form a family.
+
+    Args:
+        n: The number of bits.
+
+    Examples:
+        >>> from noisy_env import check_problem
+        >>> from noisy_env.problems import BitsProblem
+        >>> class Parity(BitsProblem):
+        ...     task, env_id, symmetric, num_answers = "parity", "NoisyParity-v0", True, 2
+        ...
+        ...     def is_correct(self, inputs, answers):
+        ...         return inputs.sum(axis=1) % 2 == answers
+        ...
+        ...     def describe_answer(self, answer):
+        ...         return "odd" if answer else "even"
+        >>> check_problem(Parity(3))
+        >>> Parity(3).families
+        ('ones=0', 'ones=1', 'ones=2', 'ones=3')
+    """
 
     min_items = 1
     items_per_query = 1
@@ -32,7 +54,10 @@ class BitsProblem(Problem):
 
     @property
     def counts_of_ones(self) -> tuple[int, ...]:
-        """The counts with a family of their own, by default all. The rest share "ones=other"."""
+        """The counts with a family of their own, by default all. The rest share "ones=other".
+
+        Above 1,024 bits there are too many to score each, and a subclass must name the hard ones.
+        """
         if self.n >= _MOST_FAMILIES:
             raise ValueError(
                 f"{self} has too many counts of ones to score each; give {type(self).__name__} "

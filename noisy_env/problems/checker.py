@@ -30,7 +30,9 @@ def check_problem(problem: Problem) -> None:
             of its own is checked at a smaller n.
 
     Raises:
-        ValueError: A claim is false, and the message names it and an input that shows it.
+        TypeError: It is not an instance of a `Problem`.
+        ValueError: A claim is false, and the message names it and an input that shows it. Or the
+            problem has arguments of its own and is too large.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an instance of a Problem, got {problem!r}")

@@ -15,23 +15,42 @@ MAX_ITEMS = 10_000_000
 
 
 class Query(NamedTuple):
-    """An action that asks about these items."""
+    """An action that asks a question, as `Problem.decode` gives it.
+
+    Attributes:
+        items: The items asked about: one bit, or the two items of a comparison.
+    """
 
     items: tuple[int, ...]
 
 
 class Answer(NamedTuple):
-    """An action that ends the episode with this answer."""
+    """An action that ends the episode, as `Problem.decode` gives it.
+
+    Attributes:
+        value: The answer, from 0 to `num_answers - 1`.
+    """
 
     value: int
 
 
 class Game(ABC):
-    """The base of `Problem`, which adds what the scorer and the bounds need."""
+    """The base of `Problem`, which adds what the scorer and the bounds need.
+
+    Args:
+        n: The number of items, from `min_items` to 10 million.
+
+    Attributes:
+        n: The number of items.
+        min_items: The least n that makes sense.
+        items_per_query: How many items one query is about: 1 for a bit, 2 for a comparison.
+        evidence_label: The caption of a rendering, which says what `evidence` counts.
+        evidence_rises: Whether `evidence` can be positive, so that a picture leaves room for it.
+        truth_label: What a rendering writes before the `true_items`, such as "largest:".
+    """
 
     min_items: ClassVar[int]
     items_per_query: ClassVar[int]
-    # For rendering: what `evidence` counts, whether it can be positive, and what `true_items` are.
     evidence_label: ClassVar[str]
     evidence_rises: ClassVar[bool]
     truth_label: ClassVar[str]
@@ -41,55 +60,142 @@ class Game(ABC):
 
     @property
     @abstractmethod
-    def num_queries(self) -> int: ...
+    def num_queries(self) -> int:
+        """How many different queries there are. They are the actions from 0 on."""
 
     @property
     @abstractmethod
-    def num_answers(self) -> int: ...
+    def num_answers(self) -> int:
+        """How many different answers there are. Their actions come after the queries."""
 
     @abstractmethod
     def items_of(self, query: Any) -> tuple[Any, ...]:
-        """The items that a query asks about. Takes an int or an array, unchecked."""
+        """Look up the items that a query asks about.
+
+        Args:
+            query: A query's action, or an array of them. It is not checked.
+
+        Returns:
+            An entry for each of the `items_per_query` places: an item, or an array of items.
+        """
 
     @abstractmethod
     def query_of(self, *items: Any) -> tuple[Any, Any]:
-        """The query on these items, and whether its response is the opposite of the one meant.
+        """Look up the query about some items, which may come in any order.
 
-        Takes ints or arrays, unchecked.
+        Args:
+            *items: An item, or an array of items, for each place in a query. They are not checked.
+
+        Returns:
+            The query's action, and whether its response is the opposite of the one meant. In MAX,
+            "is 3 smaller than 1?" is asked as "is 1 smaller than 3?", and so is opposite.
         """
 
     @abstractmethod
     def true_response(self, *values: Any) -> Any:
-        """The noiseless response, from the hidden values of a query's items (or their arrays)."""
+        """Work out what a query's response would be without noise.
+
+        Args:
+            *values: The hidden values of the query's items, with an array for each place. It must
+                work on plain numbers too.
+
+        Returns:
+            True where the response is yes. For plain numbers, one bool.
+        """
 
     @abstractmethod
     def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
-        """Judge answers, shape (m,), against inputs, shape (m, n)."""
+        """Judge the answers of many episodes.
+
+        Args:
+            inputs: The hidden inputs, shape (m, n).
+            answers: An answer for each, shape (m,).
+
+        Returns:
+            Whether each answer is right, shape (m,).
+        """
 
     @abstractmethod
     def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
-        """Return numeric inputs in their working dtype, or raise if a value is not allowed."""
+        """Check the values of an input that a user gave. `check_input` has checked its shape.
+
+        Args:
+            x: Numbers, shape (n,) or (m, n).
+
+        Returns:
+            The same values, in the dtype that the problem works in.
+
+        Raises:
+            ValueError: A value is not allowed.
+        """
 
     @abstractmethod
     def evidence(self, tallies: Mapping[int, int]) -> NDArray[np.int64]:
-        """One number per item to draw, from the net count of each query asked."""
+        """Sum up an episode so far, for the bars of a rendering.
+
+        Args:
+            tallies: Yeses minus noes, for each query that has been asked.
+
+        Returns:
+            A bar's height for each item, shape (n,).
+        """
 
     @abstractmethod
-    def describe_query(self, query: int) -> str: ...
+    def describe_query(self, query: int) -> str:
+        """Put a query into words, for a rendering.
+
+        Args:
+            query: Its action.
+
+        Returns:
+            A question, such as "is bit 3 set?".
+        """
 
     @abstractmethod
-    def describe_answer(self, answer: int) -> str: ...
+    def describe_answer(self, answer: int) -> str:
+        """Put an answer into words, for a rendering.
+
+        Args:
+            answer: From 0 to `num_answers - 1`.
+
+        Returns:
+            A statement, such as "item 3 is largest".
+        """
 
     @abstractmethod
     def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
-        """The items to point at when the truth is shown."""
+        """Pick the items that a rendering marks as the truth, once the episode has ended.
+
+        Args:
+            x: One hidden input, shape (n,).
+
+        Returns:
+            A flag for each item, shape (n,).
+        """
 
     @property
     def num_actions(self) -> int:
+        """The queries and the answers together: the actions of an env that has no referee."""
         return self.num_queries + self.num_answers
 
     def query_action(self, *items: int) -> int:
-        """The action that reads bit i, or compares the pair i < j."""
+        """Find the action that asks about some items.
+
+        Args:
+            *items: The bit i to read, or the pair i, j to compare, with i less than j.
+
+        Returns:
+            The action to pass to `env.step`.
+
+        Raises:
+            TypeError: There are too many items or too few, or one is no whole number.
+            ValueError: They are out of range or out of order, or no query is about them.
+
+        Examples:
+            >>> from noisy_env.problems import MaxProblem
+            >>> MaxProblem(4).query_action(1, 3)
+            4
+        """
         if len(items) != self.items_per_query:
             raise TypeError(f"a query takes {self.items_per_query} item(s), got {items}")
         checked = [checks.whole_number("item", item, 0, self.n - 1) for item in items]
@@ -100,23 +206,72 @@ class Game(ABC):
         return query
 
     def answer_action(self, answer: int) -> int:
-        """The action that gives this answer."""
+        """Find the action that gives an answer, and so ends the episode.
+
+        Args:
+            answer: From 0 to `num_answers - 1`. False and True stand for 0 and 1.
+
+        Returns:
+            The action to pass to `env.step`.
+
+        Raises:
+            ValueError: There is no such answer.
+        """
         if isinstance(answer, bool | np.bool_):
             answer = int(answer)
         return self.num_queries + checks.whole_number("answer", answer, 0, self.num_answers - 1)
 
     def decode(self, action: Action) -> Query | Answer:
-        """The inverse of `query_action` and `answer_action`."""
+        """Say what an action does. This is the inverse of `query_action` and `answer_action`.
+
+        Args:
+            action: From 0 to `num_actions - 1`.
+
+        Returns:
+            A `Query` with its items, or an `Answer` with its value.
+
+        Raises:
+            ValueError: There is no such action.
+
+        Examples:
+            >>> from noisy_env.problems import MaxProblem
+            >>> MaxProblem(4).decode(4), MaxProblem(4).decode(8)
+            (Query(items=(1, 3)), Answer(value=2))
+        """
         action = self.check_action(action)
         if action < self.num_queries:
             return Query(self.items_of(action))
         return Answer(action - self.num_queries)
 
     def check_action(self, action: Any) -> int:
+        """Make sure that something is one of the problem's actions.
+
+        Args:
+            action: What a policy returned.
+
+        Returns:
+            The action as a plain int.
+
+        Raises:
+            TypeError: It is no whole number.
+            ValueError: It is out of range.
+        """
         return checks.whole_number("action", action, 0, self.num_actions - 1)
 
     def check_input(self, x: Any, rows: int | None = None) -> NDArray[Any]:
-        """Return a checked copy of one input or, given `rows`, of one input or that many."""
+        """Make sure that something is a valid hidden input.
+
+        Args:
+            x: n numbers.
+            rows: If given, `x` may also be this many inputs, shape (rows, n).
+
+        Returns:
+            A copy as an array, in the dtype that the problem works in.
+
+        Raises:
+            TypeError: It does not hold numbers.
+            ValueError: Its shape is wrong, or a value is not allowed.
+        """
         allowed = f"{self.n} numbers" + (f", or {rows} rows of them" if rows else "")
         message = f"x must be {allowed}, got {reprlib.repr(x)}"
         try:
@@ -130,7 +285,19 @@ class Game(ABC):
         return self.check_values(values)
 
     def check_inputs(self, name: str, inputs: Iterable[Any]) -> NDArray[Any]:
-        """Return a checked array of a list of inputs."""
+        """Make sure that something is a list of valid hidden inputs.
+
+        Args:
+            name: What an error message calls the list.
+            inputs: One or more inputs, each of n numbers.
+
+        Returns:
+            A copy as an array, shape (m, n).
+
+        Raises:
+            TypeError: An input does not hold numbers.
+            ValueError: The list is empty or flat, or an input is not valid.
+        """
         given = list(inputs)
         if not given or np.isscalar(given[0]):
             raise ValueError(

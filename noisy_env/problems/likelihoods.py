@@ -8,10 +8,17 @@ from numpy.typing import NDArray
 
 
 class Findings(NamedTuple):
-    """What `count` episodes found out, as flat arrays. A question may stand more than once.
+    """What the responses of a batch of episodes showed, as `Problem.posterior` is given it.
 
-    In `episodes[k]`, the responses about `items[:][k]` were exp(`nats[k]`) times as likely if the
-    true response is yes as if it is no.
+    The arrays are flat, with an entry for each finding. An episode may have several findings about
+    the same items, and their `nats` add up.
+
+    Attributes:
+        count: How many episodes there are.
+        episodes: The episode of each finding, from 0 to `count - 1`.
+        items: For each place in a query, the item that each finding is about.
+        nats: The log-likelihood ratio of each finding. Its responses were `exp(nats)` times as
+            likely if the true response is yes as if it is no.
     """
 
     count: int  # type: ignore[assignment]
@@ -20,20 +27,33 @@ class Findings(NamedTuple):
     nats: NDArray[np.float64]
 
     def table(self, n: int) -> NDArray[np.float64]:
-        """The summed nats, with an axis of n for each place in a query, and the episodes last."""
+        """Add up the findings about the same items in the same episode.
+
+        Args:
+            n: The number of items.
+
+        Returns:
+            The summed nats: shape (n, count) for bits, and (n, n, count) for comparisons.
+        """
         shape = (*[n] * len(self.items), self.count)
         cells = np.ravel_multi_index((*self.items, self.episodes), shape)
         return np.bincount(cells, self.nats, math.prod(shape)).astype(float).reshape(shape)
 
 
 class Posterior(NamedTuple):
-    """The chances of the cases in which an episode's answer is wrong, given its responses.
+    """How likely each episode's answer is to be wrong, as `Problem.posterior` returns it.
 
-    With each family equally likely, `wrong[e, f]` sums to an unbiased estimate of the chance of
-    "family f, and a wrong answer". `actual[e]` is the entry for the input that was played.
-    `bounded[e, f]` has the mean of that sum, and is never above the problem's `largest_term`.
+    A problem splits each family into cases, such as which item is largest. One case is enough.
+
+    Attributes:
+        wrong: The chance of each case together with a wrong answer, given the responses, shape
+            (episodes, families, cases). With each family equally likely, `wrong[e, f]` sums to an
+            unbiased estimate of the chance of "family f, and a wrong answer".
+        actual: The entry of `wrong` for the input that was played, shape (episodes,).
+        bounded: Terms with the same mean as that sum, and never above the problem's `largest_term`,
+            shape (episodes, families). The sum itself will do if it obeys that.
     """
 
-    wrong: NDArray[np.float64]  # (episodes, families, cases)
-    actual: NDArray[np.float64]  # (episodes,)
-    bounded: NDArray[np.float64]  # (episodes, families)
+    wrong: NDArray[np.float64]
+    actual: NDArray[np.float64]
+    bounded: NDArray[np.float64]

@@ -31,17 +31,31 @@ def least(keys: NDArray[np.floating], count: int) -> list[Rows]:
 
 
 class Referee(ABC):
-    """Judges `count` episodes side by side, each in a row of its arrays.
+    """Watches the responses, and gives the answer once it is sure enough, whatever was asked.
+
+    It keeps evidence E against each item being the answer: an e-process, which starts at 1. An item
+    is *out* once its E reaches 1/delta. A subclass defines `record`. One referee judges many
+    episodes side by side, each in a row of its arrays.
+
+    Args:
+        problem: The problem that it judges.
+        p: The chance of a flip that it assumes.
+        delta: The chance of error that it allows.
+        count: How many episodes it judges.
 
     Attributes:
-        evidence: ln E against each item.
-        view: The observations, all 0 at first: `bets.shown` of the evidence, then any more entries.
-        num_out: How many items are out.
-        answers: UNDECIDED until the evidence proves one.
+        bets_class: The class of `bets`.
+        max_items: The largest n that it takes, or None for any.
+        max_items_in_batches: The largest n at which batches are quicker than `episode`.
+        bets: The threshold ln(1/delta), and the rules for rounding and showing evidence.
+        evidence: ln E against each item, shape (count, n).
+        view: The observations, shape (count, view_length), all 0 at first. They hold `bets.shown`
+            of the evidence, from -1 to 1, then any more entries.
+        num_out: How many items are out in each episode.
+        answers: Each episode's answer, or -1 while there is none.
     """
 
     bets_class: ClassVar[type[EProcess]] = EProcess
-    # The largest n that it takes, and the largest at which batches are quicker than `episode`.
     max_items: ClassVar[int | None] = None
     max_items_in_batches: ClassVar[float] = np.inf
 
@@ -54,6 +68,7 @@ class Referee(ABC):
 
     @property
     def view_length(self) -> int:
+        """The length of one observation. By default n, an entry for each item."""
         return self.n
 
     @property
@@ -62,31 +77,84 @@ class Referee(ABC):
         return 2e-6 + 4e-9 * self.n
 
     def restart(self, rows: Rows) -> None:
+        """Forget all evidence in some episodes, so that new ones can start in their rows.
+
+        Args:
+            rows: Those episodes.
+        """
         self.evidence[rows] = self.view[rows] = self.num_out[rows] = 0
         self.answers[rows] = UNDECIDED
 
     @abstractmethod
     def record(self, rows: Rows, items: Items, responses: Flags, rng: np.random.Generator) -> None:
-        """Take in one response for each of these rows, to a query about open items."""
+        """Take in one response in each of some episodes.
+
+        It updates `evidence`, `view`, `num_out` and `answers` in those rows.
+
+        Args:
+            rows: Those episodes.
+            items: For each place in a query, the item that each episode asked about. All are open.
+            responses: Whether each response was yes.
+            rng: The source of randomness, for stochastic rounding of the evidence.
+        """
 
     def open_items(self, views: Views) -> Flags:
-        """The items that a query may be about. By default, those that are still in."""
+        """Find the items that a query may still be about. By default, those that are not out.
+
+        Args:
+            views: One observation, or a row for each of many.
+
+        Returns:
+            A flag for each item, along the last axis.
+        """
         return views[..., : self.n] < 1
 
     def choose(self, views: NDArray[np.floating]) -> Items:
-        """The referee's own way of asking. By default, about the items with the least evidence."""
+        """Choose queries by the referee's own rule. By default, about the least evidence.
+
+        Args:
+            views: Observations, one a row.
+
+        Returns:
+            For each place in a query, the item that each row should ask about.
+        """
         return tuple(np.sort(least(views[:, : self.n], self.problem.items_per_query), axis=0))
 
     def choose_at_random(self, views: Views, rng: np.random.Generator) -> Items:
-        """A uniform query among the items that are open."""
+        """Choose queries uniformly among the items that are open.
+
+        Args:
+            views: Observations, one a row.
+            rng: The source of randomness.
+
+        Returns:
+            For each place in a query, the item that each row should ask about.
+        """
         is_open = self.open_items(views)
         return tuple(least(rng.random(is_open.shape) + ~is_open, self.problem.items_per_query))
 
     def own_questions(self, rows: Rows) -> Items:
+        """Choose the next queries of the referee's own episodes, as `choose` does.
+
+        Args:
+            rows: Those episodes.
+
+        Returns:
+            For each place in a query, the item that each episode should ask about.
+        """
         return self.choose(self.view[rows])
 
     def episode(self, rng: np.random.Generator) -> "EpisodeReferee":
-        """A referee by the same rules for one episode, with plain numbers in place of arrays."""
+        """Make a referee by the same rules for one episode, as the single env needs.
+
+        The default runs a batch of one. A subclass may return something quicker.
+
+        Args:
+            rng: The source of randomness, for stochastic rounding of the evidence.
+
+        Returns:
+            A referee that takes plain numbers in place of arrays.
+        """
         return _BatchOfOne(type(self)(self.problem, self.bets.p, self.bets.delta, 1), rng)
 
 

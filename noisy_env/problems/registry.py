@@ -11,7 +11,14 @@ PROBLEMS: dict[str, type[Problem]] = {}
 def register(problem: type[Problem]) -> None:
     """Give a problem its single env, its vector env, its bounds and its scorer.
 
+    After this, `gym.make` and `gym.make_vec` know its `env_id`. The same class may be registered
+    again, as when a notebook's cell is run twice.
+
+    Args:
+        problem: A subclass of `Problem`, with a `task` and an `env_id`.
+
     Raises:
+        TypeError: It is no such subclass.
         ValueError: Its `task` or its `env_id` is taken.
     """
     if not (isinstance(problem, type) and issubclass(problem, Problem)):
@@ -39,12 +46,45 @@ def register_env(env_id: str, arguments: dict[str, object]) -> None:
 
 
 def make_problem(task: str, n: int, **arguments: object) -> Problem:
-    """The problem of a registered task on n items. `arguments` are its own."""
+    """Make the problem of a registered task, without an env.
+
+    Args:
+        task: Its short name, such as "or", "max" or "search".
+        n: The number of items.
+        **arguments: The problem's own arguments. The problems that ship have none.
+
+    Returns:
+        An instance of the class that was registered for the task.
+
+    Raises:
+        ValueError: The task is unknown, or n is out of range.
+
+    Examples:
+        >>> from noisy_env.problems import make_problem
+        >>> problem = make_problem("max", 4)
+        >>> problem.num_queries, problem.num_answers
+        (6, 4)
+    """
     return PROBLEMS[checks.one_of("task", task, PROBLEMS)](n, **arguments)
 
 
 def task_named(name: str) -> str:
-    """The task of this name or env id, with or without its version, in any letter case."""
+    """Find the task that a user means by a name.
+
+    Args:
+        name: A task, or an env id with or without its version, in any letter case.
+
+    Returns:
+        The task's short name.
+
+    Raises:
+        ValueError: No registered problem has that name.
+
+    Examples:
+        >>> from noisy_env.problems import task_named
+        >>> task_named("NoisyMax-v0"), task_named("noisy-or")
+        ('max', 'or')
+    """
 
     def fold(text: str) -> str:
         return str(text).lower().replace("-", "").replace("_", "")

@@ -41,23 +41,46 @@ def evaluate(
     progress: Callable[[int, int], None] | None = None,
     deterministic: bool = True,
 ) -> Score:
-    """Score a policy on its worst family of inputs, with the items shuffled if that is a symmetry.
+    """Measure a policy's worst-case error and queries, and say whether it stays within delta.
 
-    After the counted episodes the policy plays some more, with the noise tilted, which
-    count only toward the estimate.
+    The policy plays each family of inputs, such as those with a single 1, and the worst family
+    counts. Where the order of the items does not matter, each episode shuffles them. After the
+    counted episodes it plays some more with the noise tilted toward errors, which is importance
+    sampling for `estimate`.
 
     Args:
         policy: An object with `reset` and `act` or with `reset_batch` and `act_batch`, a
             Stable-Baselines3 model, or a function from observation to action.
-        env: One of our envs. Unless it has wrappers or overrides, it is left as it was.
-        episodes: Episodes for each family. The default grows with 1/delta while that is quick.
+        env: One of our envs, single or vector. Unless it has wrappers or overrides, it is left as
+            it was.
+        episodes: Episodes for each family. The default is 100/delta, or fewer if that would take
+            over about a minute.
         seed: Decides the inputs, the noise and the policy's random choices.
         inputs: Fixed inputs to score instead, unshuffled, each as a family of its own.
-        force: Run even a request that is estimated to take hours.
-        progress: Called now and then with the counted episodes done and those in all. Without
-            it, a long score draws a bar on a terminal.
+        force: Run even a request that is estimated to take over an hour.
+        progress: Called now and then with the counted episodes done and those in all. Without it, a
+            long score draws a bar on a terminal.
         deterministic: False samples a model's actions. The global random generators then follow
             `seed` while the score runs.
+
+    Returns:
+        The score. Read `standing`, `estimate` and `queries` first.
+
+    Raises:
+        TypeError: `policy` is none of those kinds, or `env` is not one of ours.
+        ValueError: The policy is for another env, an argument is out of range, or the request would
+            take too long and `force` is not set.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noisy_env import evaluate
+        >>> env = gym.make("NoisyOR-v0", n=2)
+        >>> always_one = env.unwrapped.problem.answer_action(1)
+        >>> score = evaluate(lambda obs: always_one, env, episodes=50)
+        >>> score.standing, score.error, score.queries
+        ('fails', 1.0, 0.0)
+        >>> [(one.family, one.error) for one in score.families]
+        [('ones=0', 1.0), ('ones=1', 0.0), ('ones=2', 0.0)]
     """
     settings = settings_of(env)
     seed = checks.whole_number("seed", seed, 0)
@@ -91,7 +114,19 @@ def plan_evaluation(
     families: int | None = None,
     deterministic: bool = True,
 ) -> Workload:
-    """What `evaluate` would do with these arguments, without doing it."""
+    """Size up what `evaluate` would do, without playing an episode.
+
+    Args:
+        policy: Anything that `evaluate` takes.
+        env: One of our envs.
+        episodes: Episodes for each family, or None for the default of `evaluate`.
+        families: How many fixed inputs are to be scored, or None for the problem's own families.
+        deterministic: As for `evaluate`.
+
+    Returns:
+        The workload. It has the `episodes` for each family, the `method` of play, and guesses at
+        the `queries` and the `seconds` in all.
+    """
     settings = settings_of(env)
     player = as_player(policy, env, deterministic)
     return _workload(player, settings, episodes, families or len(settings.problem.families))

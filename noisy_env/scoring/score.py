@@ -27,7 +27,25 @@ _CLEARLY_UNDER, _EPISODES_FOR_A_RATIO = 0.95, 30
 
 @dataclass(frozen=True)
 class FamilyScore:
-    """The result on one family of inputs. The intervals of all families hold together."""
+    """The result on one family of inputs. The 95% intervals of all families hold together.
+
+    Attributes:
+        family: Its name, such as "ones=1", or "inputs[0]" for a fixed input.
+        episodes: How many episodes were counted.
+        errors: How many of them ended without a right answer.
+        error: `errors / episodes`.
+        error_low: The lower end of its Clopper-Pearson interval.
+        error_high: The upper end.
+        queries: The mean queries in an episode.
+        queries_low: The lower end of its Student's t interval.
+        queries_high: The upper end.
+        estimate: An unbiased estimate of the chance of error, which reaches errors too rare to
+            count. This and the next three are None where those of the `Score` are.
+        estimate_se: Its standard error.
+        estimate_reliable: False if the estimate is not to be believed, as when a few episodes carry
+            it.
+        certified_error: An upper confidence bound on the chance of error.
+    """
 
     family: str
     episodes: int
@@ -46,14 +64,55 @@ class FamilyScore:
 
 @dataclass(frozen=True)
 class Score:
-    """The worst family's error and the costliest family's mean queries, with 95% intervals.
+    """A policy's error on its worst family of inputs, and its queries on the costliest.
 
-    `episodes` is per family, and `ratio` is `queries / lower_bound`, or None if the bound is 0.
-    `error` is counted, and `estimate` reaches errors far too rare to count. `certified_error` is a
-    95% upper bound and `proven_error` one by proof. `standing` is the verdict in more detail.
-    `efficiency` is the least possible cost over the policy's, from 0 to 1, where a cost is the
-    queries plus the price of the error. It is None if the bound is 0.
-    `notes` say what the scorer doubts, each as a sentence that follows the policy's name.
+    Two columns of the table that `noisy-env evaluate` prints do not show the fields of their names.
+    **The "verdict" column is `standing`, and the "error" column is `estimate`.** The field
+    `verdict` is a coarser `standing`, and the field `error` is a plain count.
+
+    | Column | Field |
+    |---|---|
+    | error | `estimate`. Where that is not reliable, `error`, marked "count" |
+    | +/- | `estimate_se / estimate` |
+    | at most | `proven_error` if it is "proven", else `certified_error`, or else `error_high` |
+    | verdict | `standing` |
+
+    An estimate has sampling noise, and a proof has none. So a proven policy that spends all of
+    delta can show an `estimate` of 0.0101 beside a `proven_error` of 0.01.
+
+    Attributes:
+        error: The counted share of wrong answers in the worst family. It is often 0 at a small
+            delta. The table's "error" is `estimate`.
+        error_low: The lower end of its 95% Clopper-Pearson interval.
+        error_high: The upper end.
+        queries: The mean queries in an episode of the costliest family.
+        queries_low: The lower end of its 95% Student's t interval.
+        queries_high: The upper end.
+        lower_bound: No policy within delta needs fewer queries in the worst case.
+        ratio: `queries / lower_bound`, or None if the bound is 0.
+        verdict: "meets", "undecided" or "fails": `standing` with "proven" as "meets", and "likely
+            meets" as "undecided". The table's "verdict" is `standing`.
+        episodes: The counted episodes in each family.
+        families: The figures of each family.
+        estimate: The table's "error": an unbiased estimate of the worst family's chance of error,
+            which reaches errors far too rare to count. It is None where `certified_error` is, and
+            above 1,000 items.
+        estimate_se: Its standard error.
+        estimate_reliable: False if the estimate is not to be believed, as when a few episodes carry
+            it.
+        certified_error: A 95% upper bound on the error, from the sample. It is None if wrappers or
+            overrides may change the env, or if `true_p` is not a number between 0 and 0.5.
+        proven_error: An upper bound on the error by proof: delta under a referee, or the figure of
+            a baseline or agent that has one. Otherwise None.
+        standing: The table's "verdict". "proven": a proof puts the error at or under delta.
+            "meets": the sample does, with 95% confidence. "likely meets": the estimate is well
+            under delta, but a rare lapse could go unseen. "undecided": the sample cannot tell.
+            "fails": the sample puts the error above delta, with 95% confidence.
+        notes: What the scorer doubts, each as a sentence that follows the policy's name.
+        efficiency: The least possible cost over the policy's, where a cost is the queries plus the
+            price of the error. It ranks even policies that fail, from 0 to 1, though sampling noise
+            can carry it past 1. It is None if the bound or the cost is 0.
+        efficiency_se: Its standard error.
     """
 
     error: float
@@ -212,7 +271,20 @@ def _weighted(figures: Figures, family: int, estimated: bool) -> dict[str, Any]:
 
 
 def episodes_to_certify(delta: float, families: int) -> int:
-    """The fewest episodes a family for `error_high` to reach delta. "meets" takes about as many."""
+    """Work out how many episodes a policy that never errs needs to show that it is within delta.
+
+    Args:
+        delta: The chance of error allowed.
+        families: How many families of inputs are scored.
+
+    Returns:
+        The fewest episodes a family for `error_high` to reach delta. "meets" takes about as many.
+
+    Examples:
+        >>> from noisy_env.scoring import episodes_to_certify
+        >>> episodes_to_certify(0.01, families=1)
+        368
+    """
     return math.ceil(math.log(interval_tail(families)) / math.log1p(-delta))
 
 

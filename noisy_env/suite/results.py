@@ -21,15 +21,23 @@ _RESAMPLES = 10_000
 
 @dataclass(frozen=True)
 class Run:
-    """One learner on one task with one seed.
+    """One learner, trained and scored on one of the suite's tasks with one seed.
 
     Attributes:
-        steps: The counts of steps at which it was scored.
-        checksum: Of the learner's source file.
-        curve: Its efficiency at each of those. The fields from `efficiency_se` to `standing` are
-            of the last.
-        steps_used: The steps that it really took.
-        failure: The traceback, if it crashed.
+        learner: Its name. Here "ppo" is the stock PPO of Stable-Baselines3, trained from scratch,
+            and not the shipped agent that `agents.load("ppo", env)` gives.
+        task: The task's env id, such as "NoisyOR-Easy-v0".
+        seed: The seed that it trained with.
+        steps: The counts of env steps at which it was scored.
+        checksum: The SHA-256 of the learner's source file, if it has one.
+        curve: Its efficiency at each of `steps`. It is empty after a crash.
+        efficiency_se: The standard error of the last efficiency.
+        queries: The last score's mean queries on the costliest family.
+        error: The last score's `estimate` if that is reliable, and otherwise its counted `error`.
+        standing: The last score's `standing`, which tables call the verdict.
+        steps_used: The env steps that it really took.
+        seconds: The time that training and scoring took together.
+        failure: What went wrong, usually as a traceback, if it crashed.
     """
 
     learner: str
@@ -48,12 +56,18 @@ class Run:
 
     @property
     def efficiency(self) -> float:
-        """At the end of training. A crash counts as 0."""
+        """The efficiency at the end of training, from 0 to 1. A crash counts as 0."""
         return self.curve[-1] if self.curve else 0.0
 
 
 class Interval(NamedTuple):
-    """A mean, and its 95% interval. There is none where a task has only one seed."""
+    """A mean efficiency with its 95% bootstrap interval.
+
+    Attributes:
+        mean: The mean over tasks of the mean over seeds.
+        low: The interval's lower end, or None if some task has only one seed.
+        high: Its upper end, or None likewise.
+    """
 
     mean: float
     low: float | None
@@ -63,8 +77,11 @@ class Interval(NamedTuple):
 class Results:
     """The runs in a folder that `benchmark` wrote.
 
+    Args:
+        folder: That folder. If it has no results yet, there are no runs.
+
     Raises:
-        ValueError: It has a line that is no run, or is of a newer format.
+        ValueError: Its file has a line that is no run, or is of a newer format.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -90,7 +107,7 @@ class Results:
         return list(dict.fromkeys(run.task for run in self.runs))
 
     def efficiency(self, tasks: str | Iterable[str] | None = None) -> Interval | None:
-        """The mean over tasks of the mean over seeds.
+        """Sum up the runs as one figure: the mean over tasks of the mean efficiency over seeds.
 
         The interval is a stratified bootstrap's: it resamples the seeds within each task.
 
@@ -98,7 +115,10 @@ class Results:
             tasks: Ids, tiers such as "Easy", or problems such as "max". By default, all with a run.
 
         Returns:
-            None if one of those tasks has no run.
+            The mean and its interval, or None if one of those tasks has no run.
+
+        Raises:
+            ValueError: A name is no id, tier or problem.
         """
         ids = self.tasks if tasks is None else tasks_named(tasks)
         by_task = [[run.efficiency for run in self.runs if run.task == task] for task in ids]
@@ -112,7 +132,11 @@ class Results:
         return Interval(mean, *np.quantile(np.mean(means, axis=0), [0.025, 0.975]).tolist())
 
     def add(self, run: Run) -> None:
-        """Append a run to the file."""
+        """Save a run at the end of the folder's file.
+
+        Args:
+            run: It takes the place of any earlier run of the same task and seed.
+        """
         with self._lines.open() as file:
             self._lines.write(file, {"format": FORMAT, **asdict(run)})
             os.fsync(file.fileno())

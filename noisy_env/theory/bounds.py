@@ -1,4 +1,8 @@
-"""How many queries a worst-case error of delta takes."""
+"""How many queries it takes to err at most delta on every input.
+
+D is `(1 - 2p) ln((1 - p) / p)`, the mean evidence in one response. "The paper" is Zhu et al.,
+"Noisy Computing of the OR and MAX Functions" (2023).
+"""
 
 import math
 
@@ -12,23 +16,73 @@ __all__ = ["asymptotic", "le_cam", "lower_bound", "one_bit_cost"]
 
 
 def asymptotic(n: int, p: float, delta: float) -> float:
-    """n ln(1/delta) / D, the paper's headline. It is no bound at finite n."""
+    """Work out the paper's headline count of queries, `n ln(1/delta) / D`.
+
+    It is what OR and MAX cost in the limit, and no bound at finite n and delta.
+
+    Args:
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error allowed, strictly between 0 and 0.5.
+
+    Returns:
+        A mean number of queries.
+
+    Raises:
+        ValueError: An argument is out of range.
+    """
     n = checks.whole_number("n", n, 1)
     p, delta = checks.probability("p", p), checks.probability("delta", delta)
     return Scale(n, -math.log(delta)).queries(p)
 
 
 def le_cam(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
-    """The paper's lower bound k ln(1/(4 delta)) / D, with k the problem's `num_bit_tests`."""
+    """Work out the paper's lower bound, `k ln(1/(4 delta)) / D`. `lower_bound` is sharper.
+
+    k is the problem's `num_bit_tests`: n for OR, and n - 1 for MAX.
+
+    Args:
+        task: A problem's short name, such as "or", "max" or "search".
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error allowed, strictly between 0 and 0.5.
+        **arguments: The problem's own arguments. The problems that ship have none.
+
+    Returns:
+        A mean number of queries, or 0 where the formula is negative.
+
+    Raises:
+        ValueError: The task is unknown, or an argument is out of range.
+    """
     tests = make_problem(task, n, **arguments).num_bit_tests
     p, delta = checks.probability("p", p), checks.probability("delta", delta)
     return max(0.0, tests * -math.log(4 * delta) / divergence(p))
 
 
 def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
-    """No policy with a worst-case error of at most delta has a lower worst-case mean of queries.
+    """Work out our best lower bound on the queries. A score's `ratio` is measured against it.
 
-    `arguments` are the problem's own. For OR and MAX it is k W(p, delta).
+    For OR it is n times `one_bit_cost`, and for MAX n - 1 times. For search it is the larger of
+    Fano's bound and the cost of telling a place from its neighbours. The optimum may lie above it.
+
+    Args:
+        task: A problem's short name, such as "or", "max" or "search".
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error allowed on every input, strictly between 0 and 0.5.
+        **arguments: The problem's own arguments. The problems that ship have none.
+
+    Returns:
+        A number of queries. Every policy within delta needs at least that many on average, on some
+        input. It is 0 for a problem that states no bound.
+
+    Raises:
+        ValueError: The task is unknown, or an argument is out of range.
+
+    Examples:
+        >>> from noisy_env.bounds import lower_bound
+        >>> round(lower_bound("max", n=8, p=0.1, delta=0.01), 1)
+        18.9
     """
     problem = make_problem(task, n, **arguments)
     return problem.lower_bound(checks.probability("p", p), checks.probability("delta", delta))

@@ -17,7 +17,23 @@ _USELESS_ERROR = 1e12
 
 
 def one_bit_cost(p: float, delta: float) -> float:
-    """W(p, delta): the least mean readings of a 0 by a test with both errors at most delta."""
+    """Work out W(p, delta), the least cost of finding out one bit from noisy readings.
+
+    Args:
+        p: The chance that a reading is flipped, strictly between 0 and 0.5.
+        delta: The chance of error allowed, on a 0 and on a 1, strictly between 0 and 0.5.
+
+    Returns:
+        The least mean number of readings that such a test takes when the bit is 0.
+
+    Raises:
+        ValueError: An argument is out of range.
+
+    Examples:
+        >>> from noisy_env.bounds import one_bit_cost
+        >>> round(one_bit_cost(p=0.1, delta=0.01), 2)
+        2.7
+    """
     return _cheapest_mixture(checks.probability("p", p), checks.probability("delta", delta))
 
 

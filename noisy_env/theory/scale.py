@@ -9,20 +9,38 @@ MAX_BUDGET = 2**62
 
 
 class Scale(NamedTuple):
-    """In the limit, a good policy runs so many one-bit `tests`, each to so many `nats`."""
+    """About what a good policy costs, as so many tests of one bit. `Problem.scale` returns it.
+
+    Attributes:
+        tests: How many one-bit tests a good policy runs, as delta shrinks.
+        nats: The evidence that each must gather, as a natural log: ln(1/delta) for a plain test.
+    """
 
     tests: int
     nats: float
 
     def queries(self, p: float) -> float:
-        """The asymptotic query count. It is no bound at finite n."""
+        """Work out the asymptotic query count. It is no bound at finite n.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            `tests * nats`, over the mean evidence in one response.
+        """
         return self.tests * self.nats / divergence(p)
 
     def budget(self, p: float) -> int:
-        """Far more queries than any baseline needs.
+        """Work out an env's default `max_queries`, which is far above what the baselines use.
 
         The dearest average under 7 walks a test, each to the error that a union bound allows. The
         rest is room for long walks, which matters most at small n and large delta.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The most queries in an episode.
         """
         lead = decisive_lead(p, -self.nats - math.log(self.tests) - 3)
         return min(MAX_BUDGET, math.ceil(10 * (self.tests + 4) * lead / (1 - 2 * p)))

@@ -26,27 +26,72 @@ def walk_length(p: float, toward: Any, against: Any) -> Any:
 
 
 class Walk(NamedTuple):
-    """Repeat a query until ones minus zeros reaches -down (no) or +up (yes)."""
+    """A sequential probability ratio test: repeat a query until one response leads by enough.
+
+    Attributes:
+        down: It settles on no once the noes outnumber the yeses by this many.
+        up: It settles on yes once the yeses outnumber the noes by this many.
+
+    Examples:
+        >>> from noisy_env.theory.stopping_rules import Walk
+        >>> walk = Walk(down=2, up=2)
+        >>> walk.outcome(lead=1, asked=3), walk.outcome(lead=2, asked=4)
+        (None, True)
+        >>> round(walk.error_rates(p=0.1)[0], 4)
+        0.0122
+    """
 
     down: int
     up: int
 
     def outcome(self, lead: int, asked: int) -> bool | None:
-        """Yes or no once the responses so far settle it, else None."""
+        """Decide whether the responses so far settle the question.
+
+        Args:
+            lead: Yeses minus noes.
+            asked: How many responses there have been. A walk has no use for it.
+
+        Returns:
+            True for yes, False for no, or None to ask again.
+        """
         return None if -self.down < lead < self.up else lead > 0
 
     def error_rates(self, p: float) -> tuple[float, float]:
-        """The chances of a false yes and of a false no."""
+        """Work out exactly how often the walk ends on the wrong side.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The chance of a yes when the truth is no, and of a no when the truth is yes.
+        """
         return float(walk_error(p, self.down, self.up)), float(walk_error(p, self.up, self.down))
 
     def nats(self, p: float) -> tuple[float, float]:
-        """The log-likelihood of a true question against a false one, after a no and after a yes."""
+        """Work out how much evidence each outcome carries.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The log-likelihood ratio of a true yes to a true no: after a no, and after a yes.
+        """
         return -self.down * log_odds(p), self.up * log_odds(p)
 
     def draw_queries(
         self, p: float, noes: NDArray[np.int64], yeses: NDArray[np.int64], rng: np.random.Generator
     ) -> NDArray[np.int64]:
-        """Draw the total length of `noes[i]` walks that ended no and `yeses[i]` that ended yes."""
+        """Draw how many queries some walks took, given how they ended, without playing them.
+
+        Args:
+            p: The chance that a response is flipped.
+            noes: For each episode, how many of its walks ended in no.
+            yeses: For each episode, how many ended in yes.
+            rng: The source of randomness.
+
+        Returns:
+            Each episode's total of queries.
+        """
         if self.down == self.up:
             return _draw_lengths(p, self.up, self.down, noes + yeses, rng)
         return _draw_lengths(p, self.down, self.up, noes, rng) + _draw_lengths(
@@ -55,14 +100,35 @@ class Walk(NamedTuple):
 
 
 class Vote(NamedTuple):
-    """Repeat a query an odd number of times and take the majority."""
+    """A majority vote: repeat a query a fixed number of times.
+
+    Attributes:
+        repeats: How many times, an odd number. `Vote(1)` takes a single response as it comes.
+    """
 
     repeats: int
 
     def outcome(self, lead: int, asked: int) -> bool | None:
+        """Decide whether the responses so far settle the question.
+
+        Args:
+            lead: Yeses minus noes.
+            asked: How many responses there have been.
+
+        Returns:
+            True for yes, False for no, or None to ask again.
+        """
         return None if asked < self.repeats else lead > 0
 
     def error_rates(self, p: float) -> tuple[float, float]:
+        """Work out exactly how often the majority is wrong.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The chance of a yes when the truth is no, and of the reverse. They are equal.
+        """
         from scipy.special import betainc
 
         majority = (self.repeats + 1) // 2
@@ -70,6 +136,14 @@ class Vote(NamedTuple):
         return error, error
 
     def nats(self, p: float) -> tuple[float, float]:
+        """Work out how much evidence each outcome carries, if its margin is not known.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The log-likelihood ratio of a true yes to a true no: after a no, and after a yes.
+        """
         error = max(self.error_rates(p)[0], sys.float_info.min)
         odds = math.log1p(-error) - math.log(error)
         return -odds, odds
@@ -77,6 +151,17 @@ class Vote(NamedTuple):
     def draw_queries(
         self, p: float, noes: NDArray[np.int64], yeses: NDArray[np.int64], rng: np.random.Generator
     ) -> NDArray[np.int64]:
+        """Count the queries that some votes took. It takes the arguments of `Walk.draw_queries`.
+
+        Args:
+            p: Not used.
+            noes: For each episode, how many of its votes ended in no.
+            yeses: For each episode, how many ended in yes.
+            rng: Not used.
+
+        Returns:
+            Each episode's total of queries.
+        """
         return (noes + yeses) * self.repeats
 
 

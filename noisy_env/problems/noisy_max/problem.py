@@ -20,7 +20,14 @@ EXACT_POSTERIOR_UP_TO = 8
 
 
 class MaxProblem(Problem):
-    """Queries ask "x[i] < x[j]?" for i < j, in `np.triu_indices` order. An answer names an item."""
+    """Which of n items is largest? The rules of `NoisyMax-v0`.
+
+    A query asks whether `x[i] < x[j]`, for the pairs with i less than j, in `np.triu_indices`
+    order. An answer names an item, and any of several equal largest ones is right.
+
+    Args:
+        n: The number of items, at least 2.
+    """
 
     task = "max"
     env_id = "NoisyMax-v0"
@@ -91,13 +98,13 @@ class MaxProblem(Problem):
 
     @property
     def largest_term(self) -> float:
-        """With no exact posterior, a little room above 1 halves the variance of the terms."""
+        # With no exact posterior, a little room above 1 halves the variance of the terms.
         return 1.0 if self.n <= EXACT_POSTERIOR_UP_TO else 1.2
 
     def posterior(
         self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
     ) -> Posterior:
-        """The cases are which item is largest."""
+        # The cases are which item is largest.
         not_named = answers[:, None] != np.arange(self.n)
         chances = np.full(inputs.shape, np.nan)
         if self.n <= EXACT_POSTERIOR_UP_TO:

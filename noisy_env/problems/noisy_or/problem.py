@@ -16,7 +16,13 @@ _FEW_ONES = 2
 
 
 class OrProblem(BitsProblem):
-    """Query i reads bit i. The answers are 0 and 1."""
+    """Is any of n bits set? The rules of `NoisyOR-v0`.
+
+    Query i reads bit i. The answer is 1 if any bit is set, and 0 if none is.
+
+    Args:
+        n: The number of bits, at least 1.
+    """
 
     task = "or"
     env_id = "NoisyOR-v0"
@@ -34,7 +40,7 @@ class OrProblem(BitsProblem):
 
     @cached_property
     def counts_of_ones(self) -> tuple[int, ...]:
-        """At a large n, few ones are what is hard."""
+        """Every count up to n = 16. Above that 0, 3, n and the powers of two: few ones are hard."""
         if self.n <= _ALL_COUNTS_UP_TO:
             return tuple(range(self.n + 1))
         powers = (2**power for power in range(self.n.bit_length()))
@@ -59,7 +65,7 @@ class OrProblem(BitsProblem):
     def posterior(
         self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
     ) -> Posterior:
-        """Each family is one case."""
+        # Each family is one case.
         counts, ones = np.array(self.counts_of_ones), inputs.sum(axis=1)
         played = np.searchsorted(counts, ones)
         played[counts[played] != ones] = len(counts)

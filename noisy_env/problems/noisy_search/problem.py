@@ -20,9 +20,14 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 class SearchProblem(BitsProblem):
-    """The bits are sorted and end in 1. Query t < n - 1 reads bit t. Answer k names the first 1.
+    """Where is the first 1 among n sorted bits? The rules of `NoisySearch-v0`.
 
-    Every bit is pivotal, since one misread bit anywhere can send a search the wrong way.
+    The bits are zeros and then ones, and the last is always 1. Query t reads bit t, for t up to n -
+    2. Answer k says that bit k is the first 1. Every bit is pivotal, since one misread bit anywhere
+    can send a search the wrong way.
+
+    Args:
+        n: The number of bits, at least 2.
     """
 
     task = "search"
@@ -43,7 +48,7 @@ class SearchProblem(BitsProblem):
 
     @property
     def num_bit_tests(self) -> int:
-        """An inner place must be told from both of its neighbours."""
+        """Two, since an inner place must be told from both of its neighbours. One at n = 2."""
         return min(2, self.n - 1)
 
     def lower_bound(self, p: float, delta: float) -> float:
@@ -51,7 +56,7 @@ class SearchProblem(BitsProblem):
         return max(fano / capacity(p), super().lower_bound(p, delta))
 
     def scale(self, p: float, delta: float) -> Scale:
-        """(1 - delta) ln(n) / C queries to find the place, and two tests to confirm it."""
+        # (1 - delta) ln(n) / C queries to find the place, and two tests to confirm it.
         finding = (1 - delta) * math.log(self.n) / capacity(p)
         return Scale(2, -math.log(delta) + finding * divergence(p) / 2)
 
@@ -102,7 +107,7 @@ class SearchProblem(BitsProblem):
         return bits
 
     def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
-        """Each family is one case. Place k is as likely as its ones, the bits from k on."""
+        # Each family is one case. Place k is as likely as its ones, the bits from k on.
         logs = findings.table(self.n)[::-1].cumsum(axis=0)[::-1].T
         logs[:, self._other_places] -= math.log(max(1, len(self._other_places)))
         wrong = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
@@ -116,7 +121,7 @@ class SearchProblem(BitsProblem):
         return Posterior(chances[:, :, None], played * ~self.is_correct(inputs, answers), chances)
 
     def rivals(self, x: Inputs) -> tuple[Inputs, Floats]:
-        """All other places, the nearer the likelier."""
+        # All other places, the nearer the likelier.
         distances = abs(np.arange(self.n) - x.argmax())
         chances = (distances > 0) / np.maximum(distances, 1)
         step = (np.arange(1 - self.n, self.n) >= 0).view(np.int8)
