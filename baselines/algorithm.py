@@ -20,21 +20,22 @@ Cost = Callable[[Problem, Tolerance], tuple[float, bool]]
 
 @dataclass(frozen=True)
 class Algorithm:
-    """A baseline, for `register`.
+    """A scripted algorithm and what is known about it, for `register`.
 
     Attributes:
-        task: The task of the problem that it solves.
-        plan: `plan(items, tolerance)`, a generator function. It also gets those of the problem's
-            own arguments that it names. None stands for the referee's own way of asking.
+        task: The short name of the problem that it solves, such as "or".
+        plan: `plan(items, tolerance)`, a generator function that yields `Each` or `First` and
+            returns the answer. It also gets those of the problem's own arguments that it names.
+            None stands for the referee's own way of asking.
         randomised: Whether `plan` takes a NumPy generator as its third argument.
-        error: `error(problem, tolerance)`, a proven upper bound on its worst-case error. A score
-            shows it as "proven".
+        error: `error(problem, tolerance)`, a proven upper bound on its worst-case error. It is
+            taken on trust, and a score says "proven" if it is within delta.
         slack: How many times delta its analysis allows it, which `strict` divides out.
         listed: Whether default tables show it.
-        deterministic: Declares that its questions and its answer follow from the outcomes alone,
-            so that the scorer may run it once for many episodes.
-        queries: `queries(problem, tolerance)`, a proven upper bound on its worst-case mean
-            queries, and whether that is exact. `guarantee` uses it with `error`.
+        deterministic: Declares that its questions and its answer follow from the outcomes alone, so
+            that the scorer may run it once for many episodes.
+        queries: `queries(problem, tolerance)`, a proven upper bound on its worst-case mean queries,
+            and whether that is exact. `guarantee` uses it with `error`.
     """
 
     task: str
@@ -47,7 +48,15 @@ class Algorithm:
     queries: Cost | None = None
 
     def plans(self, problem: Problem, tolerance: Tolerance) -> PlanMaker:
-        """What makes its plan for each episode."""
+        """Fit the algorithm to one problem, as `make` does.
+
+        Args:
+            problem: The problem, which gives the items and its own arguments.
+            tolerance: The noise, and the error allowed.
+
+        Returns:
+            A function from a NumPy generator to the plan of one episode, as `PlanPolicy` takes it.
+        """
         if self.plan is None:
             return partial(betting_plan, problem.make_referee(tolerance.p, tolerance.delta))
         named = inspect.signature(self.plan).parameters

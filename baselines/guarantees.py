@@ -11,7 +11,14 @@ from .tolerance import Tolerance
 
 @dataclass(frozen=True)
 class Guarantee:
-    """A policy's worst-case error and mean queries. Unless `exact`, `queries` is an upper bound."""
+    """What a baseline is proven to achieve in the worst case, by calculation and not by sampling.
+
+    Attributes:
+        policy: The baseline's name, for `make`.
+        error: An upper bound on its chance of error, on any input.
+        queries: Its mean queries on the costliest input, or an upper bound on them.
+        exact: Whether `queries` is the mean itself.
+    """
 
     policy: str
     error: float
@@ -20,9 +27,29 @@ class Guarantee:
 
 
 def guarantee(task: str, n: int, p: float, delta: float, **arguments: object) -> Guarantee:
-    """The cheapest baseline whose error and cost can be calculated. The optimum is no dearer.
+    """Find the cheapest baseline whose error and queries can be calculated.
 
-    `arguments` are the problem's own. A task with no such baseline is a ValueError.
+    The best possible policy costs between `noisy_env.bounds.lower_bound` and this. No episode is
+    played, so it works at any delta.
+
+    Args:
+        task: A problem's short name, such as "or", "max" or "search".
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error allowed, strictly between 0 and 0.5.
+        **arguments: The problem's own arguments. The problems that ship have none.
+
+    Returns:
+        That baseline's name and figures.
+
+    Raises:
+        ValueError: The task is unknown or has no such baseline, or an argument is out of range.
+
+    Examples:
+        >>> from noisy_env import baselines
+        >>> best = baselines.guarantee("max", n=8, p=0.1, delta=0.01)
+        >>> best.policy, round(best.queries, 1), best.error <= 0.01
+        ('champion-max', 22.6, True)
     """
     problem = make_problem(task, n, **arguments)
     best = best_guarantee(problem, checks.probability("p", p), checks.probability("delta", delta))

@@ -24,8 +24,14 @@ ALGORITHMS = dict(SHIPPED)
 def register(name: str, algorithm: Algorithm) -> None:
     """Add a baseline, for `make`, `names` and the command line. Register its problem first.
 
+    Args:
+        name: Lower-case letters, digits and hyphens, such as "union-threshold".
+        algorithm: Its plan, and what is known about it.
+
     Raises:
-        ValueError: The name is taken, or the algorithm's task is unknown.
+        TypeError: `algorithm` is not an `Algorithm`.
+        ValueError: The name is malformed or taken, or the algorithm's task is unknown. "ppo" and
+            "ppo-any" are taken by the shipped agents.
     """
     if not isinstance(algorithm, Algorithm):
         raise TypeError(f"algorithm must be a baselines.Algorithm, got {algorithm!r}")
@@ -52,10 +58,23 @@ def _origin(algorithm: Algorithm) -> list[object]:
 
 
 def names(task: str | None = None, *, strict: bool = False, referee: bool = False) -> list[str]:
-    """The baselines for a task, or for all.
+    """List the baselines that `make` knows.
 
-    `strict` adds those that default tables leave out, such as the names that end in "-strict".
-    `referee` gives those that can play under a referee.
+    Args:
+        task: A problem's short name or env id. With None, those of all tasks.
+        strict: Add those that default tables leave out, such as the names that end in "-strict".
+        referee: List only those that can play in an env with a referee.
+
+    Returns:
+        Their names, with "random" last.
+
+    Raises:
+        ValueError: The task is unknown.
+
+    Examples:
+        >>> from noisy_env import baselines
+        >>> baselines.names("search")
+        ['betting-search', 'binary-search', 'random']
     """
     task = None if task is None else task_named(task)
     own = {name: one for name, one in ALGORITHMS.items() if task in (None, one.task)}
@@ -93,10 +112,34 @@ def check_name(name: str, task: str, known: list[str]) -> str:
 
 
 def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
-    """The baseline of this name, for the env's n, p and delta.
+    """Make a baseline into a policy for an env's n, p and delta.
 
-    `strict` runs `noisy-or` at delta/2 and `noisy-max` at delta/3, which is what the paper's
-    lemmas need for an error of delta. It leaves the other baselines as they are.
+    Args:
+        name: One of `names()`. The shipped agents "ppo" and "ppo-any" come from `agents.load`.
+        env: The env that it will play.
+        strict: Run "noisy-or" at delta/2 and "noisy-max" at delta/3, which is what the paper's
+            lemmas need for an error of delta. Our other baselines stay as they are.
+
+    Returns:
+        A policy with `reset`, `act` and `predict`, which `noisy_env.evaluate` takes.
+
+    Raises:
+        TypeError: `env` is not one of ours.
+        ValueError: The name is unknown or is for another task. Or the env has a referee, and the
+            baseline gives its own answer.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noisy_env import baselines
+        >>> env = gym.make("NoisyMax-v0", n=4)
+        >>> policy = baselines.make("champion-max", env)
+        >>> obs, info = env.reset(seed=0)
+        >>> policy.reset(seed=0)
+        >>> terminated = False
+        >>> while not terminated:
+        ...     obs, reward, terminated, truncated, info = env.step(policy.act(obs))
+        >>> info["is_success"]
+        True
     """
     settings = settings_of(env)
     problem, task = settings.problem, settings.problem.task

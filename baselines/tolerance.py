@@ -15,29 +15,79 @@ Items = NDArray[np.int64]
 
 
 class Tolerance(NamedTuple):
-    """The noise p and the error allowed, as ln(delta) because powers of delta underflow."""
+    """The noise and the error allowed, as a plan is given them. `Tolerance.of` makes one.
+
+    Attributes:
+        p: The chance that a response is flipped.
+        log_delta: ln(delta). It is kept as a log because powers of delta underflow.
+
+    Examples:
+        >>> from noisy_env.baselines import Tolerance
+        >>> round(Tolerance.of(p=0.1, delta=0.01).split(4).delta, 6)
+        0.0025
+    """
 
     p: float
     log_delta: float
 
     @classmethod
     def of(cls, p: float, delta: float) -> "Tolerance":
+        """Make a tolerance from delta itself.
+
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed.
+
+        Returns:
+            The tolerance, with `log_delta` worked out.
+        """
         return cls(p, math.log(delta))
 
     @property
     def delta(self) -> float:
+        """The chance of error allowed."""
         return math.exp(self.log_delta)
 
     def power(self, exponent: int) -> "Tolerance":
+        """Tighten the error allowed to a power of itself, as the paper's tournaments do.
+
+        Args:
+            exponent: The power.
+
+        Returns:
+            The same noise, with an error of `delta ** exponent`.
+        """
         return Tolerance(self.p, self.log_delta * exponent)
 
     def split(self, parts: int) -> "Tolerance":
+        """Share the error allowed among several tests, so that by the union bound all hold.
+
+        Args:
+            parts: How many tests there are.
+
+        Returns:
+            The same noise, with an error of `delta / parts`.
+        """
         return Tolerance(self.p, self.log_delta - math.log(parts))
 
 
 @lru_cache(maxsize=1024)
 def decisive_walk(tolerance: Tolerance) -> Walk:
-    """Ask until the posterior leaves (delta, 1 - delta), counted on integers."""
+    """Find the shortest symmetric walk that settles one question within a tolerance.
+
+    It repeats the query until the posterior, from even odds, is within delta of 0 or 1.
+
+    Args:
+        tolerance: The noise, and the error allowed for this one question.
+
+    Returns:
+        The rule, for `Each` or `First`.
+
+    Examples:
+        >>> from noisy_env.baselines import Tolerance, decisive_walk
+        >>> decisive_walk(Tolerance.of(p=0.1, delta=0.01))
+        Walk(down=3, up=3)
+    """
     lead = decisive_lead(*tolerance)
     return Walk(lead, lead)
 
