@@ -1,4 +1,12 @@
-"""Learned agents, on Stable-Baselines3. They play on NumPy; the rest needs the `train` extra."""
+"""Learned agents: `load` one that ships, or `train` your own.
+
+Two kinds ship, both trained with PPO on networks made for these tasks. "ppo" asks and answers, and
+each is for one n, p and delta. "ppo-any" only asks, leaves the answer to a referee, and plays at
+any size. The "ppo" of the suite and `noisy-env benchmark` is something else: the stock learner of
+Stable-Baselines3, trained from scratch.
+
+Agents play on NumPy alone. `train` and `SB3VecEnv` need the `train` extra.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

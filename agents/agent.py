@@ -41,13 +41,14 @@ class StoredNetwork:
 
 
 class Agent(BasePolicy):
-    """Samples a network's actions. `load` makes one.
+    """A trained network that asks and answers, such as the shipped "ppo". `load` makes one.
 
-    If the problem is symmetric, each episode shuffles the items, so every input of a family gets
-    the same error and the same number of queries.
+    It samples its actions, and needs `obs_type="tally"`. If the problem is symmetric, each episode
+    shuffles the items, so every input of a family gets the same error and the same number of
+    queries.
 
     Args:
-        settings: Those of the env that it plays.
+        settings: Those of the env that it plays: `env.unwrapped.settings`.
         network: Stored weights, or a torch module whose first output is log-probabilities.
     """
 
@@ -60,7 +61,10 @@ class Agent(BasePolicy):
 
     @property
     def network(self) -> "Module":
-        """The torch module. Once it has been asked for it is what plays, so changes to it count."""
+        """The torch module. Once it has been asked for it is what plays, so changes to it count.
+
+        It needs the `train` extra.
+        """
         if isinstance(self._network, StoredNetwork):
             extras.require("train")
             from .networks import network_with
@@ -81,6 +85,12 @@ class Agent(BasePolicy):
         return int(self.act_batch(np.asarray(lone(obs))[None], np.zeros(1, np.intp))[0])
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
+        """Get ready for some episodes that start together, with an order of the items for each.
+
+        Args:
+            count: How many there are.
+            seed: Decides the orders and the sampled actions. With None, the generator goes on.
+        """
         if seed is not None:
             self.rng = np.random.default_rng(seed)
         problem = self.settings.problem
@@ -91,6 +101,19 @@ class Agent(BasePolicy):
         self._actions = np.concatenate([queries, answers], axis=1)
 
     def act_batch(self, obs: Observations, episodes: Rows, masks: Masks | None = None) -> Counts:
+        """Sample an action in each episode that is still running.
+
+        Args:
+            obs: Their tally observations, one a row.
+            episodes: Which episode each row is, from 0 to `count - 1`.
+            masks: Not used.
+
+        Returns:
+            An action for each row.
+
+        Raises:
+            ValueError: The observations are not tallies of this problem.
+        """
         if np.shape(obs)[1:] != (length := TALLIES + self.settings.problem.num_queries,):
             raise ValueError(
                 f"obs must be a tally of length {length}, got shape {np.shape(obs)[1:]}"

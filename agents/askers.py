@@ -20,15 +20,21 @@ HIDDEN_WIDTHS = (32, 32)
 class Shortlist:
     """The few items among which an agent picks a query under a referee, and what it sees of them.
 
-    Its slots hold the items with the least evidence against them, and the one with the most that
-    is still in. That suits a referee which rules items out by queries about them. For any other,
-    override `look`. The slots and the features are part of a stored agent's format.
+    A list of fixed length lets one network play at any n. Its slots hold the items with the least
+    evidence against them, and the one with the most that is still in. That suits a referee which
+    rules items out by queries about them. For any other, override `look`. The slots and the
+    features are part of a stored agent's format.
+
+    Args:
+        settings: Those of the env that the agent plays.
 
     Attributes:
         leaders: How many slots there are before the last.
         slot_features: How many features `look` gives for each slot.
         shared_features: How many it gives besides.
+        num_features: How many it gives in all.
         constants: Three features that tell n, p and delta.
+        choices: The slots that each of the network's actions asks about, one action a row.
     """
 
     leaders: ClassVar[int] = 4
@@ -43,7 +49,15 @@ class Shortlist:
         self.num_features = self.slot_features * len(slots) + self.shared_features
 
     def look(self, views: Views) -> tuple[Rows, Array]:
-        """The items in the slots, and features from -1 to 1, with a row for each referee's view."""
+        """Fill the slots, and work out what the network sees.
+
+        Args:
+            views: The referee's observations, one a row.
+
+        Returns:
+            The item in each slot, shape (rows, leaders + 1), and features from -1 to 1, shape
+            (rows, num_features).
+        """
         evidence, rows = views[:, : self.n], np.arange(len(views))[:, None]
         is_in = evidence < 1
         still_in = np.count_nonzero(is_in, axis=1, keepdims=True)
@@ -67,20 +81,43 @@ class Shortlist:
         return slots, features
 
     def items(self, slots: Rows, choices: Rows) -> Items:
-        """The items of each row's choice. A pair of one item twice stands for the first pair."""
+        """Turn the network's actions into the items to ask about.
+
+        Where spare slots make a pair of one item twice, the first two slots are asked about.
+
+        Args:
+            slots: The items in the slots, from `look`.
+            choices: The network's action for each row.
+
+        Returns:
+            For each place in a query, the item that each row asks about.
+        """
         items = slots[np.arange(len(slots)), self.choices[choices].T]
         if len(items) > 1:
             items = np.where(items[0] == items[1], slots[:, : len(items)].T, items)
         return tuple(items)
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs | None:
-        """The inputs to train on, or None for the env's own."""
+        """Draw the hidden inputs to train on. Override it if the env's own would teach too little.
+
+        Args:
+            rng: The source of all randomness.
+            count: How many to draw.
+
+        Returns:
+            The inputs, shape (count, n), or by default None for the env's own.
+        """
         return None
 
     def evidence_lacking(self, views: Views) -> Array:
-        """About how much more evidence the referee needs, in units of ln(1/delta).
+        """Guess how much more evidence the referee needs. It is the potential that shapes rewards.
 
-        It is the potential that shapes the reward. By default, all items but one must be out.
+        Args:
+            views: The referee's observations, one a row.
+
+        Returns:
+            A number for each row, in units of ln(1/delta). By default, what it takes to rule out
+            all items but one.
         """
         return (1 - views[:, : self.n]).sum(axis=1) - (1 - views[:, : self.n].min(axis=1))
 

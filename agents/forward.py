@@ -1,8 +1,8 @@
-"""The forward pass of `ppo`, written once: on torch to train, and on NumPy to play.
+"""The forward pass of our agent "ppo", written once: on torch to train, and on NumPy to play.
 
 It is a Deep Set: all items share their weights. It sees only the tallies, through features that
-each task designs. Evidence is measured in units of ln(1/delta), so the same weights fit every n
-and p. The batch is the last axis: with so few features that is several times faster on a CPU.
+each task designs. Evidence is measured in units of ln(1/delta), so the same weights fit every n and
+p. The batch is the last axis: with so few features that is several times faster on a CPU.
 """
 
 import math
@@ -28,9 +28,15 @@ _NEGLIGIBLE_NATS = -30.0
 
 
 class Forward(ABC):
-    """Embeds each item, pools them, then decides whether to stop, what to ask and what to say.
+    """The network of an agent that answers for itself. Subclass it for a problem of your own.
 
-    A task's subclass gives `features` and `logits`. Both are part of a stored agent's format.
+    It embeds each item, pools them, then decides whether to stop, what to ask and what to say. A
+    subclass gives `features`, `logits` and their sizes, which are part of a stored agent's format.
+    In its arrays the batch is the last axis.
+
+    Args:
+        settings: Those of the env that the agent is trained for.
+        xp: The array functions: NumPy's to play, and torch's to train.
 
     Attributes:
         item_features: How many features `features` gives for each item.
@@ -38,7 +44,8 @@ class Forward(ABC):
         item_outputs: How many numbers `logits` gets for each item.
         shared_outputs: How many it gets for the episode as a whole.
         query_items: For each place in a query, the item that stands there in every query.
-        xp: The array functions, of NumPy or of torch.
+        nats_per_response: The evidence in one response, ln((1 - p) / p).
+        nats_needed: The evidence that settles a question, ln(1/delta).
     """
 
     item_features: int
@@ -78,7 +85,11 @@ class Forward(ABC):
         """
 
     def widths(self) -> dict[str, tuple[int, ...]]:
-        """Each stack of dense layers, from its inputs to its outputs."""
+        """List the network's stacks of dense layers, from which its weights are made and checked.
+
+        Returns:
+            For each stack's name, the widths from its inputs to its outputs.
+        """
         pooled = 2 * _ITEM_WIDTH + self.shared_features
         heads = {"stop_head": 1, "value_head": 1, "answer_head": self.shared_outputs}
         return {
@@ -88,7 +99,16 @@ class Forward(ABC):
         }
 
     def policy(self, weights: Weights, obs: Array) -> tuple[Array, Array]:
-        """From NumPy observations: log-probabilities, shape (actions, batch), and `pooled`."""
+        """Run the network on a batch of observations.
+
+        Args:
+            weights: Its weights by name.
+            obs: Tally observations on NumPy, one a row.
+
+        Returns:
+            The log-probabilities of the actions, shape (actions, batch), and the pooled features
+            that the value head reads.
+        """
         xp, nats = self.xp, np.ascontiguousarray(obs[:, TALLIES:].T) * self.nats_per_response
         items, shared, attention = self.features(nats)
         for_each = np.broadcast_to(shared[:, None], (len(shared), *items.shape[1:]))
@@ -110,17 +130,51 @@ class Forward(ABC):
         return xp.at_least(xp.concat(log_probs), _NEGLIGIBLE_NATS), pooled
 
     def layer(self, weights: Weights, name: str, inputs: Array) -> Array:
-        """A dense layer over the first axis."""
+        """Apply one dense layer over the first axis.
+
+        Args:
+            weights: The network's weights by name.
+            name: The layer, whose weights are "name.weight" and "name.bias".
+            inputs: An array with the features first.
+
+        Returns:
+            The outputs on the first axis, with the other axes as they were.
+        """
         bias, flat = weights[f"{name}.bias"][:, None], inputs.reshape(len(inputs), -1)
         return self.xp.affine(bias, weights[f"{name}.weight"], flat).reshape(-1, *inputs.shape[1:])
 
     def two_layers(self, weights: Weights, name: str, inputs: Array) -> Array:
+        """Apply two dense layers over the first axis, with a ReLU between them.
+
+        Args:
+            weights: The network's weights by name.
+            name: The stack, as `widths` names it.
+            inputs: An array with the features first.
+
+        Returns:
+            The outputs on the first axis, with the other axes as they were.
+        """
         hidden = self.xp.relu(self.layer(weights, f"{name}.0", inputs))
         return self.layer(weights, f"{name}.2", hidden)
 
     def scaled(self, *nats: Array) -> Array:
-        """Features from evidence: stacked, in units of ln(1/delta), and clipped."""
+        """Turn evidence into features whose size suits a network at any delta.
+
+        Args:
+            *nats: Log-likelihood ratios, in arrays of one shape.
+
+        Returns:
+            Them stacked on a new first axis, in units of ln(1/delta), and clipped to -3 and 3.
+        """
         return (np.stack(nats) / self.nats_needed).clip(-_FEATURE_LIMIT, _FEATURE_LIMIT)
 
     def odds(self, nats: Array) -> Array:
+        """Turn log-odds into odds, with a floor that avoids slow subnormal floats.
+
+        Args:
+            nats: Natural logs.
+
+        Returns:
+            `exp(nats)`, but at least `exp(-30)`.
+        """
         return np.exp(np.maximum(nats, _NEGLIGIBLE_NATS))

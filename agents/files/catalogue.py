@@ -13,7 +13,7 @@ _FOLDER = Path(__file__).parents[1] / "shipped"
 
 
 def shipped() -> dict[Case, Path]:
-    """The folder of each shipped "ppo", by its task, n, p and delta."""
+    """The folder of each shipped agent "ppo", by its task, n, p and delta."""
     paths = _FOLDER.glob("*/agent.json")
     return dict(sorted((Case.of(json.loads(path.read_bytes())), path.parent) for path in paths))
 

@@ -21,21 +21,31 @@ Name = str | os.PathLike[str]
 
 
 def load(name: Name, env: AnyEnv) -> BasePolicy:
-    """A shipped agent, or one that `train` saved. None needs torch.
+    """Load a shipped agent, or one that `train` saved. None needs torch.
 
     Args:
-        name: "ppo", "ppo-any", or the folder of a run. "ppo" must ship for the env's n, p and
-            delta. "ppo-any", like any agent trained under a referee, plays at every n, p and
-            delta, with or without a referee in the env.
+        name: "ppo", "ppo-any", or the folder of a run. "ppo" is our shipped agent, and not the
+            suite's stock learner of that name. It must ship for the env's n, p and delta.
+            "ppo-any", like any agent trained under a referee, plays at every n, p and delta, with
+            or without a referee in the env.
         env: The env that it will play.
 
     Returns:
-        A policy. If it answers for itself and the env has another p or delta, it warns, and goes
-        on acting for the values that it was trained on.
+        A policy with `reset`, `act` and `predict`, which `noisy_env.evaluate` takes. If it answers
+        for itself and the env has another p or delta, it warns, and goes on acting for the values
+        that it was trained on.
 
     Raises:
         ValueError: There is no such agent, or its files are damaged or of a newer format. Or it is
-            for another task or other arguments, or it answers for itself and is for another n.
+            for another task or other arguments. Or it answers for itself, and the env has another
+            n, a referee, or observations that are not tallies.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noisy_env import agents, evaluate
+        >>> env = gym.make("NoisyMax-v0", n=5)
+        >>> evaluate(agents.load("ppo-any", env), env, episodes=50).standing
+        'proven'
     """
     settings = settings_of(env)
     description, weights, trained = open_agent(name, settings)

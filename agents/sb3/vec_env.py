@@ -26,6 +26,13 @@ class SB3VecEnv(VecEnv):
     Raises:
         TypeError: It is any other kind of env.
         ValueError: Its `autoreset_mode` is "SameStep".
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noisy_env.agents import SB3VecEnv
+        >>> envs = SB3VecEnv(gym.make_vec("NoisyOR-v0", num_envs=16, n=4))
+        >>> envs.reset().shape
+        (16, 6)
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
@@ -42,6 +49,11 @@ class SB3VecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Observations:
+        """Start a new episode in every copy, with what `seed` and `set_options` were last given.
+
+        Returns:
+            The observations, one a row.
+        """
         obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds[0])
         for row, options in enumerate(self._options):
             if options:
@@ -53,9 +65,20 @@ class SB3VecEnv(VecEnv):
         return obs
 
     def step_async(self, actions: Counts) -> None:
+        """Keep the actions for `step_wait`, which plays them.
+
+        Args:
+            actions: One for each copy.
+        """
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play the actions that `step_async` was given, and restart the copies that finish.
+
+        Returns:
+            `(obs, rewards, dones, infos)`, with an entry for each copy. The observation of a copy
+            that is done is the first of its next episode.
+        """
         obs, rewards, terminated, truncated, info = self.envs.step(self._actions)
         dones = terminated | truncated
         infos: list[dict[str, Any]] = [{"queries": count} for count in info["queries"].tolist()]
@@ -72,14 +95,34 @@ class SB3VecEnv(VecEnv):
         return obs, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
+        """Close the vector env inside."""
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """As each copy would give it, were it an env of its own."""
+        """Read an attribute as each copy would give it, were it an env of its own.
+
+        Args:
+            attr_name: The attribute, such as "n".
+            indices: Which copies, by default all.
+
+        Returns:
+            A value for each of them.
+        """
         value = getattr(self.envs, _OF_ONE_COPY.get(attr_name, attr_name))
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
+        """Change the noise or the inputs of all copies, from each one's next episode on.
+
+        Args:
+            attr_name: "true_p" or "input_distribution".
+            value: The new value.
+            indices: None, or all the copies, since they share it.
+
+        Raises:
+            AttributeError: It is another attribute.
+            ValueError: `indices` leaves out a copy, or the value is not valid.
+        """
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise ValueError(
                 f"the copies share {attr_name}, so indices must be None, got {indices}"
@@ -89,6 +132,21 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """Call one of the few methods that a copy has. `MaskablePPO` gets its masks this way.
+
+        Args:
+            method_name: "action_masks", "get_wrapper_attr", "has_wrapper_attr" or
+                "set_wrapper_attr".
+            *args: The method's arguments: an attribute's name, and the value to set.
+            indices: Which copies, by default all.
+            **kwargs: The same by keyword, as `name` and `value`.
+
+        Returns:
+            A result for each of those copies.
+
+        Raises:
+            AttributeError: It is another method.
+        """
         rows = list(self._get_indices(indices))
         if method_name == "action_masks":
             return list(self.envs.action_masks()[rows])
@@ -104,6 +162,15 @@ class SB3VecEnv(VecEnv):
         return [True] * len(rows)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Tell Stable-Baselines3 that no copy has a Gymnasium wrapper.
+
+        Args:
+            wrapper_class: The wrapper that it looks for.
+            indices: Which copies, by default all.
+
+        Returns:
+            False for each of them.
+        """
         return [False for _ in self._get_indices(indices)]
 
     def _restart(self, mask: Flags, seed: int | None = None) -> Observations:

@@ -16,7 +16,13 @@ from ..forward import Forward
 
 
 class Task:
-    """How agents learn one problem, at these settings. Only `name` and `forward` are required.
+    """How agents learn one problem. Subclass it for a problem of your own, and `register` it.
+
+    Only `name` and `forward` are required. A `BitsProblem` needs no task of its own, except to
+    train under a referee.
+
+    Args:
+        settings: Those of the env that the agent is for.
 
     Attributes:
         name: The problem's `task`.
@@ -26,10 +32,12 @@ class Task:
         asking_format: The same, for an agent that only asks.
         old_forwards: The networks of earlier formats, by format.
         max_items: The largest n at which a run fits in 4 GB and makes steady progress.
-        general_listed_up_to: The largest n at which default tables list a shipped "ppo-any".
+        general_listed_up_to: The largest n at which default tables list the shipped agent
+            "ppo-any".
         rates: The first learning rate and entropy weight of a run from scratch.
         warm_rates: The same, for a run that starts from a trained agent.
-        scatter: How far the certificate strays upward from seed to seed, over delta.
+        scatter: How far a score's `certified_error` strays upward from seed to seed, as a share of
+            delta. Training aims that much lower.
     """
 
     name: ClassVar[str]
@@ -55,7 +63,11 @@ class Task:
         return self.settings.lower_bound or self.settings.scale.queries(self.settings.p)
 
     def practice(self) -> Settings:
-        """Easier settings that teach the same, for the first part of a run. By default, none."""
+        """Name an easier case that teaches the same, for the first part of a run.
+
+        Returns:
+            Its settings. By default the task's own, so that there is no practice.
+        """
         return self.settings
 
     def risks(self, tallies: Floats, answers: Counts, inputs: Inputs, families: Rows) -> Floats:
@@ -81,13 +93,37 @@ class Task:
         return posterior.wrong.sum(axis=2) * self.prior / self.prior[families, None]
 
     def loss(self, risks: Floats, target: float) -> Floats:
-        """What the penalties multiply. Its slope at the target error must be 1."""
+        """Shape the risks before the reward charges a penalty on them.
+
+        Args:
+            risks: From `risks`, shape (episodes, families).
+            target: The chance of error that training aims at just now.
+
+        Returns:
+            An array of that shape, by default `risks` itself. Its slope at `target` must be 1.
+        """
         return risks
 
     def forward_of(self, stored_format: int) -> type[Forward]:
+        """Find the network that reads the weights of a stored agent.
+
+        Args:
+            stored_format: The format number in its `agent.json`.
+
+        Returns:
+            The one in `old_forwards` if the format is there, and otherwise `forward`.
+        """
         return self.old_forwards.get(stored_format, self.forward)
 
     def make_shortlist(self) -> Shortlist:
+        """Make what an agent chooses among under a referee.
+
+        Returns:
+            An instance of `shortlist`, for the task's settings.
+
+        Raises:
+            ValueError: The task has no `shortlist`.
+        """
         if self.shortlist is None:
             raise ValueError(
                 f"no agent can ask under the referee of {self.problem}; register an agents.Task "

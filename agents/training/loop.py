@@ -43,27 +43,32 @@ def train(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Train PPO for the env's problem, p and delta, and save the agent for `load(out, env)`.
+    """Train an agent for the env's problem, p and delta, and save it for `load(out, env)`.
+
+    This is the recipe of the shipped agents "ppo" and "ppo-any": PPO on our own networks and
+    rewards. It is not the stock learner that the suite calls "ppo". It needs the `train` extra.
 
     Args:
-        env: One of our envs. Its rewards and budget are not used: delta sets the objective.
-            If it has a referee, the agent learns only to ask.
-        out: A new or empty folder.
-        steps: Env steps, rounded up to whole rollouts. The default grows with the episodes.
-        seed: 0 by default.
+        env: One of our envs. Its rewards and budget are not used: delta sets the objective. If it
+            has a referee, the agent learns only to ask.
+        out: A new or empty folder, for the agent, its checkpoint and TensorBoard's logs.
+        steps: Env steps, rounded up to whole rollouts. The default is from 2 to 14 million, and
+            without a referee grows with the length of an episode.
+        seed: Decides the first weights and all episodes. By default 0, or that of a resumed run.
         resume: Go on from the checkpoint in `out`, with its seed and at least its steps.
         overwrite: Replace the run in `out`.
-        start: An agent for the same problem to train on from, as `load` names it.
+        start: An agent for the same problem to train on from, as `load` names it. It must answer
+            for itself.
         general: Under a referee, train over many n, p and delta, and not the env's.
         force: Train past the size limits, which are those of a machine with 4 GB.
         progress: Called after each rollout with the run and the steps done.
 
     Returns:
-        The run, with the history of its validations.
+        The run, with the `history` of its validations and the one `chosen` to be saved.
 
     Raises:
-        ValueError: The problem has no registered `Task` or is too large, or `out` is in use, is
-            not empty, or holds a run that differs from the one to resume.
+        ValueError: The problem has no registered `Task` or is too large, or `out` is in use, is not
+            empty, or holds a run that differs from the one to resume.
     """
     task, folder = _task_to_train(settings_of(env), force), Path(out)
     settings, arguments = task.settings, storage.own_arguments(task.problem)

@@ -22,7 +22,14 @@ EVENTS_SUFFIX = ".noisy-env"
 
 
 class Validation(NamedTuple):
-    """A checkpoint's worst error and costliest mean queries on the validation episodes."""
+    """How one checkpoint did on fresh episodes during training.
+
+    Attributes:
+        steps: The env steps that it had trained for.
+        error: The estimated error on its worst family. Under a referee, delta, which is proven.
+        queries: The mean queries on its costliest family. For a general agent, the mean ratio over
+            several sizes, times the typical queries of the env's own.
+    """
 
     steps: int
     error: float
@@ -31,7 +38,24 @@ class Validation(NamedTuple):
 
 @dataclass
 class Run:
-    """What a run was asked to do, and how it has gone. `chosen` is the checkpoint kept."""
+    """What `train` was asked to do, and how it has gone.
+
+    Attributes:
+        task: The problem's short name, such as "or".
+        n: The number of items.
+        p: The chance that a response is flipped.
+        delta: The chance of error aimed at.
+        steps: The env steps asked for.
+        seed: The seed of the run.
+        history: The validation of each checkpoint so far.
+        chosen: That of the checkpoint which is kept, or None early in the run.
+        started_from: The commands that made the agent which this run went on from, oldest first.
+        referee: Whether the agent only asks.
+        general: Whether it trains over many n, p and delta.
+        calibrated: The error and the queries on validation, once the kept agent's readiness to stop
+            has been tuned. None if it has not been.
+        arguments: The problem's own arguments.
+    """
 
     task: str
     n: int
@@ -41,17 +65,22 @@ class Run:
     seed: int
     history: list[Validation] = field(default_factory=list)
     chosen: Validation | None = None
-    # The commands that made the agent which this run went on from.
     started_from: list[str] | None = None
     referee: bool = False
     general: bool = False
-    # The error and the queries on validation, once the readiness to stop has been set.
     calibrated: tuple[float, float] | None = None
-    # The problem's own.
     arguments: dict[str, object] = field(default_factory=dict)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Run":
+        """Rebuild a run from a checkpoint.
+
+        Args:
+            state: Its fields as JSON data. Unknown ones are ignored.
+
+        Returns:
+            The run as it stood then.
+        """
         run = cls(**{one.name: state[one.name] for one in fields(cls) if one.name in state})
         run.history = [Validation(*entry) for entry in state["history"]]
         run.chosen = state["chosen"] and Validation(*state["chosen"])
@@ -59,6 +88,7 @@ class Run:
 
     @property
     def steps_done(self) -> int:
+        """The env steps up to the latest checkpoint."""
         return self.history[-1].steps if self.history else 0
 
     @property
