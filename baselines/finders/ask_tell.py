@@ -27,7 +27,13 @@ MAX_WORKERS = 4096
 
 
 class Question(NamedTuple, Generic[T]):
-    """One call to make, on `items`. `tell` takes the question or its `number`."""
+    """One call to make.
+
+    Attributes:
+        number: Its place among the search's calls. `tell` takes it in place of the question.
+        positions: The positions of its items.
+        items: What to pass to your function: two items for a judge, and one for a check.
+    """
 
     number: int
     positions: Positions
@@ -176,10 +182,10 @@ class Search(ABC, Generic[T, Result]):
                 self._refill()
 
     def result(self) -> Result:
-        """Once the search is done, this warns of responses that void the promise.
+        """Sum up the search so far. Once it is done, this warns of responses that void the promise.
 
         Returns:
-            The search as it stands.
+            What the `find_` function would return.
         """
         progress, contenders = self.progress, tuple(self._strategy.contenders())
         reason = f"the evidence is enough for delta={self.delta:g}"

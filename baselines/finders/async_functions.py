@@ -29,17 +29,27 @@ async def afind_max(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> MaxResult[T]:
-    """`find_max` for an async `less`. Cancelling it cancels the calls that are under way.
+    """Find the best item, with an async judge.
+
+    It takes the arguments of `find_max`. Cancelling it cancels the calls that are under way.
 
     Args:
-        less: As for `find_max`, but awaited. The others are the same.
+        less: As for `find_max`, but awaited.
+        workers: How many calls to await at once.
 
     Returns:
-        What `find_max` does.
+        The best item as `answer`, whether that is `settled`, the `contenders`, and the `reason`.
 
     Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_max` does.
+        CancelledError: It was cancelled. `Progress.from_error` gives the calls made.
+        SearchStopped: `less` raised, or the limit was reached. It has the `progress` and `result`.
+
+    Example:
+        >>> import asyncio
+        >>> async def less(a, b):
+        ...     return a < b
+        >>> asyncio.run(afind_max([4, 9, 2], less, delta=0.01, workers=8, seed=0)).answer
+        9
     """
     return await run_async(MaxSearch, locals())
 
@@ -58,17 +68,20 @@ async def afind_top(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> TopResult[T]:
-    """`find_top` for an async `less`. Cancelling it cancels the calls that are under way.
+    """Find the best k items in order, with an async judge.
+
+    It takes the arguments of `find_top`. Cancelling it cancels the calls that are under way.
 
     Args:
-        less: As for `find_top`, but awaited. The others are the same.
+        less: As for `find_top`, but awaited.
+        workers: How many calls to await at once.
 
     Returns:
-        What `find_top` does.
+        The k leading `items`, a `ranking` of all, and how many of its places are `certain`.
 
     Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_top` does.
+        CancelledError: It was cancelled. `Progress.from_error` gives the calls made.
+        SearchStopped: `less` raised. It has the `progress` and `result`.
     """
     return await run_async(TopSearch, locals())
 
@@ -89,17 +102,20 @@ async def afind_any(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> AnyResult[T]:
-    """`find_any` for an async `check`. Cancelling it cancels the calls that are under way.
+    """Find whether any item is broken, with an async check.
+
+    It takes the arguments of `find_any`. Cancelling it cancels the calls that are under way.
 
     Args:
-        check: As for `find_any`, but awaited. The others are the same.
+        check: As for `find_any`, but awaited.
+        workers: How many calls to await at once.
 
     Returns:
-        What `find_any` does.
+        A result that is true if an item was found, with the `item` and its `index`.
 
     Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_any` does.
+        CancelledError: It was cancelled. `Progress.from_error` gives the calls made.
+        SearchStopped: `check` raised, or the limit was reached. It has the `progress` and `result`.
     """
     return await run_async(AnySearch, locals())
 
@@ -119,17 +135,20 @@ async def afind_all(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> AllResult[T]:
-    """`find_all` for an async `check`. Cancelling it cancels the calls that are under way.
+    """Find every broken item, with an async check.
+
+    It takes the arguments of `find_all`. Cancelling it cancels the calls that are under way.
 
     Args:
-        check: As for `find_all`, but awaited. The others are the same.
+        check: As for `find_all`, but awaited.
+        workers: How many calls to await at once.
 
     Returns:
-        What `find_all` does.
+        The `items` found, and their `indices`.
 
     Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_all` does.
+        CancelledError: It was cancelled. `Progress.from_error` gives the calls made.
+        SearchStopped: `check` raised, or the limit was reached. It has the `progress` and `result`.
     """
     return await run_async(AllSearch, locals())
 
@@ -149,16 +168,19 @@ async def afind_first(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> FirstResult[T]:
-    """`find_first` for an async `check`. Cancelling it cancels the calls that are under way.
+    """Find the first broken item, with an async check.
+
+    It takes the arguments of `find_first`. Cancelling it cancels the calls that are under way.
 
     Args:
-        check: As for `find_first`, but awaited. The others are the same.
+        check: As for `find_first`, but awaited.
+        workers: How many calls to await at once.
 
     Returns:
-        What `find_first` does.
+        The `item` and its `index`, both None if none is broken.
 
     Raises:
-        CancelledError: With the `progress` added. See `Progress.from_error`.
-        SearchStopped: As `find_first` does.
+        CancelledError: It was cancelled. `Progress.from_error` gives the calls made.
+        SearchStopped: `check` raised, or the limit was reached. It has the `progress` and `result`.
     """
     return await run_async(FirstSearch, locals())

@@ -29,38 +29,44 @@ def find_max(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> MaxResult[T]:
-    """Find the best item from a judge that errs. It is lost with probability at most delta.
+    """Find the best item with a judge that errs.
 
     Calls must err independently. A judge that is wrong about the same pair every time is not
     cured by asking again: give it `max_repeats=1`. Each call gets its two items in a random order.
 
     Args:
-        items: Any items, hashable or not.
-        less: `less(a, b)` says whether a is worse than b: True, False or `TIE`.
+        items: What to choose from. They need not be hashable.
+        less: The judge. `less(a, b)` says whether a is worse than b: True, False or `TIE`.
         p: An upper limit, below 0.5, on the chance that one call is wrong. Without it, the best
-            item need only win each of its duels at least as often as it loses, and the search may
-            end with several `contenders`.
-        delta: The chance of losing the best item that you accept.
-        seed: Decides the search's own random choices. The promise is over these too, so leave it
-            out, or use a new one for each search.
+            item need only beat each other item at least as often as it loses to it, and the search
+            may end with several `contenders`.
+        delta: The chance of a wrong answer that you accept.
+        seed: Fixes the search's own random choices. The chance delta is over these too, so leave
+            it out, or use a new one each time.
         algorithm: With p, any MAX baseline but "random". By default it is "champion-max" for one
             worker, and betting otherwise.
         max_queries: The most new calls to make. With p, reaching it raises `QueryLimitReached`.
             Without, the result is unsettled, and the default is (600 + 40 n) ln(1/delta) in all.
         max_repeats: The most times that an ordered pair is asked about.
         tolerance: Accept an item that the best one beats in at most 1/2 + tolerance of their
-            decided duels, so that near-ties settle. It excludes p and `max_repeats`.
+            calls that are no ties, so that near-ties settle. It excludes p and `max_repeats`.
         resume: The `progress` of an earlier stop or result, whose calls are not made again.
-        workers: Calls at once, on threads.
+        workers: How many calls to make at once, on threads.
         journal: A file to which each response is added. The same call again carries on from it.
         key: Names an item, so that `resume` and `journal` can refuse other items.
-        progress: Draw a bar on standard error.
+        progress: Whether to draw a bar on standard error.
 
     Returns:
-        The leader, whether it is `settled`, the `contenders`, and the `reason`.
+        The best item as `answer`, whether that is `settled`, the `contenders`, and the `reason`.
 
     Raises:
         SearchStopped: `less` raised, or the limit was reached. It has the `progress` and `result`.
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> best = find_max([4, 9, 2, 7], lambda a, b: a < b, delta=0.01, seed=0)
+        >>> best.answer, best.index, best.settled
+        (9, 1, True)
     """
     return run(MaxSearch, locals())
 
@@ -79,21 +85,36 @@ def find_top(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> TopResult[T]:
-    """Find the best k items, in order. A `certain` place is wrong with probability at most delta.
+    """Find the best k items, in order, with a judge that errs.
 
-    Each of the best k must win its duels with all below it at least as often as it loses them.
-    The arguments that are not listed are those of `find_max`.
+    Calls must err independently. Each of the best k must beat every item below it at least as
+    often as it loses to it.
 
     Args:
+        items: What to rank. They need not be hashable.
+        less: The judge. `less(a, b)` says whether a is worse than b: True, False or `TIE`.
         k: How many places to fill, from 1 to n. With n, it is a full ranking.
+        delta: The chance that you accept of any `certain` place being wrong.
+        seed: Fixes the search's own random choices. Leave it out, or use a new one each time.
         max_queries: The most new calls to make, after which the result is unsettled. The default
             is (600 k + 40 n) ln(1/delta) in all.
+        resume: The `progress` of an earlier stop or result, whose calls are not made again.
+        workers: How many calls to make at once, on threads.
+        journal: A file to which each response is added. The same call again carries on from it.
+        key: Names an item, so that `resume` and `journal` can refuse other items.
+        progress: Whether to draw a bar on standard error.
 
     Returns:
         The k leading `items`, a `ranking` of all, and how many of its places are `certain`.
 
     Raises:
         SearchStopped: `less` raised. It has the `progress` and `result`.
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> top = find_top([4, 9, 2, 7], lambda a, b: a < b, k=2, delta=0.01, seed=0)
+        >>> top.items, top.indices, top.certain
+        ([9, 7], [1, 3], 2)
     """
     return run(TopSearch, locals())
 
@@ -114,22 +135,36 @@ def find_any(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> AnyResult[T]:
-    """Find whether a flaky `check` really flags any item, wrongly with probability at most delta.
-
-    The arguments that are not listed are those of `find_max`.
+    """Find whether any item is broken, with a flaky check.
 
     Args:
-        check: `check(item)` returns a bool, and must err independently from call to call.
-        p: The most that it errs either way. Give this or `rates`.
-        rates: `(healthy, broken)`: it says True at most that often on a healthy item, and at least
-            that often on a broken one. 0 and 1 are allowed. `healthy` may be one number an item.
+        items: What to check. They need not be hashable.
+        check: `check(item)` says whether it looks broken. Calls must err independently.
+        p: An upper limit, below 0.5, on the chance that one call is wrong. Give this or `rates`.
+        rates: `(healthy, broken)`: the check says True at most that often on a healthy item, and at
+            least that often on a broken one. 0 and 1 are allowed, and `healthy` may be a list.
+        delta: The chance of a wrong answer that you accept.
+        seed: Fixes the search's own random choices. Leave it out, or use a new one each time.
         algorithm: With p, any OR baseline but "random".
+        max_queries: The most new calls to make. Reaching it raises `QueryLimitReached`.
+        resume: The `progress` of an earlier stop or result, whose calls are not made again.
+        workers: How many calls to make at once, on threads.
+        journal: A file to which each response is added. The same call again carries on from it.
+        key: Names an item, so that `resume` and `journal` can refuse other items.
+        progress: Whether to draw a bar on standard error.
 
     Returns:
         A result that is true if an item was found, with the `item` and its `index`.
 
     Raises:
-        SearchStopped: `check` raised, or `max_queries` was reached.
+        SearchStopped: `check` raised, or the limit was reached. It has the `progress` and `result`.
+        TypeError: Neither p nor `rates` is given.
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> found = find_any(range(8), lambda test: test == 5, p=0.1, delta=0.01, seed=0)
+        >>> bool(found), found.item
+        (True, 5)
     """
     return run(AnySearch, locals())
 
@@ -149,16 +184,34 @@ def find_all(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> AllResult[T]:
-    """Find every broken item. The list is wrong in any way with probability at most delta.
+    """Find every broken item, with a flaky check.
 
     Args:
-        items: As for `find_any`, and so are the others.
+        items: What to check. They need not be hashable.
+        check: `check(item)` says whether it looks broken. Calls must err independently.
+        p: An upper limit, below 0.5, on the chance that one call is wrong. Give this or `rates`.
+        rates: `(healthy, broken)`: the check says True at most that often on a healthy item, and at
+            least that often on a broken one. 0 and 1 are allowed, and `healthy` may be a list.
+        delta: The chance that you accept of the list being wrong in any way.
+        seed: Fixes the search's own random choices. Leave it out, or use a new one each time.
+        max_queries: The most new calls to make. Reaching it raises `QueryLimitReached`.
+        resume: The `progress` of an earlier stop or result, whose calls are not made again.
+        workers: How many calls to make at once, on threads.
+        journal: A file to which each response is added. The same call again carries on from it.
+        key: Names an item, so that `resume` and `journal` can refuse other items.
+        progress: Whether to draw a bar on standard error.
 
     Returns:
         The `items` found, and their `indices`.
 
     Raises:
-        SearchStopped: `check` raised, or `max_queries` was reached.
+        SearchStopped: `check` raised, or the limit was reached. It has the `progress` and `result`.
+        TypeError: Neither p nor `rates` is given.
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> find_all(range(8), lambda test: test % 3 == 0, rates=(0.3, 1), delta=0.01, seed=0).items
+        [0, 3, 6]
     """
     return run(AllSearch, locals())
 
@@ -178,22 +231,39 @@ def find_first(
     key: Callable[[T], object] | None = None,
     progress: bool = False,
 ) -> FirstResult[T]:
-    """Bisect: find the first broken item, wrongly with probability at most delta.
+    """Bisect with a flaky check: find the first broken item of a sequence.
 
-    The arguments that are not listed are those of `find_any`.
+    With neither p nor `rates`, the first item must be healthy and the last broken. The check must
+    then say True at one rate on all healthy items, and at one higher rate on all broken ones.
 
     Args:
         items: In order. All after the first broken one are broken too.
-        check: `check(item)` returns a bool, or `SKIP` for an item that cannot be tried.
-        rates: As for `find_any`. With neither this nor p, the first item must be healthy and the
-            last broken, and each kind must have one rate, the broken one higher.
-        max_queries: The most new calls to make. With rates, reaching it raises. Without, the
+        check: `check(item)` says whether it looks broken, or returns `SKIP` if it cannot be tried.
+            Calls must err independently.
+        p: An upper limit, below 0.5, on the chance that one call is wrong. It excludes `rates`.
+        rates: `(healthy, broken)`: the check says True at most that often on a healthy item, and at
+            least that often on a broken one. 0 and 1 are allowed, and `healthy` may be a list.
+        delta: The chance of a wrong answer that you accept.
+        seed: Fixes the search's own random choices. Leave it out, or use a new one each time.
+        max_queries: The most new calls to make. With p or rates, reaching it raises. Without, the
             result is unsettled, and the default is 600 ln(n/delta) in all.
+        resume: The `progress` of an earlier stop or result, whose calls are not made again.
+        workers: How many calls to make at once, on threads.
+        journal: A file to which each response is added. The same call again carries on from it.
+        key: Names an item, so that `resume` and `journal` can refuse other items.
+        progress: Whether to draw a bar on standard error.
 
     Returns:
-        The `item` and its `index`. If skips hide the change, `contenders` has its range.
+        The `item` and its `index`, both None if none is broken. If skips hide the change, the
+        result is unsettled, and `contenders` has the range.
 
     Raises:
-        SearchStopped: `check` raised, or the limit was reached.
+        SearchStopped: `check` raised, or the limit was reached. It has the `progress` and `result`.
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> first = find_first(range(100), lambda commit: commit >= 37, delta=0.01, seed=0)
+        >>> first.index, first.settled
+        (37, True)
     """
     return run(FirstSearch, locals())

@@ -31,7 +31,10 @@ Positions = tuple[int, ...]
 Verdict = bool | Abstention
 # What a user's function may give for a bool.
 Flag = int | np.bool_ | np.integer
-# The positions of a call's items, then its verdict, which is None if it never returned.
+# A call that returned, as users see it: the positions of its items, and then its verdict.
+JudgeResponse = tuple[int, int, Verdict]
+CheckResponse = tuple[int, Verdict]
+# Either of those inside a search, where the verdict is None if the call never returned.
 Call = tuple[Any, ...]
 
 

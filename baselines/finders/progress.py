@@ -11,7 +11,8 @@ import numpy as np
 from noisy_env._internal import checks
 
 from . import legacy
-from .oracles import ORACLES, TIE, Call, Positions  # noqa: F401 (TIE's released home)
+from .oracles import ORACLES, Call, CheckResponse, JudgeResponse, Positions
+from .oracles import TIE as TIE  # Its released home.
 from .oracles import Abstention as _Tie  # noqa: F401 (its name in released pickles)
 
 FORMAT = 3
@@ -26,6 +27,9 @@ class Progress:
     """Pass this as `resume=` to carry on a search of the same items, in the same order.
 
     Attributes:
+        task: "max" for a judge, "search" for `find_first`, and "or" for any other check.
+        n: The number of items.
+        seed: The seed that the search began with.
         responses: For each call that returned, the positions of its items and then its verdict:
             `(i, j, less(items[i], items[j]))` or `(i, check(items[i]))`.
         fingerprint: Guards against resuming with other items. None turns that off.
@@ -37,7 +41,7 @@ class Progress:
     task: str
     n: int
     seed: int
-    responses: list[Call] = field(default_factory=list, repr=False)
+    responses: list[JudgeResponse | CheckResponse] = field(default_factory=list, repr=False)
     fingerprint: str | None = field(default=None, repr=False)
     lost: tuple[tuple[int, Positions], ...] = field(default=(), repr=False)
     stream: int = field(default=0, repr=False)
@@ -48,7 +52,7 @@ class Progress:
         return len(self.responses)
 
     def to_json(self) -> str:
-        """Store it.
+        """Write it as JSON, to carry on in another process.
 
         Returns:
             Text for `from_json`.
@@ -100,7 +104,7 @@ class Progress:
 
 
 def all_calls(progress: Progress) -> list[Call]:
-    calls = list(progress.responses)
+    calls: list[Call] = list(progress.responses)
     for place, positions in progress.lost:
         calls.insert(place, (*positions, None))
     return calls

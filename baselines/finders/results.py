@@ -2,19 +2,20 @@
 
 import reprlib
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
-from .oracles import Call
+from .oracles import CheckResponse, JudgeResponse
 from .progress import Progress
 
 T = TypeVar("T")
+Response = TypeVar("Response")
 
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 60
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SearchResult:
+class SearchResult(Generic[Response]):
     """What all results have.
 
     Attributes:
@@ -31,9 +32,9 @@ class SearchResult:
     progress: Progress | None = field(default=None, kw_only=True, compare=False)
 
     @property
-    def responses(self) -> list[Call]:
+    def responses(self) -> list[Response]:
         """Every call that returned, as the positions of its items and then what it returned."""
-        return [] if self.progress is None else self.progress.responses
+        return [] if self.progress is None else cast(list[Response], self.progress.responses)
 
     def _describe(self, finding: str, queries: int) -> str:
         state, why = "settled", ""
@@ -44,10 +45,14 @@ class SearchResult:
 
 
 @dataclass(frozen=True, repr=False)
-class MaxResult(SearchResult, Generic[T]):
-    """The leader and its position, both None if there were no items, and the calls made.
+class MaxResult(SearchResult[JudgeResponse], Generic[T]):
+    """What `find_max` found. `contenders` holds the best item with chance at least 1 - delta.
 
-    `contenders` holds the best item with chance at least 1 - delta. `settled` means one is left.
+    Attributes:
+        answer: The best item if the search is `settled`, and else the best guess. None if there
+            were no items.
+        index: Its position, or None.
+        queries: How many calls returned.
     """
 
     answer: T | None
@@ -59,8 +64,15 @@ class MaxResult(SearchResult, Generic[T]):
 
 
 @dataclass(frozen=True, repr=False)
-class AnyResult(SearchResult, Generic[T]):
-    """Whether an item was found, the item and its position (or None), and the calls made."""
+class AnyResult(SearchResult[CheckResponse], Generic[T]):
+    """What `find_any` found. It is true if an item is broken.
+
+    Attributes:
+        answer: Whether an item is broken.
+        item: One that is, or None.
+        index: Its position, or None.
+        queries: How many calls returned.
+    """
 
     answer: bool
     item: T | None
@@ -76,8 +88,14 @@ class AnyResult(SearchResult, Generic[T]):
 
 
 @dataclass(frozen=True, repr=False)
-class AllResult(SearchResult, Generic[T]):
-    """The items found and their positions, in order, and the calls made."""
+class AllResult(SearchResult[CheckResponse], Generic[T]):
+    """What `find_all` found. It is true if an item is broken.
+
+    Attributes:
+        items: The broken items, in the order given.
+        indices: Their positions.
+        queries: How many calls returned.
+    """
 
     items: list[T]
     indices: list[int]
@@ -92,15 +110,15 @@ class AllResult(SearchResult, Generic[T]):
 
 
 @dataclass(frozen=True, repr=False)
-class TopResult(SearchResult, Generic[T]):
-    """The best k items.
+class TopResult(SearchResult[JudgeResponse], Generic[T]):
+    """What `find_top` found.
 
     Attributes:
         items: The k leaders, best first.
         indices: Their positions.
         ranking: The positions of all the items, best first, as far as the calls tell.
         certain: How many of the leading places are proven. It is k if the search is settled.
-        queries: The calls made.
+        queries: How many calls returned.
     """
 
     items: list[T]
@@ -115,11 +133,16 @@ class TopResult(SearchResult, Generic[T]):
 
 
 @dataclass(frozen=True, repr=False)
-class FirstResult(SearchResult, Generic[T]):
-    """The first broken item and its position, both None if none is broken, and the calls made.
+class FirstResult(SearchResult[CheckResponse], Generic[T]):
+    """What `find_first` found. It is true if an item is broken.
 
-    If the search is not settled they are its best guess, and `contenders` holds the first broken
-    item with chance at least 1 - delta.
+    `contenders` holds the first broken item with chance at least 1 - delta.
+
+    Attributes:
+        item: The first broken item if the search is `settled`, and else the best guess. None if no
+            item is broken.
+        index: Its position, or None.
+        queries: How many calls returned.
     """
 
     item: T | None
@@ -157,7 +180,12 @@ class _Stop(BaseException):
 
 
 class SearchStopped(_Stop, RuntimeError):
-    """A search ended early. If the user's function raised, that error is the `__cause__`."""
+    """A search ended early. If the user's function raised, that error is the `__cause__`.
+
+    Attributes:
+        progress: The calls made, to pass as `resume=`.
+        result: The search as it stood.
+    """
 
 
 class QueryLimitReached(SearchStopped):
@@ -165,4 +193,9 @@ class QueryLimitReached(SearchStopped):
 
 
 class SearchInterrupted(_Stop, KeyboardInterrupt):
-    """Ctrl-C during a search. It is still a KeyboardInterrupt, with `progress` added."""
+    """Ctrl-C during a search. It is still a KeyboardInterrupt.
+
+    Attributes:
+        progress: The calls made, to pass as `resume=`.
+        result: The search as it stood.
+    """

@@ -89,7 +89,22 @@ class _ScriptedSearch(_SearchWithP[T, Result]):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]]):
-    """`find_max`, to drive yourself. It takes the same arguments, less `less` and `progress`."""
+    """`find_max` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_max`, without `less` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> with MaxSearch([4, 9, 2], delta=0.01, seed=0) as search:
+        ...     while question := search.ask():
+        ...         a, b = question.items
+        ...         search.tell(question, a < b)
+        >>> search.result().answer
+        9
+    """
 
     finder = "find_max"
     _other_remedy = ", or, if these are near-ties, with a tolerance= such as 0.1 and no p"
@@ -146,7 +161,14 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]])
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class TopSearch(_JudgeSearch[T, TopResult[T]]):
-    """`find_top`, to drive yourself. It takes the same arguments, less `less` and `progress`."""
+    """`find_top` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_top`, without `less` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
 
     finder = "find_top"
     _other_remedy = ", or, if these are near-ties, take the ranking as it is"
@@ -187,7 +209,14 @@ class _CheckSearch(_SearchWithP[T, Result]):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class AnySearch(_CheckSearch[T, AnyResult[T]], _ScriptedSearch[T, AnyResult[T]]):
-    """`find_any`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
+    """`find_any` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_any`, without `check` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
 
     finder = "find_any"
 
@@ -208,7 +237,14 @@ class AnySearch(_CheckSearch[T, AnyResult[T]], _ScriptedSearch[T, AnyResult[T]])
 
 
 class AllSearch(_CheckSearch[T, AllResult[T]]):
-    """`find_all`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
+    """`find_all` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_all`, without `check` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
 
     finder = "find_all"
 
@@ -220,7 +256,14 @@ class AllSearch(_CheckSearch[T, AllResult[T]]):
 
 
 class FirstSearch(_CheckSearch[T, FirstResult[T]]):
-    """`find_first`, to drive yourself. It takes the same arguments, less `check` and `progress`."""
+    """`find_first` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_first`, without `check` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
 
     oracle, finder = SKIPPING_CHECK, "find_first"
     _other_remedy = ", or give rates=, and see that the last item fails more often than the first"
