@@ -42,13 +42,27 @@ class Question(NamedTuple, Generic[T]):
 
 @dataclass(eq=False, repr=False)
 class Search(ABC, Generic[T, Result]):
-    """Up to `workers` questions are open at once. It is not safe to share between threads.
+    """What all searches share: they hand out questions, and take their verdicts in any order.
 
     Verdicts count in the order of their questions, since how long one takes may depend on it. So
     a seed gives one search, however they arrive.
 
-    A kind of search is a subclass. It names its `oracle` and its `finder`, the function that runs
-    it. It adds its own arguments as fields, and defines the abstract methods.
+    A kind of search is a subclass. It sets `oracle` and `finder`, adds its own arguments as fields,
+    and defines the abstract methods.
+
+    Attributes:
+        items: What to search.
+        delta: The chance of a wrong answer that you accept.
+        seed: Fixes the search's own random choices.
+        max_queries: The most new questions to hand out.
+        resume: The `progress` of an earlier search, whose calls are not made again.
+        workers: The most questions that are open at once.
+        journal: A file to which each response is added, and from which the search carries on.
+        key: Names an item, so that `resume` and `journal` can refuse other items.
+        queries: How many verdicts it has, with those that were resumed.
+        out_of_budget: Whether it needs more calls than it may make.
+        oracle: What the user's function takes, and what it may return.
+        finder: The name of the function that runs this kind of search.
     """
 
     oracle: ClassVar[Oracle]
@@ -204,7 +218,11 @@ class Search(ABC, Generic[T, Result]):
         )
 
     def count_contenders(self) -> int:
-        """How many positions are still in question."""
+        """Count the contenders, which is quicker than making a `result`.
+
+        Returns:
+            How many positions are still in question.
+        """
         return len(self._strategy.contenders())
 
     def close(self) -> None:

@@ -182,20 +182,28 @@ class _Stop(BaseException):
 class SearchStopped(_Stop, RuntimeError):
     """A search ended early. If the user's function raised, that error is the `__cause__`.
 
-    Attributes:
-        progress: The calls made, to pass as `resume=`.
-        result: The search as it stood.
+    Args:
+        message: Why it stopped.
+        progress: The calls made, to pass as `resume=`. It is kept as an attribute.
+        result: The search as it stood. It is kept as an attribute.
     """
 
 
 class QueryLimitReached(SearchStopped):
-    """A search needs more calls than `max_queries`."""
+    """A search needs more calls than `max_queries`.
+
+    Args:
+        message: Why it stopped.
+        progress: The calls made, to pass as `resume=`. It is kept as an attribute.
+        result: The search as it stood. It is kept as an attribute.
+    """
 
 
 class SearchInterrupted(_Stop, KeyboardInterrupt):
     """Ctrl-C during a search. It is still a KeyboardInterrupt.
 
-    Attributes:
-        progress: The calls made, to pass as `resume=`.
-        result: The search as it stood.
+    Args:
+        message: Why it stopped.
+        progress: The calls made, to pass as `resume=`. It is kept as an attribute.
+        result: The search as it stood. It is kept as an attribute.
     """

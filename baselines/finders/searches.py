@@ -94,6 +94,12 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]])
     It takes the arguments of `find_max`, without `less` and `progress`. Up to `workers`
     questions are open at once. It is not safe to share between threads.
 
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        algorithm: With p, the baseline to run.
+        max_repeats: The most times that an ordered pair is asked about.
+        tolerance: How far above 1/2 the best item's share of wins over the answer may be.
+
     Raises:
         ValueError: An argument is out of range, or `resume` or `journal` is of another search.
 
@@ -166,6 +172,9 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
     It takes the arguments of `find_top`, without `less` and `progress`. Up to `workers`
     questions are open at once. It is not safe to share between threads.
 
+    Attributes:
+        k: How many places to fill.
+
     Raises:
         ValueError: An argument is out of range, or `resume` or `journal` is of another search.
     """
@@ -214,6 +223,11 @@ class AnySearch(_CheckSearch[T, AnyResult[T]], _ScriptedSearch[T, AnyResult[T]])
     It takes the arguments of `find_any`, without `check` and `progress`. Up to `workers`
     questions are open at once. It is not safe to share between threads.
 
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        rates: How often the check says True: at most on a healthy item, at least on a broken one.
+        algorithm: With p, the baseline to run.
+
     Raises:
         ValueError: An argument is out of range, or `resume` or `journal` is of another search.
     """
@@ -242,6 +256,10 @@ class AllSearch(_CheckSearch[T, AllResult[T]]):
     It takes the arguments of `find_all`, without `check` and `progress`. Up to `workers`
     questions are open at once. It is not safe to share between threads.
 
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        rates: How often the check says True: at most on a healthy item, at least on a broken one.
+
     Raises:
         ValueError: An argument is out of range, or `resume` or `journal` is of another search.
     """
@@ -260,6 +278,10 @@ class FirstSearch(_CheckSearch[T, FirstResult[T]]):
 
     It takes the arguments of `find_first`, without `check` and `progress`. Up to `workers`
     questions are open at once. It is not safe to share between threads.
+
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        rates: How often the check says True: at most on a healthy item, at least on a broken one.
 
     Raises:
         ValueError: An argument is out of range, or `resume` or `journal` is of another search.
