@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ class Algorithm:
     """
 
     task: str
-    plan: Callable[..., Plan[Any]] | None
+    plan: Callable[..., Plan[int]] | None
     randomised: bool = False
     error: Callable[[Problem, Tolerance], float] | None = None
     slack: int = 1
@@ -67,5 +66,5 @@ class Algorithm:
         return Deterministic(start) if self.deterministic else partial(_without_generator, start)
 
 
-def _without_generator(start: Callable[[], Plan[Any]], rng: np.random.Generator) -> Plan[Any]:
+def _without_generator(start: Callable[[], Plan[int]], rng: np.random.Generator) -> Plan[int]:
     return start()

@@ -5,7 +5,6 @@ docs/algorithms.md lists where and why they depart from the printed text.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -21,7 +20,7 @@ def check_bit(bits: Items, tolerance: Tolerance) -> Plan[NDArray[np.bool_]]:
     return (yield Each(decisive_walk(tolerance), (bits,)))
 
 
-def noisy_compare(left: Any, right: Items, tolerance: Tolerance) -> Plan[NDArray[np.bool_]]:
+def noisy_compare(left: int | Items, right: Items, tolerance: Tolerance) -> Plan[NDArray[np.bool_]]:
     """Algorithm 4, NoisyCompare, on each pair: is left smaller than right?"""
     return (yield Each(decisive_walk(tolerance), (left, right)))
 

@@ -9,11 +9,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from noisy_env._internal.arrays import Flags, Floats
 from noisy_env.theory.channel import log_odds
 from noisy_env.theory.stopping_rules import Walk
 
 from .tolerance import Tolerance
+
+# A figure for each of many walks, from their `down` and `up`.
+OfWalks = Callable[[Floats, Floats], Floats]
 
 # Aim this far under delta, so that rounding cannot carry the error over it.
 _ROUNDING_MARGIN = 1e-8
@@ -32,14 +37,12 @@ class Mixture(NamedTuple):
     def draw(self, rng: np.random.Generator) -> Walk:
         return self.hasty if rng.random() < self.hasty_share else self.careful
 
-    def mean(self, measure: Callable[[Walk], Any]) -> Any:
+    def mean(self, measure: Callable[[Walk], ArrayLike]) -> Floats:
         careful, hasty = np.asarray(measure(self.careful)), np.asarray(measure(self.hasty))
         return (1 - self.hasty_share) * careful + self.hasty_share * hasty
 
 
-def cheapest_mixture(
-    n: int, tolerance: Tolerance, errors: Callable[[Any, Any], Any], cost: Callable[[Any, Any], Any]
-) -> Mixture:
+def cheapest_mixture(n: int, tolerance: Tolerance, errors: OfWalks, cost: OfWalks) -> Mixture:
     """For each `up`, mix the two values of `down` that straddle delta; then keep the cheapest.
 
     `cost` only ranks the candidates and may be rough. The promise rests on `errors` alone.
@@ -49,7 +52,7 @@ def cheapest_mixture(
     most = math.ceil((math.log(n) - tolerance.log_delta + _SPARE_NATS) / step)
     up = np.unique(np.linspace(1, most, min(most, _MOST_CANDIDATES)).round())
 
-    def safe(down: Any) -> Any:
+    def safe(down: Any) -> Flags:
         return errors(down, up).max(axis=0) <= allowed
 
     up = up[safe(most)]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from noisy_env._internal.arrays import Floats, Rows
 from noisy_env.policies.plans import Plan
 from noisy_env.problems import Problem
 from noisy_env.theory.stopping_rules import Rule
@@ -16,13 +17,13 @@ from .tolerance import Tolerance
 RuleFor = Callable[[Tolerance], Rule]
 
 
-def any_of(chance: Any, trials: Any) -> Any:
+def any_of(chance: float | Floats, trials: int | Rows) -> Any:
     """1 - (1 - chance)**trials, accurate for tiny chances."""
     return -np.expm1(trials * np.log1p(-chance))
 
 
 def by_union_bound(
-    task: str, plan: Callable[..., Plan[Any]], rule: RuleFor, queries: Cost | None = None
+    task: str, plan: Callable[..., Plan[int]], rule: RuleFor, queries: Cost | None = None
 ) -> Algorithm:
     """For a `plan(rule, items, tolerance)` that errs only if one of its one-bit tests does."""
     error = partial(_any_test_wrong, rule)

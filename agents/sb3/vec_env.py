@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal.arrays import Counts, Flags, Observations
+from noisy_env.envs.settings import Info
 
 _OF_ONE_COPY = {name: f"single_{name}" for name in ("action_space", "observation_space")}
 _ATTRIBUTE_METHODS = ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr")
@@ -81,7 +82,7 @@ class SB3VecEnv(VecEnv):
         """
         obs, rewards, terminated, truncated, info = self.envs.step(self._actions)
         dones = terminated | truncated
-        infos: list[dict[str, Any]] = [{"queries": count} for count in info["queries"].tolist()]
+        infos: list[Info] = [{"queries": count} for count in info["queries"].tolist()]
         for row in dones.nonzero()[0].tolist():
             infos[row]["terminal_observation"] = obs[row].copy()
             infos[row]["TimeLimit.truncated"] = not terminated[row]

@@ -32,7 +32,7 @@ class BitsForward(Forward):
     def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
         # With as many answers as bits, each may well name one.
         answers = shared + items[1] if len(shared) == self.n else shared
-        return self.xp.take(items[0], self.xp.array(*self.query_items)), answers
+        return self.xp.take(items[0], self.xp.array(self.query_items[0])), answers
 
 
 class BitsTask(Task):

@@ -1,12 +1,12 @@
 """What an asker trains in: refereed envs of one or many settings, seen through the shortlist."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal.arrays import Flags, Rows, Views
@@ -94,11 +94,11 @@ class AskingEnv(VecEnv):
         task = self._tasks[int(self._rng.integers(len(self._tasks)))]
         return _Group(task, self.num_envs // self._num_groups, self._rng)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[None]:
         """Stable-Baselines3 asks for the render mode, and there is none."""
         return [None] * self.num_envs
 
-    def _unsupported(self, *args: Any, **kwargs: Any) -> Any:
+    def _unsupported(self, *args: object, **kwargs: object) -> NoReturn:
         raise NotImplementedError("this env is only for the training of askers")
 
     close = set_attr = env_method = env_is_wrapped = _unsupported

@@ -1,9 +1,9 @@
 """The training reward: a cost for each query, and a penalty for each family steered to delta."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from noisy_env import NoisyVectorEnv
@@ -45,7 +45,7 @@ class SteeredEnv(SB3VecEnv):
         self._task, self._rng = task, rng
         self._inputs = settings.problem.draw_inputs(rng, self.num_envs)
         self._families = np.zeros(self.num_envs, np.intp)
-        self.corrections: Any = np.ones_like(task.prior)
+        self.corrections: NDArray[np.floating] = np.ones_like(task.prior)
         self.penalties, self._risk_sums = np.zeros((2, len(task.prior)))
         self._answers, self._target = 0, settings.delta
 

@@ -1,11 +1,11 @@
 """MAX's baselines. docs/algorithms.md derives the figures. `down` and `up` may be arrays."""
 
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from noisy_env._internal.arrays import Floats, Real
 from noisy_env.policies.plans import First, Plan
 from noisy_env.problems import Problem
 from noisy_env.theory.stopping_rules import Rule, Walk, walk_error, walk_length
@@ -43,10 +43,10 @@ def _walks(n: int, tolerance: Tolerance) -> Mixture:
     p = tolerance.p
     records = float((1 / np.arange(2, n + 1)).sum())
 
-    def errors(down: Any, up: Any) -> Any:
+    def errors(down: Floats, up: Floats) -> Floats:
         return max_error(n, p, down, up)[None]
 
-    def cost(down: Any, up: Any) -> Any:
+    def cost(down: Floats, up: Floats) -> Floats:
         return (n - 1 - records) * walk_length(p, down, up) + records * walk_length(p, up, down)
 
     return cheapest_mixture(n, tolerance, errors, cost)
@@ -62,7 +62,7 @@ def _champion_queries(problem: Problem, tolerance: Tolerance) -> tuple[float, bo
     return float(queries), problem.n <= EXACT_CHAMPION_UP_TO
 
 
-def max_error(n: int, p: float, down: Any, up: Any) -> Any:
+def max_error(n: int, p: float, down: Real, up: Real) -> Floats:
     """The chance that the largest of n items in random order is not the last champion."""
     upset, miss = walk_error(p, down, up), walk_error(p, up, down)
     # The mean of any_of(upset, k) over k = 0 ... n-2 later challengers. The closed form cancels

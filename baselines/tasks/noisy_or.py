@@ -1,11 +1,11 @@
 """OR's baselines. docs/algorithms.md derives the figures. `down` and `up` may be arrays."""
 
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from noisy_env._internal.arrays import Floats
 from noisy_env.policies.plans import Each, First, Plan
 from noisy_env.problems import Problem
 from noisy_env.theory.stopping_rules import Rule, Walk, walk_error, walk_length
@@ -36,11 +36,11 @@ def _union_queries(problem: Problem, tolerance: Tolerance) -> tuple[float, bool]
 def _walks(n: int, tolerance: Tolerance) -> Mixture:
     p = tolerance.p
 
-    def errors(down: Any, up: Any) -> Any:
+    def errors(down: Floats, up: Floats) -> Floats:
         # A false alarm on n zeros, and passing over a given 1.
         return np.array([any_of(walk_error(p, down, up), n), walk_error(p, up, down)])
 
-    def cost(down: Any, up: Any) -> Any:
+    def cost(down: Floats, up: Floats) -> Floats:
         on_zero = walk_length(p, down, up)
         # The small term makes the least `up` win among walks that are otherwise alike.
         on_one = walk_length(p, up, down) + (n - 1) / 2 * on_zero

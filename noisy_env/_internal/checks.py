@@ -29,13 +29,13 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
     return number
 
 
-def _real_number(name: str, value: Any, allowed: str) -> float:
+def _real_number(name: str, value: object, allowed: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {allowed}, got {reprlib.repr(value)}")
     return float(value)
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     """Return `value` as a float in (0, 0.5)."""
     allowed = "a number strictly between 0 and 0.5"
     number = _real_number(name, value, allowed)
@@ -46,7 +46,7 @@ def probability(name: str, value: Any) -> float:
     return number
 
 
-def chance(name: str, value: Any) -> float:
+def chance(name: str, value: object) -> float:
     """Return `value` as a float from 0 to 1."""
     allowed = "a number from 0 to 1"
     number = _real_number(name, value, allowed)
@@ -55,7 +55,7 @@ def chance(name: str, value: Any) -> float:
     return number
 
 
-def non_negative(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
     """Return `value` as a finite float of at least 0."""
     allowed = "a finite number of at least 0"
     number = _real_number(name, value, allowed)
@@ -64,14 +64,14 @@ def non_negative(name: str, value: Any) -> float:
     return number
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """Return `value` as a bool. By truth value, "no" would count as yes."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {reprlib.repr(value)}")
     return bool(value)
 
 
-def one_of(name: str, value: Any, known: Iterable[str]) -> str:
+def one_of(name: str, value: object, known: Iterable[str]) -> str:
     """Return `value` if it is among `known`; else raise, suggesting the nearest."""
     choices = list(known)
     if isinstance(value, str) and value in choices:

@@ -1,10 +1,9 @@
 """Whether a shortcut that a class offers still speaks for an object, or was overridden."""
 
 from collections.abc import Iterable
-from typing import Any
 
 
-def speaks_for(thing: Any, shortcut: str, others: Iterable[str]) -> bool:
+def speaks_for(thing: object, shortcut: str, others: Iterable[str]) -> bool:
     """Whether `thing` has `shortcut`, and none of `others` was replaced since it was written.
 
     An attribute that only `__getattr__` supplies belongs to another object, and does not count.
@@ -19,7 +18,7 @@ def speaks_for(thing: Any, shortcut: str, others: Iterable[str]) -> bool:
     return False
 
 
-def is_unmodified(thing: Any, kind: type) -> bool:
+def is_unmodified(thing: object, kind: type) -> bool:
     """Whether `thing` is of exactly this class, with no method replaced on the instance."""
     return type(thing) is kind and not any(
         callable(getattr(kind, name, None)) for name in vars(thing)

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env._internal.arrays import Flags, Rows
+from noisy_env._internal.arrays import Counts, Flags, Inputs, Items, Observations, Rows
 from noisy_env.envs import observations
 from noisy_env.envs.noise import VectorNoise
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
@@ -17,7 +17,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.problems.referee import UNDECIDED
 
 # Gives the responses in place of the noise, from the rows, their queries and the true responses.
-Responder = Callable[[Rows, NDArray[Any], Flags], Flags]
+Responder = Callable[[Rows, Counts, Flags], Flags]
 
 # The response observation for a latest sign of 0, +1 and -1.
 _RESPONSE_OF_SIGN = np.array([NO_RESPONSE, 1, 0], np.int64)
@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
     ending: Flags
     finished: Rows
-    answers: NDArray[Any]
+    answers: Counts
     rewards: NDArray[np.float64]
 
 
@@ -38,7 +38,7 @@ class Episodes(ABC):
         self.x = np.zeros((count, settings.problem.n), np.int8)
         # Narrow counters are several times quicker to turn into the share of the budget.
         counter = np.int32 if settings.max_queries < 2**30 else np.int64
-        self.queries: NDArray[Any] = np.zeros(count, counter)
+        self.queries: NDArray[np.signedinteger] = np.zeros(count, counter)
         # The scorer sets this, to note the responses and to tilt the noise.
         self.responder: Responder | None = None
         self.noise = VectorNoise(settings.p if callable(settings.noise) else settings.noise, count)
@@ -50,7 +50,7 @@ class Episodes(ABC):
         self.noise.use(rng)
         self._default_inputs = Predrawn(partial(self._problem.draw_inputs, rng), len(self.x))
 
-    def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
+    def restart(self, rows: Rows, settings: Settings, inputs: Inputs | None = None) -> None:
         """`settings` has the true noise and the input distribution as they are now."""
         if inputs is None:
             in_bulk = len(self.x) >= BULK_FROM and settings.input_distribution is None
@@ -70,16 +70,16 @@ class Episodes(ABC):
         """Play an action in every copy but the idle. The rewards leave out any penalty."""
 
     @abstractmethod
-    def steps(self, latest: Step) -> NDArray[Any]:
+    def steps(self, latest: Step) -> NDArray[np.signedinteger]:
         """How many steps each copy's episode has taken."""
 
     @abstractmethod
-    def observe(self) -> NDArray[Any]: ...
+    def observe(self) -> Observations: ...
 
     @abstractmethod
     def action_masks(self) -> Flags: ...
 
-    def _truths(self, starts: Rows, items: tuple[Any, ...]) -> Flags:
+    def _truths(self, starts: Rows, items: Items) -> Flags:
         return self._problem.true_response(*[self.x.take(starts + part) for part in items])
 
 
@@ -89,7 +89,7 @@ class AnsweringEpisodes(Episodes):
     def __init__(self, settings: Settings, count: int) -> None:
         super().__init__(settings, count)
         self._num_queries = settings.problem.num_queries
-        self._tally: NDArray[Any] | None = None
+        self._tally: Observations | None = None
         if settings.obs_type == "tally":
             observations.check_tally_size(self._num_queries, count)
             # Narrow tallies leave more of the cache for the observation that is made from them.
@@ -103,7 +103,7 @@ class AnsweringEpisodes(Episodes):
         # NumPy takes a minimum quicker with an array than with a scalar.
         self._last_query = np.full(count, self._num_queries - 1)
 
-    def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
+    def restart(self, rows: Rows, settings: Settings, inputs: Inputs | None = None) -> None:
         super().restart(rows, settings, inputs)
         self._latest[rows] = 0
         if self._asked is not None:
@@ -122,10 +122,10 @@ class AnsweringEpisodes(Episodes):
         rewards[finished] = rewards[idle] = 0.0
         return Step(ending, finished, actions[finished] - self._num_queries, rewards)
 
-    def steps(self, latest: Step) -> NDArray[Any]:
+    def steps(self, latest: Step) -> NDArray[np.signedinteger]:
         return self.queries + latest.ending
 
-    def observe(self) -> NDArray[Any]:
+    def observe(self) -> Observations:
         if self._asked is not None:
             return np.stack([self._asked, _RESPONSE_OF_SIGN[self._latest]], axis=1)
         if self._tally is None:
@@ -175,7 +175,7 @@ class RefereedEpisodes(Episodes):
         super().__init__(settings, count)
         self._referee = settings.problem.make_referee(settings.p, settings.delta, count)
 
-    def restart(self, rows: Rows, settings: Settings, inputs: NDArray[Any] | None = None) -> None:
+    def restart(self, rows: Rows, settings: Settings, inputs: Inputs | None = None) -> None:
         super().restart(rows, settings, inputs)
         self._referee.restart(rows)
 
@@ -202,16 +202,16 @@ class RefereedEpisodes(Episodes):
         finished = ending.nonzero()[0]
         return Step(ending, finished, referee.answers[finished], rewards)
 
-    def steps(self, latest: Step) -> NDArray[Any]:
+    def steps(self, latest: Step) -> NDArray[np.signedinteger]:
         return np.minimum(self.queries, self._settings.max_queries)
 
-    def observe(self) -> NDArray[Any]:
+    def observe(self) -> Observations:
         return self._referee.view.copy()
 
     def action_masks(self) -> Flags:
         return self._settings.open_queries(self._referee.view)
 
-    def _ask(self, rows: Rows, items: tuple[Any, ...]) -> None:
+    def _ask(self, rows: Rows, items: Items) -> None:
         truths = self._truths(rows * self._problem.n, items)
         if self.responder is None:
             responses = truths ^ self.noise.flips(rows)

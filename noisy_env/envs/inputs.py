@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from noisy_env._internal.arrays import Inputs
 from noisy_env.problems import Problem
 
 FAMILIES = "families"
@@ -16,10 +17,10 @@ GivenInputs = Literal["families"] | Iterable[ArrayLike] | Callable[[np.random.Ge
 class InputDistribution:
     """`given` is "families", a list of inputs, or a function from a generator to one input."""
 
-    def __init__(self, problem: Problem, given: Any) -> None:
+    def __init__(self, problem: Problem, given: "GivenInputs | InputDistribution") -> None:
         self._problem = problem
         self.given: Any = getattr(given, "given", given)
-        self._listed: NDArray[Any] | None = None
+        self._listed: Inputs | None = None
         if callable(self.given) or (isinstance(self.given, str) and self.given == FAMILIES):
             return
         allowed = f"None, {FAMILIES!r}, a list of inputs or a function of a generator"
@@ -28,7 +29,7 @@ class InputDistribution:
         self._listed = problem.check_inputs("input_distribution", self.given)
         self.given = self._listed.tolist()
 
-    def draw(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw(self, rng: np.random.Generator, count: int) -> Inputs:
         problem = self._problem
         if self._listed is not None:
             return self._listed[rng.integers(len(self._listed), size=count)]

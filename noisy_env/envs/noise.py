@@ -1,12 +1,13 @@
 """The true noise. Every flip of a response is drawn here, however an episode is played."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Floats
 from noisy_env.envs.predrawn import BULK_FROM, Predrawn
 
 # The chance of a flip, or a function of the env's generator that draws one for each episode.
@@ -15,7 +16,7 @@ TrueP = float | Callable[[np.random.Generator], float]
 _STEPS_PREDRAWN = 16
 
 
-def checked(true_p: Any) -> TrueP:
+def checked(true_p: TrueP) -> TrueP:
     return true_p if callable(true_p) else checks.chance("true_p", true_p)
 
 
@@ -23,7 +24,9 @@ def for_an_episode(true_p: TrueP, rng: np.random.Generator) -> float:
     return checks.chance("true_p's result", true_p(rng)) if callable(true_p) else true_p
 
 
-def flips(rng: np.random.Generator, chance: Any, count: int | None = None) -> Any:
+def flips(
+    rng: np.random.Generator, chance: float | Sequence[float] | Floats, count: int | None = None
+) -> Any:
     """One flip, or `count` of them. `chance` may hold one for each."""
     return rng.random(count) < chance
 

@@ -12,6 +12,7 @@ from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Inputs
 from noisy_env.envs import observations
 from noisy_env.envs.inputs import GivenInputs, InputDistribution
 from noisy_env.envs.noise import TrueP, checked
@@ -20,7 +21,10 @@ from noisy_env.theory.channel import divergence
 from noisy_env.theory.scale import MAX_BUDGET, Scale
 
 # One of our envs, single or vector, under any wrappers.
-AnyEnv = Env[Any, Any] | VectorEnv[Any, Any, Any]
+SingleEnv = Env[Any, Any]
+AnyEnv = SingleEnv | VectorEnv[Any, Any, Any]
+# What `reset` and `step` tell besides the observation. Each key has a type of its own.
+Info = dict[str, Any]
 
 
 class Case(NamedTuple):
@@ -137,7 +141,7 @@ class Settings:
             return None
         return self.noise
 
-    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
         if self.input_distribution is None:
             return self.problem.draw_inputs(rng, count)
         return self.input_distribution.draw(rng, count)
@@ -175,7 +179,7 @@ class Settings:
     def num_actions(self) -> int:
         return self.problem.num_queries if self.referee else self.problem.num_actions
 
-    def check_action(self, action: Any) -> int:
+    def check_action(self, action: object) -> int:
         if callable(action) or hasattr(action, "act") or hasattr(action, "predict"):
             raise TypeError(
                 f"action must be a whole number, got the policy {action!r}; call a function that "
@@ -191,7 +195,7 @@ class Settings:
             self.obs_type, self.problem.num_queries, self.max_queries
         )
 
-    def action_masks(self, queries: Any) -> NDArray[np.bool_]:
+    def action_masks(self, queries: int | NDArray[np.signedinteger]) -> NDArray[np.bool_]:
         """The allowed actions after this many queries: an int, or an array with one per env."""
         self._check_mask_size(np.size(queries), "compare info['queries'] with max_queries")
         masks = np.ones((*np.shape(queries), self.problem.num_actions), np.bool_)

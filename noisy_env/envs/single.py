@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Action
+from noisy_env._internal.arrays import Action, Observation
 from noisy_env.envs import noise, rendering
 from noisy_env.envs.attributes import HasSettings
 from noisy_env.envs.inputs import GivenInputs
 from noisy_env.envs.noise import TrueP
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
-from noisy_env.envs.settings import Settings
+from noisy_env.envs.settings import Info, Settings
 from noisy_env.problems.referee import EpisodeReferee
 
 # Up to this many queries, their true responses are worked out together at a reset.
@@ -22,7 +22,7 @@ _MOST_TRUTHS_AHEAD = 500
 _RESPONSES = tuple(np.arange(3, dtype=np.int64))
 
 
-class NoisyEnv(HasSettings, gym.Env[Any, Action]):
+class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
     """Ask questions about a hidden input x, get responses flipped with probability p, then answer.
 
     `gym.make` makes one from an id, and passes its keywords on. Attributes such as `problem` and
@@ -138,7 +138,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    ) -> tuple[Observation, Info]:
         """Start an episode on a new hidden input.
 
         Args:
@@ -177,7 +177,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
             self._renderer.start()
         return self._observe(), self._info()
 
-    def step(self, action: Action) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, Info]:
         """Ask a query or give an answer.
 
         An answer ends the episode. So does a query past `max_queries`, as a wrong answer.
@@ -261,10 +261,10 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
             return None
         return self._renderer.render()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_cells"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if self._tally is not None:
             self._tally = self._tally.copy()
@@ -281,7 +281,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
 
     def _step_under(
         self, referee: EpisodeReferee, query: int
-    ) -> tuple[Any, float, bool, bool, Any]:
+    ) -> tuple[Observation, float, bool, bool, Info]:
         settings, problem, before = self.settings, self.settings.problem, self._queries
         items, response = problem.items_of(query), None
         self._queries += 1
@@ -299,7 +299,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
         obs, penalty, _, _, info = self._finish(referee.answer)
         return obs, reward + penalty, True, False, info
 
-    def _observe(self) -> Any:
+    def _observe(self) -> Observation:
         if self._referee is not None:
             return self._referee.view.copy()
         if self._tally is not None:
@@ -308,7 +308,7 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
             return _RESPONSES[self._response]
         return np.array([self._query, self._response], np.int64)
 
-    def _finish(self, answer: int | None) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def _finish(self, answer: int | None) -> tuple[Observation, float, bool, bool, Info]:
         """End the episode. No answer means a query past the budget."""
         self._running, self._answer = False, answer
         success = answer is not None and bool(
@@ -319,8 +319,8 @@ class NoisyEnv(HasSettings, gym.Env[Any, Action]):
         reward = 0.0 if success else -self.settings.error_penalty
         return self._observe(), reward, True, False, self._info(success)
 
-    def _info(self, success: bool = False) -> dict[str, Any]:
-        info: dict[str, Any] = {"queries": self._queries}
+    def _info(self, success: bool = False) -> Info:
+        info: Info = {"queries": self._queries}
         ended, constant = not self._running, self.settings.constant_info
         if ended or constant:
             info |= {

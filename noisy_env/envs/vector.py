@@ -12,17 +12,17 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Flags, Floats, Observations
+from noisy_env._internal.arrays import Flags, Floats, Observations, Rows
 from noisy_env.envs.attributes import SETTABLE, HasSettings
 from noisy_env.envs.episodes import AnsweringEpisodes, RefereedEpisodes, Step
 from noisy_env.envs.inputs import GivenInputs
 from noisy_env.envs.noise import TrueP
-from noisy_env.envs.settings import Settings
+from noisy_env.envs.settings import Info, Settings
 
 MAX_INPUT_CELLS = 200_000_000
 
 
-class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
+class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any]]):
     """Many copies of `NoisyEnv` as rows of arrays, which is far quicker than stepping each.
 
     `gym.make_vec(id, num_envs)` makes one. `NoisyEnv` describes the game. Each key of `info` has an
@@ -128,7 +128,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Observations, dict[str, Any]]:
+    ) -> tuple[Observations, Info]:
         """Start a new episode in every copy, or in some.
 
         Args:
@@ -159,7 +159,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         self._started = True
         return self._episodes.observe(), self._info(mask, {})
 
-    def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, Info]:
         """Play one action in each copy.
 
         Args:
@@ -257,7 +257,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             )
         setattr(self, name, each[0])
 
-    def _judge(self, step: Step) -> dict[str, Any]:
+    def _judge(self, step: Step) -> Info:
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
         inputs, answers = self._episodes.x.take(step.finished, axis=0), step.answers
         is_correct = self.settings.problem.is_correct
@@ -269,7 +269,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         step.rewards[step.finished] += self._penalties.take(right)
         return self._results(step.ending, step.finished, right, inputs, answers)
 
-    def _results(self, mask: NDArray[np.bool_], rows: Any, *values: Any) -> dict[str, Any]:
+    def _results(self, mask: NDArray[np.bool_], rows: Rows, *values: NDArray[np.generic]) -> Info:
         results = {}
         for (key, mask_key), told in zip(self._result_keys, values, strict=False):
             results[key] = column = np.zeros(mask.shape + told.shape[1:], told.dtype)
@@ -277,7 +277,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             results[mask_key] = mask.copy()
         return results
 
-    def _info(self, mask: NDArray[np.bool_], results: dict[str, Any]) -> dict[str, Any]:
+    def _info(self, mask: NDArray[np.bool_], results: Info) -> Info:
         info = {"queries": self._episodes.queries.astype(np.int64), "_queries": mask.copy()}
         if self.settings.mask_in_info:
             info |= {"action_mask": self.action_masks().view(np.int8), "_action_mask": mask.copy()}
@@ -288,8 +288,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         return info | blank | {key: told for key, told in results.items() if key[0] != "_"}
 
     def _restart_at_once(
-        self, last_obs: NDArray[Any], over: NDArray[np.bool_], results: dict[str, Any]
-    ) -> tuple[Observations, dict[str, Any]]:
+        self, last_obs: Observations, over: NDArray[np.bool_], results: Info
+    ) -> tuple[Observations, Info]:
         final_obs, final_info = np.full(self.num_envs, None, object), self._info(over, results)
         final_info["queries"] *= over
         for row in self._over.tolist():
@@ -310,7 +310,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
                 'finished: call reset(options={"reset_mask": terminated | truncated})'
             )
 
-    def _check_actions(self, actions: Any) -> NDArray[np.int64]:
+    def _check_actions(self, actions: ArrayLike) -> NDArray[np.int64]:
         given = np.asarray(actions)
         if given.dtype.kind not in "iu":
             raise TypeError(f"actions must be whole numbers, got {reprlib.repr(actions)}")
@@ -323,7 +323,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
             self.settings.check_action(given.item(worst))
         return checked
 
-    def _check_mask(self, reset_mask: Any) -> NDArray[np.bool_]:
+    def _check_mask(self, reset_mask: ArrayLike | None) -> NDArray[np.bool_]:
         mask = np.array(self._everyone if reset_mask is None else reset_mask)
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
             raise ValueError(
@@ -334,13 +334,13 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Any, Any, Any]):
         return mask
 
 
-def _checked_mode(mode: Any) -> AutoresetMode:
+def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
     if isinstance(mode, AutoresetMode):
         return mode
     return AutoresetMode(checks.one_of("autoreset_mode", mode, [m.value for m in AutoresetMode]))
 
 
-def _checked_seed(seed: Any, num_envs: int) -> int | None:
+def _checked_seed(seed: object, num_envs: int) -> int | None:
     """The copies share a generator, so a seed for each is folded into one."""
     if isinstance(seed, list | tuple) and len(seed) == num_envs:
         seeds = [checks.whole_number("seed", each, 0) for each in seed if each is not None]

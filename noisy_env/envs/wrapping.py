@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from noisy_env._internal.overrides import is_unmodified
+from noisy_env.envs.settings import AnyEnv
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.envs.vector import NoisyVectorEnv
 
@@ -27,7 +28,7 @@ def layers(env: Any) -> Iterator[Any]:
         yield env
 
 
-def has_our_law(env: Any) -> bool:
+def has_our_law(env: AnyEnv) -> bool:
     """Whether stepping this env is just stepping a `NoisyEnv` with its settings."""
     *wrappers, base = layers(env)
     ours = (is_unmodified(base, NoisyEnv) or is_unmodified(base, NoisyVectorEnv)) and all(

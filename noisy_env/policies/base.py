@@ -21,7 +21,7 @@ _POLICY_STREAM = (2**31,)
 Method = Literal["simulated", "batched", "stepwise"]
 State = TypeVar("State")
 Masks = Callable[[], Flags]
-PlanMaker = Callable[[np.random.Generator], Plan[Any]]
+PlanMaker = Callable[[np.random.Generator], Plan[int]]
 
 
 @runtime_checkable
@@ -115,7 +115,7 @@ class BasePolicy(ABC):
             self._players = []
 
     @abstractmethod
-    def act(self, obs: Any) -> int:
+    def act(self, obs: ArrayLike) -> int:
         """Choose the next query, or an answer.
 
         Args:
@@ -174,14 +174,14 @@ class Planner(BasePolicy):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._dialogue: Dialogue[Any] | None = None
-        self._inverted = False
+        self._dialogue: Dialogue[int] | None = None
+        self._inverted: bool | Flags = False
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self._dialogue = None
 
-    def act(self, obs: Any) -> int:
+    def act(self, obs: ArrayLike) -> int:
         problem = self.settings.problem
         response = latest_response(obs)
         try:
@@ -197,7 +197,7 @@ class Planner(BasePolicy):
         query, self._inverted = problem.query_of(*items)
         return query
 
-    def _check_first(self, obs: Any) -> None:
+    def _check_first(self, obs: ArrayLike) -> None:
         """A one-hot response or a stack of frames would be misread, and silently."""
         if isinstance(obs, np.ndarray) and obs.shape not in ((), (2,)):
             length = TALLIES + self.settings.problem.num_queries

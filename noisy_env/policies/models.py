@@ -7,11 +7,10 @@ from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
 
-from noisy_env._internal.arrays import Observations, Rows
+from noisy_env._internal.arrays import Counts, Observations, Rows
 from noisy_env.envs.observations import TALLIES, outline
-from noisy_env.envs.settings import settings_of
+from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.envs.wrapping import layers
 from noisy_env.policies.base import Masks, Method
 
@@ -25,7 +24,7 @@ class Model(Protocol):
 class ModelPolicy:
     """Calls `model.predict`, with masks, recurrent state and normalisation if it takes them."""
 
-    def __init__(self, model: Any, env: Any, deterministic: bool = True) -> None:
+    def __init__(self, model: Any, env: AnyEnv, deterministic: bool = True) -> None:
         self._model = model
         _check_spaces(model, env)
         _check_budget(model, env)
@@ -42,7 +41,7 @@ class ModelPolicy:
         self._state: Any = None
         self._starting = True
 
-    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> NDArray[Any]:
+    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> Counts:
         if self._state is not None and len(episodes) < len(self._episodes):
             # A recurrent state is a tuple of arrays of shape (layers, episodes, units).
             kept = np.isin(self._episodes, episodes)
@@ -76,7 +75,7 @@ def lacks_its_statistics(model: Any) -> bool:
     return has_tallies and bool((seen[:, TALLIES:] % 1).any())
 
 
-def _normaliser(model: Any, env: Any) -> Callable[[Any], Any] | None:
+def _normaliser(model: Model, env: AnyEnv) -> Callable[[Observations], Observations] | None:
     statistics = getattr(model, "get_vec_normalize_env", lambda: None)()
     if not getattr(statistics, "norm_obs", False) and not lacks_its_statistics(model):
         return None
@@ -95,11 +94,11 @@ def _normaliser(model: Any, env: Any) -> Callable[[Any], Any] | None:
     return statistics.normalize_obs
 
 
-def _space(env: Any, name: str) -> Any:
+def _space(env: AnyEnv, name: str) -> Any:
     return getattr(env, f"single_{name}", None) or getattr(env, name)
 
 
-def _check_spaces(model: Any, env: Any) -> None:
+def _check_spaces(model: Model, env: AnyEnv) -> None:
     for name in ("observation_space", "action_space"):
         ours = _space(env, name)
         theirs = getattr(model, name, ours)
@@ -127,7 +126,7 @@ def _remedy(theirs: Any, ours: Any, same_actions: bool) -> str:
     return "use the obs_type that it was trained on, and in Python give the env the same wrappers"
 
 
-def _check_budget(model: Any, env: Any) -> None:
+def _check_budget(model: Model, env: AnyEnv) -> None:
     """A tally's limits are the budget."""
     ours = _space(env, "observation_space")
     theirs, budget = getattr(model, "observation_space", ours), settings_of(env).max_queries

@@ -5,16 +5,20 @@ batch's `items` has one entry for each place in a query: `(bits,)`, or `(left, r
 left smaller?". The last entry is an array; an earlier one may be a single item for all.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Flags
 from noisy_env.theory.stopping_rules import Rule
 
 T = TypeVar("T")
+# For each place in a query: the item of each question, or one item for all.
+Questions = tuple[int | np.integer | Sequence[int] | NDArray[np.integer], ...]
 
 
 class Each(NamedTuple):
@@ -27,7 +31,7 @@ class Each(NamedTuple):
     """
 
     rule: Rule
-    items: tuple[Any, ...]
+    items: Questions
 
 
 class First(NamedTuple):
@@ -39,7 +43,7 @@ class First(NamedTuple):
     """
 
     rule: Rule
-    items: tuple[Any, ...]
+    items: Questions
 
 
 Plan = Generator[Each | First, Any, T]
@@ -53,20 +57,20 @@ class Deterministic:
     Each batch has at most n questions. The scorer may run one such plan for many episodes.
     """
 
-    start: Callable[[], Plan[Any]]
+    start: Callable[[], Plan[int]]
 
-    def __call__(self, rng: np.random.Generator) -> Plan[Any]:
+    def __call__(self, rng: np.random.Generator) -> Plan[int]:
         return self.start()
 
 
-def is_many(part: Any) -> bool:
+def is_many(part: object) -> bool:
     """Whether an entry of a batch's `items` is a sequence. This is quicker than `np.ndim`."""
     return bool(getattr(part, "ndim", type(part) is not int))
 
 
 def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
     """Run a plan query by query: yield the items to ask about, and be sent each response."""
-    result: Any = None
+    result: Flags | int | None = None
     while True:
         try:
             batch = plan.send(result)
@@ -75,8 +79,9 @@ def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
         result = yield from _settle(batch)
 
 
-def _settle(batch: Each | First) -> Dialogue[Any]:
-    columns = [map(int, part) if is_many(part) else repeat(int(part)) for part in batch.items]
+def _settle(batch: Each | First) -> Dialogue[Flags | int | None]:
+    parts: tuple[Any, ...] = batch.items
+    columns = [map(int, part) if is_many(part) else repeat(int(part)) for part in parts]
     outcome_of = batch.rule.outcome
     outcomes: list[bool] = []
     for items in zip(*columns, strict=False):

@@ -11,7 +11,7 @@ from noisy_env.envs.settings import Settings
 class _Proof:
     error: float
     kind: type
-    parts: dict[str, Any]
+    parts: dict[str, object]
 
 
 def attach(policy: Any, error: float, *parts: str) -> None:

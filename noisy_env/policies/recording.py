@@ -4,18 +4,21 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
 import numpy as np
 
 from noisy_env._internal import checks, extras
-from noisy_env.envs.settings import settings_of
+from noisy_env.envs.settings import SingleEnv, settings_of
+from noisy_env.envs.single import NoisyEnv
 from noisy_env.envs.wrapping import borrowed, has_our_law
+from noisy_env.policies.base import Policy
 from noisy_env.policies.players import PolicyLike, as_player
 
 if TYPE_CHECKING:
     from minari import MinariDataset
+    from minari.data_collector import EpisodeBuffer
 
 _DATASET_ID = re.compile(r"([-\w]+/)*[-\w]+-v\d+")
 # Episodes are written once they hold this many numbers. One at the lower bound may hold the second.
@@ -24,7 +27,7 @@ _CELLS_AT_ONCE, _MOST_CELLS = 5_000_000, 10_000_000
 
 def record(
     policy: PolicyLike,
-    env: gym.Env[Any, Any],
+    env: SingleEnv,
     dataset_id: str,
     episodes: int = 1000,
     seed: int = 0,
@@ -89,7 +92,7 @@ def record(
     return minari.load_dataset(dataset_id)
 
 
-def _recoverable(env: Any) -> Any:
+def _recoverable(env: SingleEnv) -> SingleEnv:
     """An env like this one, with a spec that Minari can store."""
     settings = settings_of(env)
     if not isinstance(env, gym.Env) or not has_our_law(env):
@@ -110,7 +113,7 @@ def _recoverable(env: Any) -> Any:
     return gym.make(settings.problem.env_id, **arguments)
 
 
-def _episodes(policy: Any, env: Any, count: int, seed: int) -> Iterator[Any]:
+def _episodes(policy: Policy, env: NoisyEnv, count: int, seed: int) -> Iterator["EpisodeBuffer"]:
     from minari.data_collector import EpisodeBuffer
 
     rng = np.random.default_rng(seed)
@@ -139,7 +142,7 @@ def _episodes(policy: Any, env: Any, count: int, seed: int) -> Iterator[Any]:
         )
 
 
-def _chunks(episodes: Iterator[Any]) -> Iterator[list[Any]]:
+def _chunks(episodes: Iterator["EpisodeBuffer"]) -> Iterator[list["EpisodeBuffer"]]:
     chunk, cells = [], 0
     for episode in episodes:
         chunk.append(episode)

@@ -1,12 +1,11 @@
 """An asker as a policy: in an env with a referee, or carrying its own into the ordinary env."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from noisy_env._internal.arrays import Items, Observations, Rows, Views
+from noisy_env._internal.arrays import Counts, Items, Observations, Rows, Views
 from noisy_env.envs.observations import latest_responses, lone, outline
 from noisy_env.envs.settings import Settings
 from noisy_env.policies import proofs
@@ -42,15 +41,13 @@ class Asking(BasePolicy):
         self.asker = asker
         self._space = settings.observation_space()
 
-    def act(self, obs: Any) -> int:
+    def act(self, obs: ArrayLike) -> int:
         return int(self.act_batch(np.asarray(lone(obs))[None], np.zeros(1, np.intp))[0])
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         BasePolicy.reset(self, seed)
 
-    def act_batch(
-        self, obs: Observations, episodes: Rows, masks: Masks | None = None
-    ) -> NDArray[Any]:
+    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks | None = None) -> Counts:
         problem = self.settings.problem
         if obs.shape[1:] != self._space.shape:
             raise ValueError(
@@ -74,7 +71,7 @@ class CarriedReferee(Planner):
         }
         self._askers_queries = 0 if asker is None else int(_ASKERS_SHARE * settings.default_budget)
 
-    def plan(self, rng: np.random.Generator) -> Plan[Any]:
+    def plan(self, rng: np.random.Generator) -> Plan[int]:
         return betting_plan(self.settings.referee_rules, rng, self.asker, self._askers_queries)
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
@@ -86,9 +83,7 @@ class CarriedReferee(Planner):
         self._inversions = np.zeros(count, np.bool_)
         self._steps = 0
 
-    def act_batch(
-        self, obs: Observations, episodes: Rows, masks: Masks | None = None
-    ) -> NDArray[Any]:
+    def act_batch(self, obs: Observations, episodes: Rows, masks: Masks | None = None) -> Counts:
         problem, referee = self.settings.problem, self._referee
         if self._steps:
             responses = latest_responses(obs) != self._inversions[episodes]

@@ -5,7 +5,9 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from noisy_env._internal.arrays import Flags
 from noisy_env.envs.observations import LATEST, NO_RESPONSE, TALLIES, lone
 from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.policies.base import BasePolicy, Policy
@@ -59,12 +61,12 @@ class _Shuffled(BasePolicy):
         problem = self.settings.problem
         kept = problem.symmetric is False
         self._order = np.arange(problem.n) if kept else self.rng.permutation(problem.n)
-        self._inverted = False
+        self._inverted: bool | Flags = False
         if self.settings.obs_type == "tally":
             (self._queries,), (self._signs,) = problem.relabel_queries(self._order[None])
         self._policy.reset(seed=int(self.rng.integers(2**32)))
 
-    def act(self, obs: Any) -> int:
+    def act(self, obs: ArrayLike) -> int:
         problem = self.settings.problem
         self._action: Any = self._policy.act(self._view(lone(obs)))
         move = problem.decode(self._action)

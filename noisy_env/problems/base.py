@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Counts, Inputs, Rows
 from noisy_env._internal.overrides import speaks_for
 from noisy_env.problems.game import MAX_ITEMS as MAX_ITEMS
 from noisy_env.problems.game import Answer as Answer
@@ -78,7 +79,7 @@ class Problem(Game):
         """
 
     @abstractmethod
-    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
         """Draw random inputs of one family.
 
         Args:
@@ -90,7 +91,7 @@ class Problem(Game):
             The inputs, shape (count, n).
         """
 
-    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
         """Draw the inputs that an env plays unless it is given others.
 
         Args:
@@ -150,9 +151,7 @@ class Problem(Game):
         """The limit of a `Posterior`'s bounded terms, at least 1."""
         return 1.0
 
-    def posterior(
-        self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
-    ) -> Posterior | None:
+    def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior | None:
         """Work out how likely each episode's answer is to be wrong, given its responses.
 
         Defining it is optional. It sharpens the scorer's estimates and the reward in training.
@@ -167,7 +166,7 @@ class Problem(Game):
         """
         return None
 
-    def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+    def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
         """Pick items such that the true responses about them settle the answer.
 
         The scorer looks for rare errors among these. Fewer make its estimates sharper.
@@ -180,7 +179,7 @@ class Problem(Game):
         """
         return np.ones(inputs.shape, np.bool_)
 
-    def rivals(self, x: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.float64]]:
+    def rivals(self, x: Inputs) -> tuple[Inputs, NDArray[np.float64]]:
         """List the inputs that a policy may mistake an input for.
 
         Define it if such an input can differ from `x` in many responses. Otherwise the scorer's
@@ -195,7 +194,7 @@ class Problem(Game):
         """
         return x[None], np.ones(1)
 
-    def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
+    def without_ties(self, inputs: Inputs) -> Inputs:
         """Break ties between hidden values, so that a query's items can be taken in any order.
 
         Args:
@@ -219,7 +218,7 @@ class Problem(Game):
         items = np.arange(self.n)
         return shuffles(items, rng, count) if self.symmetric else np.tile(items, (count, 1))
 
-    def relabel_queries(self, order: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[np.int8]]:
+    def relabel_queries(self, order: NDArray[np.int64]) -> tuple[Rows, NDArray[np.int8]]:
         """Translate the queries of a policy that sees the items shuffled.
 
         Args:
@@ -284,7 +283,7 @@ class Problem(Game):
         """The problem's own arguments by name, without n. The problems that ship have none."""
         return {name: getattr(self, name) for name in own_arguments(type(self))}
 
-    def draw_families(self, families: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
+    def draw_families(self, families: NDArray[np.intp], rng: np.random.Generator) -> Inputs:
         """Draw one random input for each entry of a list of families.
 
         Args:
@@ -334,7 +333,7 @@ def same_class(one: type, other: type) -> bool:
     return (one.__module__, one.__qualname__) == (other.__module__, other.__qualname__)
 
 
-def shuffles(row: NDArray[Any], rng: np.random.Generator, count: int) -> NDArray[Any]:
+def shuffles(row: Inputs, rng: np.random.Generator, count: int) -> Inputs:
     """`count` independent shuffles of a row."""
     rows = np.empty((count, len(row)), row.dtype)
     rows[:] = row

@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Flags, Floats, Index, Inputs
 from noisy_env.problems.base import RULES, Problem
 
 _MOST_FAMILIES = 1025
@@ -91,24 +92,24 @@ class BitsProblem(Problem):
             "counts share one, so a fault on only a few of them is diluted."
         )
 
-    def items_of(self, query: Any) -> tuple[Any, ...]:
+    def items_of(self, query: Index) -> tuple[Index, ...]:
         return (query,)
 
-    def query_of(self, *items: Any) -> tuple[Any, Any]:
+    def query_of(self, *items: Index) -> tuple[Index, bool | Flags]:
         return items[0], False
 
-    def true_response(self, *values: Any) -> Any:
+    def true_response(self, *values: Inputs) -> Flags:
         return values[0] == 1
 
-    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
         if family < len(counts := self.counts_of_ones):
-            ones: Any = counts[family]
+            ones: int | Counts = counts[family]
         else:
             ones = rng.integers(*rng.choice(self._gaps, count).T)[:, None]
         rows = (np.arange(self.n) < np.broadcast_to(ones, (count, 1))).astype(np.intp)
         return rng.permuted(rows, axis=1, out=rows).astype(np.int8)
 
-    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
+    def check_values(self, x: Inputs) -> Inputs:
         strays = x[(x != 0) & (x != 1)]
         if strays.size:
             raise ValueError(f"x must hold only 0 and 1, got {strays[0]}")
@@ -122,7 +123,7 @@ class BitsProblem(Problem):
     def describe_query(self, query: int) -> str:
         return f"is bit {query} set?"
 
-    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
+    def true_items(self, x: Inputs) -> NDArray[np.bool_]:
         return x == 1
 
 
@@ -135,7 +136,7 @@ def log_likelihoods_of_counts(nats: NDArray[np.float64], most: int) -> NDArray[n
     n = len(nats)
     logs = np.zeros((most + 1, nats.shape[1]))
     # Row i sums over the ways to place k ones among the first k + i bits.
-    ways: Any = np.zeros((n + 1, 1))
+    ways: Floats = np.zeros((n + 1, 1))
     for k in range(1, most + 1):
         ways = np.logaddexp.accumulate(ways[:-1] + nats[k - 1 :], axis=0)
         logs[k] = ways[-1] - math.log(math.comb(n, k))

@@ -3,13 +3,13 @@
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Action
+from noisy_env._internal.arrays import Action, Counts, Flags, Index, Inputs
 
 MAX_ITEMS = 10_000_000
 
@@ -69,7 +69,7 @@ class Game(ABC):
         """How many different answers there are. Their actions come after the queries."""
 
     @abstractmethod
-    def items_of(self, query: Any) -> tuple[Any, ...]:
+    def items_of(self, query: Index) -> tuple[Index, ...]:
         """Look up the items that a query asks about.
 
         Args:
@@ -80,7 +80,7 @@ class Game(ABC):
         """
 
     @abstractmethod
-    def query_of(self, *items: Any) -> tuple[Any, Any]:
+    def query_of(self, *items: Index) -> tuple[Index, bool | Flags]:
         """Look up the query about some items, which may come in any order.
 
         Args:
@@ -92,7 +92,7 @@ class Game(ABC):
         """
 
     @abstractmethod
-    def true_response(self, *values: Any) -> Any:
+    def true_response(self, *values: Inputs) -> Flags:
         """Work out what a query's response would be without noise.
 
         Args:
@@ -104,7 +104,7 @@ class Game(ABC):
         """
 
     @abstractmethod
-    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+    def is_correct(self, inputs: Inputs, answers: Counts) -> NDArray[np.bool_]:
         """Judge the answers of many episodes.
 
         Args:
@@ -116,7 +116,7 @@ class Game(ABC):
         """
 
     @abstractmethod
-    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
+    def check_values(self, x: Inputs) -> Inputs:
         """Check the values of an input that a user gave. `check_input` has checked its shape.
 
         Args:
@@ -163,7 +163,7 @@ class Game(ABC):
         """
 
     @abstractmethod
-    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
+    def true_items(self, x: Inputs) -> NDArray[np.bool_]:
         """Pick the items that a rendering marks as the truth, once the episode has ended.
 
         Args:
@@ -243,7 +243,7 @@ class Game(ABC):
             return Query(self.items_of(action))
         return Answer(action - self.num_queries)
 
-    def check_action(self, action: Any) -> int:
+    def check_action(self, action: object) -> int:
         """Make sure that something is one of the problem's actions.
 
         Args:
@@ -258,7 +258,7 @@ class Game(ABC):
         """
         return checks.whole_number("action", action, 0, self.num_actions - 1)
 
-    def check_input(self, x: Any, rows: int | None = None) -> NDArray[Any]:
+    def check_input(self, x: ArrayLike, rows: int | None = None) -> Inputs:
         """Make sure that something is a valid hidden input.
 
         Args:
@@ -284,7 +284,7 @@ class Game(ABC):
             raise ValueError(f"{message} of shape {values.shape}")
         return self.check_values(values)
 
-    def check_inputs(self, name: str, inputs: Iterable[Any]) -> NDArray[Any]:
+    def check_inputs(self, name: str, inputs: Iterable[ArrayLike]) -> Inputs:
         """Make sure that something is a list of valid hidden inputs.
 
         Args:

@@ -1,11 +1,11 @@
 """Play many episodes side by side in the vector env: the way that suits networks."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Inputs
 from noisy_env.envs.observations import TALLIES
 from noisy_env.envs.settings import Settings
 from noisy_env.envs.vector import NoisyVectorEnv
@@ -18,7 +18,7 @@ from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, find
 def play_batched(
     policy: BatchPolicy,
     settings: Settings,
-    inputs: NDArray[Any],
+    inputs: Inputs,
     rng: np.random.Generator,
     transcripts: Transcripts | None = None,
     tilting: TiltedBatch | None = None,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Inputs
 from noisy_env.envs import noise
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.plans import Deterministic, Each, First
@@ -32,14 +33,14 @@ class Branches:
     """`counts` has each episode's noes and yeses under each rule."""
 
     def __init__(
-        self, settings: Settings, inputs: NDArray[Any], rng: np.random.Generator, notes: bool
+        self, settings: Settings, inputs: Inputs, rng: np.random.Generator, notes: bool
     ) -> None:
         self._problem, self._p, self._inputs = settings.problem, noise_of(settings), inputs
         self._rng = rng
-        self.counts: dict[Rule, Any] = defaultdict(lambda: np.zeros((2, len(inputs)), np.int64))
+        self.counts: dict[Rule, Counts] = defaultdict(lambda: np.zeros((2, len(inputs)), np.int64))
         self._notes: list[tuple[Any, ...]] | None = [] if notes else None
 
-    def answers(self, plans: Deterministic) -> list[Any]:
+    def answers(self, plans: Deterministic) -> list[int]:
         answers = np.empty(len(self._inputs), object)
         waiting: list[tuple[Episodes, list[Any]]] = [(np.arange(len(answers)), [None])]
         while waiting:

@@ -1,18 +1,19 @@
 """The families of inputs that a score is the worst of, and the order in which they are played."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from noisy_env._internal.arrays import Counts, Inputs
 from noisy_env.problems import Problem
 
 
 class Families:
     """A problem's own shuffled families, or else one for each fixed input."""
 
-    def __init__(self, problem: Problem, inputs: Iterable[Any] | None) -> None:
+    def __init__(self, problem: Problem, inputs: Iterable[ArrayLike] | None) -> None:
         self._problem = problem
         self._fixed = None
         self.names, self.hard = problem.families, problem.num_hard_families
@@ -28,7 +29,7 @@ class Families:
     def shuffled(self) -> bool:
         return self._fixed is None
 
-    def draw(self, labels: NDArray[np.intp], rng: np.random.Generator) -> NDArray[Any]:
+    def draw(self, labels: NDArray[np.intp], rng: np.random.Generator) -> Inputs:
         """An input of each of these families."""
         if self._fixed is not None:
             return self._fixed[labels]
@@ -58,7 +59,7 @@ def interleave(
         yield Batch(np.concatenate(parts), fair)
 
 
-def _until_one_is_full(left: NDArray[Any], most: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def _until_one_is_full(left: Counts, most: int, rng: np.random.Generator) -> NDArray[np.intp]:
     labels = rng.choice(np.flatnonzero(left), most)
     sizes = np.bincount(labels, minlength=len(left))
     full = np.flatnonzero((sizes >= left) & (left > 0))

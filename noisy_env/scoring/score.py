@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring import doubts
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
@@ -159,7 +160,7 @@ class Totals:
     squared_deviations: float = 0.0
     longest: int = 0
 
-    def add(self, correct: NDArray[np.bool_], queries: NDArray[Any]) -> None:
+    def add(self, correct: NDArray[np.bool_], queries: Counts) -> None:
         count, mean = len(queries), float(queries.mean())
         shift, total = mean - self.mean_queries, self.episodes + count
         self.squared_deviations += count * (float(queries.var()) + shift**2 * self.episodes / total)

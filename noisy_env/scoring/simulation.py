@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Inputs
 from noisy_env.envs import noise
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.base import PlanPolicy
@@ -28,7 +29,7 @@ _DRAWS_AT_ONCE = 16_384
 def play_simulated(
     policy: PlanPolicy,
     settings: Settings,
-    inputs: NDArray[Any],
+    inputs: Inputs,
     rng: np.random.Generator,
     transcripts: Transcripts | None = None,
     tilting: TiltedBatch | None = None,
@@ -124,7 +125,7 @@ class _Simulator:
     def __init__(
         self,
         settings: Settings,
-        inputs: NDArray[Any],
+        inputs: Inputs,
         rng: np.random.Generator,
         notes: bool,
         tilting: TiltedBatch | None,
@@ -138,12 +139,12 @@ class _Simulator:
         self._notes, self._batch = notes, tilting
         self._by_rule: dict[Rule, _RuleOutcomes] = {}
 
-    def answers(self, plans: Callable[[np.random.Generator], Plan[Any]]) -> list[Any]:
+    def answers(self, plans: Callable[[np.random.Generator], Plan[int]]) -> list[int]:
         (rng,) = self._rng.spawn(1)
         return [self._run(plans(rng), x, episode) for episode, x in enumerate(self._inputs)]
 
     @property
-    def counts(self) -> dict[Rule, Any]:
+    def counts(self) -> dict[Rule, tuple[Counts, Counts]]:
         """Each episode's noes and yeses under each rule."""
         return {
             rule: (np.subtract(drawn.asked, drawn.yeses), np.array(drawn.yeses))
@@ -153,7 +154,7 @@ class _Simulator:
     def findings(self) -> Findings:
         return self._log.findings(self._episodes)
 
-    def _run(self, plan: Plan[Any], x: NDArray[Any], episode: int) -> Any:
+    def _run(self, plan: Plan[int], x: Inputs, episode: int) -> int:
         """Run a plan on one input and return its answer."""
         result: Any = None
         while True:
@@ -161,6 +162,7 @@ class _Simulator:
                 batch = plan.send(result)
             except StopIteration as stop:
                 return stop.value
+            items: Any
             rule, items = batch
             drawn = self._by_rule.get(rule)
             if drawn is None:
@@ -182,10 +184,10 @@ class _Simulator:
             if self._notes:
                 self._log.add(episode, drawn, items, asked, result)
 
-    def _settle(self, drawn: _RuleOutcomes, x: NDArray[Any], items: Any) -> NDArray[np.bool_]:
+    def _settle(self, drawn: _RuleOutcomes, x: Inputs, items: Any) -> NDArray[np.bool_]:
         return drawn.outcomes(self._true_response(*map(x.__getitem__, items)))
 
-    def _first_yes(self, drawn: _RuleOutcomes, x: NDArray[Any], items: Any) -> int | None:
+    def _first_yes(self, drawn: _RuleOutcomes, x: Inputs, items: Any) -> int | None:
         count = len(items[-1])
         for start in range(0, count, _LOOKAHEAD):
             ahead = items
@@ -201,7 +203,7 @@ class _Simulator:
         tilting: TiltedBatch,
         episode: int,
         drawn: _RuleOutcomes,
-        x: NDArray[Any],
+        x: Inputs,
         items: Any,
         first: bool,
     ) -> Any:
@@ -231,6 +233,6 @@ class _Simulator:
         return _first_true(outcomes, None) if first else outcomes
 
 
-def _first_true(flags: NDArray[np.bool_], otherwise: Any) -> Any:
+def _first_true(flags: NDArray[np.bool_], otherwise: int | None) -> int | None:
     position = flags.tobytes().find(1)
     return position if position >= 0 else otherwise

@@ -5,23 +5,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Inputs
+from noisy_env.envs.settings import Info, SingleEnv
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.policies.base import Policy
 from noisy_env.scoring.rare.proposals import TiltedBatch
 from noisy_env.scoring.rare.responders import EpisodeResponder, GivenUp
 from noisy_env.scoring.transcripts import Outcomes, Transcripts
 
-Info = dict[str, Any]
-
 
 def play_stepwise(
     policy: Policy,
-    env: gym.Env[Any, Any],
-    inputs: NDArray[Any],
+    env: SingleEnv,
+    inputs: Inputs,
     rng: np.random.Generator,
     transcripts: Transcripts | None = None,
     tilting: TiltedBatch | None = None,
@@ -63,7 +61,7 @@ def play_stepwise(
     return correct, queries
 
 
-def _check_episode(env: Any, x: NDArray[Any], terminated: bool, info: Info) -> None:
+def _check_episode(env: SingleEnv, x: Inputs, terminated: bool, info: Info) -> None:
     played = info["x"] if terminated and "x" in info else getattr(env.unwrapped, "_x", x)
     if not np.array_equal(played, x):
         raise ValueError(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
@@ -36,7 +36,7 @@ def noise_of(settings: Settings) -> float:
 
 
 def findings_of_leads(
-    settings: Settings, count: int, episodes: Any, queries: Any, leads: Any
+    settings: Settings, count: int, episodes: ArrayLike, queries: ArrayLike, leads: ArrayLike
 ) -> Findings:
     """From ones minus zeros, for pairs of an episode and a query."""
     items = settings.problem.items_of(np.asarray(queries, np.intp))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from noisy_env._internal.arrays import Flags, Real
 from noisy_env.theory.channel import log_odds
 
 
@@ -30,11 +31,14 @@ class Arrays:
     where = staticmethod(np.where)
 
 
+# One of the two classes above. A type checker cannot tie the choice to the arguments.
+Functions = Any
+
 # What is shown for evidence under the threshold must not round up to 1.
 _ALMOST_OUT = float(np.nextafter(np.float32(1), np.float32(0)))
 
 
-def payoff(predicted: Any, allowed: Any, xp: Any = Floats) -> Any:
+def payoff(predicted: Real, allowed: float, xp: Functions = Floats) -> Real:
     """What a bet pays on an outcome to which it gave the chance `predicted`.
 
     `allowed` is that outcome's chance under the hypothesis, so the payoff has mean 1.
@@ -43,8 +47,12 @@ def payoff(predicted: Any, allowed: Any, xp: Any = Floats) -> Any:
 
 
 def round_stochastically(
-    evidence: Any, threshold: Any, step: Any, uniform: Any, xp: Any = Floats
-) -> Any:
+    evidence: Real,
+    threshold: float,
+    step: float | Real,
+    uniform: float | Real,
+    xp: Functions = Floats,
+) -> Real:
     """Move evidence that lies within a step of the threshold to it, or to a step below it.
 
     The odds keep the mean of E. Without this the last response would overshoot, and be wasted.
@@ -57,17 +65,17 @@ def round_stochastically(
 class EProcess:
     """The rules at a known noise p, where a whole stake wins one `step`."""
 
-    def __init__(self, n: int, p: float, delta: float, xp: Any = Floats) -> None:
+    def __init__(self, n: int, p: float, delta: float, xp: Functions = Floats) -> None:
         self.n, self.p, self.delta, self.xp = n, p, delta, xp
         self.threshold, self.step = -math.log(delta), log_odds(p)
 
-    def needs_rounding(self, evidence: Any) -> Any:
+    def needs_rounding(self, evidence: Real) -> bool | Flags:
         return (evidence > self.threshold - self.step) & (evidence < self.threshold)
 
-    def rounded(self, evidence: Any, uniform: Any) -> Any:
+    def rounded(self, evidence: Real, uniform: Real) -> Real:
         return round_stochastically(evidence, self.threshold, self.step, uniform, self.xp)
 
-    def shown(self, evidence: Any) -> Any:
+    def shown(self, evidence: Real) -> Real:
         """Evidence as it is observed: from -1 to 1, and exactly 1 from the threshold on."""
         xp = self.xp
         share = xp.minimum(xp.maximum(evidence / self.threshold, -1.0), _ALMOST_OUT)

@@ -2,15 +2,16 @@
 
 import math
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Real
 from noisy_env.theory.channel import log_odds
 
 
-def walk_error(p: float, toward: Any, against: Any) -> Any:
+def walk_error(p: float, toward: Real, against: Real) -> Real:
     """The chance that a walk ends at the barrier it drifts away from.
 
     The barrier it drifts to is `toward` steps off, the other `against`. Takes arrays too.
@@ -19,7 +20,7 @@ def walk_error(p: float, toward: Any, against: Any) -> Any:
     return np.exp(-against * step) * np.expm1(-toward * step) / np.expm1(-(toward + against) * step)
 
 
-def walk_length(p: float, toward: Any, against: Any) -> Any:
+def walk_length(p: float, toward: Real, against: Real) -> Real:
     """The expected number of responses in the walk of `walk_error`, by Wald's identity."""
     error = walk_error(p, toward, against)
     return (toward * (1 - error) - against * error) / (1 - 2 * p)

@@ -72,7 +72,7 @@ class JsonLines:
         self.torn_at = None
         return file
 
-    def write(self, file: BinaryIO, value: Any) -> None:
+    def write(self, file: BinaryIO, value: object) -> None:
         self.write_text(file, json.dumps(value, allow_nan=False))
 
     def write_text(self, file: BinaryIO, line: str) -> None:

@@ -4,9 +4,11 @@ import sys
 import time
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Inputs, Views
 from noisy_env.envs.rendering.scene import MAX_ITEMS_SHOWN, Scene
 from noisy_env.envs.rendering.text import draw_text
 from noisy_env.envs.settings import Settings
@@ -32,17 +34,15 @@ class Renderer:
         self._scene.add_query(query, response)
         self._changed()
 
-    def record_ruling(
-        self, query: int, response: bool | None, view: NDArray[Any], queries: int
-    ) -> None:
+    def record_ruling(self, query: int, response: bool | None, view: Views, queries: int) -> None:
         self._scene.add_ruling(query, response, view, queries)
         self._changed()
 
-    def record_end(self, answer: int | None, success: bool, x: NDArray[Any]) -> None:
+    def record_end(self, answer: int | None, success: bool, x: Inputs) -> None:
         self._scene.add_end(answer, success, x)
         self._changed()
 
-    def render(self) -> Any:
+    def render(self) -> str | NDArray[np.uint8] | None:
         n = self._scene.settings.problem.n
         if n > MAX_ITEMS_SHOWN:
             raise ValueError(f"n must be at most {MAX_ITEMS_SHOWN:,} to render, got {n:,}")

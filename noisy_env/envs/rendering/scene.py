@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Inputs, Views
 from noisy_env.envs.settings import Settings
 from noisy_env.theory.channel import decisive_lead
 
@@ -26,7 +26,7 @@ class Scene:
     sentence: str = "Nothing asked yet"
     success: bool | None = None
     truth: NDArray[np.bool_] | None = None
-    view: NDArray[Any] | None = None
+    view: Views | None = None
 
     def add_query(self, query: int, response: int) -> None:
         problem = self.settings.problem
@@ -37,9 +37,7 @@ class Scene:
         self.event = f"{problem.describe_query(query)} {heard}"
         self.sentence = f"Asked: {problem.describe_query(query)}  Heard: {heard} (may be wrong)"
 
-    def add_ruling(
-        self, query: int, response: bool | None, view: NDArray[Any], queries: int
-    ) -> None:
+    def add_ruling(self, query: int, response: bool | None, view: Views, queries: int) -> None:
         """A step under a referee. A query about an item that is out has no response."""
         self.add_query(query, bool(response))
         if response is None:
@@ -47,7 +45,7 @@ class Scene:
             self.sentence = f"Wasted: {self.event}"
         self.view, self.queries = view.copy(), queries
 
-    def add_end(self, answer: int | None, success: bool, x: NDArray[Any]) -> None:
+    def add_end(self, answer: int | None, success: bool, x: Inputs) -> None:
         problem = self.settings.problem
         said = "out of budget" if answer is None else f"answer: {problem.describe_answer(answer)}"
         self.event = f"{said} ({'right' if success else 'wrong'})"

@@ -2,11 +2,11 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Inputs
 from noisy_env._internal.segments import Segments
 from noisy_env.problems.likelihoods import Findings
 
@@ -16,7 +16,7 @@ _SMALLEST_TOTAL = 1e-250
 _CACHED_CELLS = 2**15
 
 
-def on_top_given_the_rest(findings: Findings, inputs: NDArray[Any]) -> NDArray[np.float64]:
+def on_top_given_the_rest(findings: Findings, inputs: Inputs) -> NDArray[np.float64]:
     """Each item's chance of being largest, given the responses and the true order of the others.
 
     Over the inputs that the responses allow, this averages to `on_top`. The cost is that of
@@ -42,7 +42,7 @@ def on_top_given_the_rest(findings: Findings, inputs: NDArray[Any]) -> NDArray[n
 
 
 def bounded_risk(
-    chances: NDArray[np.float64], inputs: NDArray[Any], answers: NDArray[Any], largest: float = 1.0
+    chances: NDArray[np.float64], inputs: Inputs, answers: Counts, largest: float = 1.0
 ) -> NDArray[np.float64]:
     """A term from 0 to `largest` with the mean of the error, from `on_top_given_the_rest`.
 

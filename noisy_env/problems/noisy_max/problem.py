@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Flags, Index, Inputs
 from noisy_env.problems.base import Problem, shuffles
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.noisy_max.posterior import bounded_risk, on_top, on_top_given_the_rest
@@ -57,10 +58,10 @@ class MaxProblem(Problem):
         return ("distinct",)
 
     @cached_property
-    def _pairs(self) -> tuple[NDArray[np.intp], ...]:
+    def _pairs(self) -> tuple[Any, ...]:
         return np.triu_indices(self.n, 1)
 
-    def items_of(self, query: Any) -> tuple[Any, ...]:
+    def items_of(self, query: Index) -> tuple[Index, ...]:
         n = self.n
         single = type(query) is int
         if not single and n <= _TABLE_UP_TO:
@@ -73,25 +74,25 @@ class MaxProblem(Problem):
         row = (root - 1) // 2
         return n - 2 - row, n - 1 - from_end + row * (row + 1) // 2
 
-    def query_of(self, *items: Any) -> tuple[Any, Any]:
+    def query_of(self, *items: Index) -> tuple[Index, bool | Flags]:
         first, second = items
         gap = abs(second - first)
         low = (first + second - gap) // 2
         return low * (2 * self.n - low - 1) // 2 + gap - 1, first > second
 
-    def true_response(self, *values: Any) -> Any:
+    def true_response(self, *values: Inputs) -> Flags:
         return values[0] < values[1]
 
-    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+    def is_correct(self, inputs: Inputs, answers: Counts) -> NDArray[np.bool_]:
         return inputs[np.arange(len(inputs)), answers] == inputs.max(axis=1)
 
-    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
         return shuffles(np.arange(self.n), rng, count)
 
-    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
         return self.draw_inputs(rng, count)
 
-    def check_values(self, x: NDArray[Any]) -> NDArray[Any]:
+    def check_values(self, x: Inputs) -> Inputs:
         if np.isnan(x).any():
             raise ValueError("x must hold numbers that can be ordered, got nan")
         return x
@@ -101,9 +102,7 @@ class MaxProblem(Problem):
         # With no exact posterior, a little room above 1 halves the variance of the terms.
         return 1.0 if self.n <= EXACT_POSTERIOR_UP_TO else 1.2
 
-    def posterior(
-        self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
-    ) -> Posterior:
+    def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
         # The cases are which item is largest.
         not_named = answers[:, None] != np.arange(self.n)
         chances = np.full(inputs.shape, np.nan)
@@ -119,10 +118,10 @@ class MaxProblem(Problem):
         actual = wrong[np.arange(len(inputs)), inputs.argmax(axis=1)]
         return Posterior(wrong[:, None], actual, bounded[:, None])
 
-    def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+    def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
         return inputs == inputs.max(axis=1, keepdims=True)
 
-    def without_ties(self, inputs: NDArray[Any]) -> NDArray[Any]:
+    def without_ties(self, inputs: Inputs) -> Inputs:
         ordered = np.sort(inputs)
         if (ordered[:, 1:] != ordered[:, :-1]).all():
             return inputs
@@ -145,5 +144,5 @@ class MaxProblem(Problem):
     def describe_answer(self, answer: int) -> str:
         return f"item {answer} is largest"
 
-    def true_items(self, x: NDArray[Any]) -> NDArray[np.bool_]:
+    def true_items(self, x: Inputs) -> NDArray[np.bool_]:
         return x == x.max()

@@ -1,16 +1,14 @@
 """MAX's referee. In a duel each item bets that it loses, and the last item in is the answer."""
 
-from typing import Any
-
 import numpy as np
 
-from noisy_env._internal.arrays import Flags, Items, Rows
+from noisy_env._internal.arrays import Flags, Items, Real, Rows
 from noisy_env.problems.elimination import Elimination, EpisodeElimination
 from noisy_env.theory.e_values import EProcess, payoff
 
 
 class DuelBets(EProcess):
-    def stakes(self, first: Any, second: Any) -> tuple[Any, Any]:
+    def stakes(self, first: Real, second: Real) -> tuple[Real, Real]:
         """The shares that two items stake on losing their duel. Any from 0 to 1 would be valid.
 
         These are about the chance that the rival is the better, if the item is not the largest.
@@ -26,7 +24,7 @@ class DuelBets(EProcess):
             ),
         )
 
-    def duel(self, loser: Any, winner: Any) -> tuple[Any, Any]:
+    def duel(self, loser: Real, winner: Real) -> tuple[Real, Real]:
         """The evidence against the two items after their duel, before any rounding."""
         p, xp = self.p, self.xp
         lost, won = self.stakes(loser, winner)

@@ -1,11 +1,11 @@
 """The rules of OR."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Inputs
 from noisy_env.problems.bits import BitsProblem, log_likelihoods_of_counts
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.noisy_or.referee import OrReferee
@@ -50,10 +50,10 @@ class OrProblem(BitsProblem):
     def num_hard_families(self) -> int:
         return 2
 
-    def is_correct(self, inputs: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+    def is_correct(self, inputs: Inputs, answers: Counts) -> NDArray[np.bool_]:
         return np.bitwise_or.reduce(inputs, axis=1) == answers
 
-    def draw_inputs(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+    def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
         # Half of the 2n places lie past the last bit and leave the row all zero.
         if count == 1:
             row, place = np.zeros((1, self.n), np.int8), int(rng.random() * (2 * self.n))
@@ -62,9 +62,7 @@ class OrProblem(BitsProblem):
         places = (rng.random((count, 1)) * (2 * self.n)).astype(np.int32)
         return (places == np.arange(self.n, dtype=np.int32)).view(np.int8)
 
-    def posterior(
-        self, findings: Findings, inputs: NDArray[Any], answers: NDArray[Any]
-    ) -> Posterior:
+    def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
         # Each family is one case.
         counts, ones = np.array(self.counts_of_ones), inputs.sum(axis=1)
         played = np.searchsorted(counts, ones)
@@ -77,7 +75,7 @@ class OrProblem(BitsProblem):
         chances *= answers[:, None] != (np.arange(len(self.families)) > 0)
         return Posterior(chances[:, :, None], chances[np.arange(len(inputs)), played], chances)
 
-    def pivotal_items(self, inputs: NDArray[Any]) -> NDArray[np.bool_]:
+    def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
         return inputs == inputs.max(axis=1, keepdims=True)
 
     def describe_answer(self, answer: int) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_env._internal.arrays import Flags, Items, Rows
+from noisy_env._internal.arrays import Flags, Items, Real, Rows
 from noisy_env.problems.base import Problem
 from noisy_env.problems.elimination import Elimination, EpisodeElimination
 from noisy_env.problems.referee import Referee
@@ -22,11 +22,11 @@ _CANCELLATION = 1e-6
 
 
 class BitBets(EProcess):
-    def reading(self, response: Any) -> Any:
+    def reading(self, response: bool | Flags) -> Any:
         """What a reading adds to the log-likelihood of its bit being set."""
         return self.xp.where(response, self.step, -self.step)
 
-    def likelihood(self, nats: Any) -> Any:
+    def likelihood(self, nats: Real) -> Real:
         """A bit's share of the evidence against "no bit is set"."""
         return self.xp.exp(self.xp.minimum(nats, _HUGE_NATS)) / self.n
 

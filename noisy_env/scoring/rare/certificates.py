@@ -9,10 +9,9 @@ chance at most `tail`. docs/estimates.md has the proof.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 _NEWTON_STEPS = 4
 # Stakes against a high mean, as multiples of the best one for counted errors at a rate of delta,
@@ -28,7 +27,7 @@ class BettingBound:
     neither independent nor alike: m is the average of their means, each given the past.
     """
 
-    def __init__(self, stakes: Any, shares: Any, columns: int) -> None:
+    def __init__(self, stakes: ArrayLike, shares: ArrayLike, columns: int) -> None:
         self._stakes = np.array(stakes)[:, None]
         self._log_gains = np.log(shares)[:, None] + np.zeros(columns)
         self._count = 0

@@ -1,10 +1,9 @@
 """Responders stand in for an env's noise: they note each response, and tilt it as asked."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from noisy_env._internal.arrays import Counts, Flags, Rows
 from noisy_env.envs import noise
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
@@ -81,14 +80,14 @@ class BatchResponder:
         self._last = np.full(count, -1)
         # Leads are kept in a table if that is small, and otherwise as a list of responses.
         self._table: NDArray[np.int32] | None = None
-        self._notes: list[tuple[Any, ...]] | None = None
+        self._notes: list[tuple[NDArray[np.int32], NDArray[np.int32], Flags]] | None = None
         if notes and count * settings.problem.num_queries <= _MOST_TABLE_CELLS:
             self._table = np.zeros((count, settings.problem.num_queries), np.int32)
         elif notes:
             self._notes = []
 
     def __call__(
-        self, rows: NDArray[np.intp], queries: NDArray[Any], truths: NDArray[np.bool_]
+        self, rows: NDArray[np.intp], queries: Counts, truths: NDArray[np.bool_]
     ) -> NDArray[np.bool_]:
         heeded = np.flatnonzero(self.running[rows])
         rows, queries, responses = rows[heeded], queries[heeded], truths.copy()
@@ -109,7 +108,7 @@ class BatchResponder:
         rows, queries, yes = (np.concatenate(column) for column in columns)
         return findings_of_leads(self._settings, len(self.running), rows, queries, 2 * yes - 1)
 
-    def _tilt(self, tilting: TiltedBatch, rows: Any, queries: Any, wrong: Any) -> None:
+    def _tilt(self, tilting: TiltedBatch, rows: Rows, queries: Counts, wrong: Flags) -> None:
         items = np.array(self._settings.problem.items_of(queries))
         places = np.flatnonzero(tilting.pivotal[rows, items].any(axis=0))
         repeats = (queries == self._last[rows])[places].tolist()

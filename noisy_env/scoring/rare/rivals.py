@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from noisy_env._internal.arrays import Flags, Floats, Inputs, Rows
+from noisy_env._internal.arrays import Flags, Floats, Index, Inputs, Rows
 from noisy_env.problems import Problem
 
 # The distribution function of the levels, at 0 and at both ends of their likely range.
@@ -47,6 +47,6 @@ class RivalTilt:
         logs, weights = logs[weights > 0], weights[weights > 0]
         return logs.max() + math.log(weights @ np.exp(logs - logs.max()))
 
-    def _differ(self, x: Inputs, rivals: Inputs, queries: int | Rows) -> Flags:
+    def _differ(self, x: Inputs, rivals: Inputs, queries: Index) -> Flags:
         items, respond = self._problem.items_of(queries), self._problem.true_response
         return respond(*(rivals[..., i] for i in items)) != respond(*(x[i] for i in items))
