@@ -43,7 +43,6 @@ def public():
                 continue
             thing = getattr(import_module(module), name)
             is_code = inspect.isclass(thing) or inspect.isfunction(inspect.unwrap(thing))
-            is_code &= ".finders" not in getattr(thing, "__module__", "")
             if is_code and is_ours(thing) and thing not in found.values():
                 found[f"{module}.{name}"] = thing
     return found
