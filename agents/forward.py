@@ -164,7 +164,7 @@ class Forward(ABC):
             *nats: Log-likelihood ratios, in arrays of one shape.
 
         Returns:
-            Them stacked on a new first axis, in units of ln(1/delta), and clipped to -3 and 3.
+            The arrays stacked on a new first axis, in units of ln(1/delta), from -3 to 3.
         """
         return (np.stack(nats) / self.nats_needed).clip(-_FEATURE_LIMIT, _FEATURE_LIMIT)
 

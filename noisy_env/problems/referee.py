@@ -110,7 +110,9 @@ class Referee(ABC):
         return views[..., : self.n] < 1
 
     def choose(self, views: NDArray[np.floating]) -> Items:
-        """Choose queries by the referee's own rule. By default, about the least evidence.
+        """Choose queries by the referee's own rule.
+
+        By default, it asks about the items with the least evidence against them.
 
         Args:
             views: Observations, one a row.

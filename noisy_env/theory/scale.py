@@ -33,14 +33,13 @@ class Scale(NamedTuple):
     def budget(self, p: float) -> int:
         """Work out an env's default `max_queries`, which is far above what the baselines use.
 
-        The dearest average under 7 walks a test, each to the error that a union bound allows. The
-        rest is room for long walks, which matters most at small n and large delta.
-
         Args:
             p: The chance that a response is flipped.
 
         Returns:
             The most queries in an episode.
         """
+        # The dearest baselines average under 7 walks a test, each to the error that a union bound
+        # allows. The rest is room for long walks, which matters most at small n and large delta.
         lead = decisive_lead(p, -self.nats - math.log(self.tests) - 3)
         return min(MAX_BUDGET, math.ceil(10 * (self.tests + 4) * lead / (1 - 2 * p)))
