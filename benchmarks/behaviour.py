@@ -20,8 +20,14 @@ def draw_behaviour(out: Path) -> None:
     with drawing.figure_at(out, 13, 3.8) as figure:
         for axes, (task, x) in zip(figure.subplots(1, 3), _EPISODES, strict=True):
             image = _draw_episode(axes, NoisyEnv(task), x)
-        colourbar = figure.colorbar(image, ax=figure.axes, pad=0.01)
-        colourbar.set_label("OR: tally    MAX: minus net losses")
+        colourbar = figure.colorbar(image, ax=figure.axes, pad=0.01, extend="both")
+        colourbar.set_label("evidence for the item")
+        drawing.caption(
+            figure,
+            "Each row is one item of the hidden input x, and black dots mark the items in a query.",
+            "For OR, the evidence is the bit's ones minus its zeros. For MAX, it falls by 1 for "
+            "each net loss to another item.",
+        )
 
 
 def _draw_episode(axes: Axes, env: NoisyEnv, x: list[int]) -> Any:

@@ -4,22 +4,25 @@ import contextlib
 import io
 import json
 import sys
-import tempfile
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from matplotlib.axes import Axes
 
 import baselines
 from agents.files import catalogue
 from benchmarks import pages
 from noisy_cli.main import main as cli
 from noisy_cli.pictures import drawing, plots
-from noisy_cli.results import ResultsFile, Row
+from noisy_cli.results import Row
 from noisy_cli.scoring.cells import Cell
 from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal.envs import plain_settings
 from noisy_env._internal import checks
+from noisy_env.problems import PROBLEMS
 from noisy_env.theory import bounds
 
 IMAGES = pages.ROOT / "docs" / "images"
@@ -27,13 +30,21 @@ _COMPARED = {
     "or": ("noisy-or", "tournament-or", "sequential-or"),
     "max": ("noisy-max", "tournament-max", "champion-max"),
 }
-# Each slice is the x axis, then the values of n, p and delta, then the episodes.
+_SEARCHES = ("binary-search", "betting-search")
+_DELTAS = (0.1, 0.01, 1e-4, 1e-8, 1e-16, 1e-30)
+# Each slice is the x axis, then the values of n, p and delta.
 _SLICES = (
-    ("n", "10 30 100 1000 10000 100000", "0.1", "0.01", 200),
-    ("delta", "10000", "0.1", "0.1 0.01 1e-4 1e-8 1e-16 1e-30", 200),
-    ("p", "1000", "1e-6 1e-4 0.01 0.1 0.25 0.4 0.49", "0.01", 200),
+    ("n", (10, 30, 100, 1000, 10_000, 100_000), (0.1,), (0.01,)),
+    ("delta", (10_000,), (0.1,), _DELTAS),
+    ("p", (1000,), (1e-6, 1e-4, 0.01, 0.1, 0.25, 0.4, 0.49), (0.01,)),
 )
-_ERROR_SIZES, _ERROR_DELTAS = (8, 100, 1000), (0.1, 0.01, 1e-4, 1e-8, 1e-16, 1e-30)
+# betting-search is played query by query, so its sizes are smaller.
+_SEARCH_SLICES = (
+    ("n", (4, 10, 30, 100, 1000), (0.1,), (0.01,)),
+    ("delta", (100,), (0.1,), _DELTAS),
+    ("p", (100,), (1e-6, 1e-4, 0.01, 0.1, 0.25), (0.01,)),
+)
+_ERROR_SIZES = (8, 100, 1000)
 _LEAST_SHARE_DRAWN = 1e-3
 _PATH = ((10, 1e-2), (100, 1e-4), (1000, 1e-8), (10_000, 1e-16), (100_000, 1e-30))
 
@@ -52,13 +63,11 @@ def score(task: str, name: str, n: int, p: float, delta: float, episodes: int) -
 
 def slices() -> None:
     panels = []
-    for task, names in _COMPARED.items():
-        for x, n, p, delta, episodes in _SLICES:
-            with tempfile.TemporaryDirectory() as folder:
-                out = Path(folder) / "results.jsonl"
-                grid = f"--n {n} --p {p} --delta {delta} --episodes {episodes}"
-                run(f"sweep {task} {grid} --policy", *names, "--out", out)
-                panels += plots.panels_against(x, ResultsFile.read(out).rows)
+    for task, names in (_COMPARED | {"search": _SEARCHES}).items():
+        for x, *grid in _SEARCH_SLICES if names == _SEARCHES else _SLICES:
+            cells = product(names, *grid)
+            rows = Parallel(n_jobs=-1)(delayed(score)(task, *cell, 200) for cell in cells)
+            panels += plots.panels_against(x, rows)
     plots.draw_panels(panels, IMAGES / "ratios.png")
 
 
@@ -71,7 +80,7 @@ def claim() -> None:
     )
     headline = [bounds.asymptotic(n, 0.1, delta) for n, delta in _PATH]
     labels = [f"n = {n:,}\ndelta = {delta:g}" for n, delta in _PATH]
-    colours = drawing.colours_of(name for _, name in names)
+    styles = drawing.styles_of(name for _, name in names)
     table = []
     with drawing.figure_at(IMAGES / "claim.png", 12, 4.4) as figure:
         for axes, (task, group) in zip(figure.subplots(1, 2), _COMPARED.items(), strict=True):
@@ -80,18 +89,20 @@ def claim() -> None:
                     [row[key] / scale for row, scale in zip(_of(name, rows), headline, strict=True)]
                     for key in ("queries_low", "queries", "queries_high")
                 )
-                axes.plot(labels, mean, "o-", color=colours[name], label=name)
-                axes.vlines(labels, low, high, colours[name])
+                axes.plot(labels, mean, **styles[name])
+                axes.vlines(labels, low, high, styles[name]["color"])
                 table.append([f"`{name}`", *(f"{ratio:.2f}" for ratio in mean)])
             floor = [bounds.lower_bound(task, n, 0.1, delta) for n, delta in _PATH]
             axes.plot(
                 labels, [a / b for a, b in zip(floor, headline, strict=True)], **drawing.BOUND_STYLE
             )
-            axes.axhline(1, color="black", linestyle=":", label="n ln(1/delta) / D")
+            axes.axhline(1, color="black", linestyle=":", zorder=1.8, label="n ln(1/delta) / D")
             axes.set(title=f"{task.upper()}, p = 0.1", ylabel="queries / (n ln(1/delta) / D)")
             axes.tick_params(axis="x", labelsize=9)
             drawing.log_axis(axes, "y")
-        drawing.legend_below(figure, columns=3, first=colours)
+        drawing.legend_below(figure, columns=3, first=styles)
+        divergence = "D = (1 - 2p) ln((1 - p)/p) is the information in one response."
+        drawing.caption(figure, drawing.SYMBOLS, divergence, "Bars are 95% intervals.")
     headings = ["Policy", *(label.replace("\n", ", ") for label in labels)]
     pages.publish("docs/results.md", "claim", pages.table(headings, table))
 
@@ -107,7 +118,7 @@ def errors() -> None:
     rows = Parallel(n_jobs=-1)(
         delayed(score)(name.rpartition("-")[2], name, n, 0.1, delta, 10_000)
         for name, n in cells
-        for delta in _ERROR_DELTAS
+        for delta in _DELTAS
     )
     table = []
     with drawing.figure_at(IMAGES / "errors.png", 12, 3.8) as figure:
@@ -116,15 +127,10 @@ def errors() -> None:
             line = [row for row in _of(name, rows) if row["n"] == n]
             worst = [max(row["families"][:2], key=lambda f: f["estimate"]) for row in line]
             shares, margins = (
-                np.array([family[key] for family in worst]) / _ERROR_DELTAS
+                np.array([family[key] for family in worst]) / _DELTAS
                 for key in ("estimate", "estimate_se")
             )
-            margins *= 1.96
-            colour = f"C{_ERROR_SIZES.index(n)}"
-            # What lies under the axis is drawn on its edge.
-            drawn = np.maximum(shares, _LEAST_SHARE_DRAWN)
-            panels[name].plot(_ERROR_DELTAS, drawn, "o-", color=colour, ms=4, label=f"n = {n:,}")
-            panels[name].vlines(_ERROR_DELTAS, drawn - margins, drawn + margins, colour)
+            _draw_shares(panels[name], n, shares, 1.96 * margins)
             texts = [
                 f"{share:.2g}" + ("" if row["estimate_reliable"] else "?")
                 for share, row in zip(shares, worst, strict=True)
@@ -132,15 +138,30 @@ def errors() -> None:
             table.append([f"`{name}`", f"{promised[name]}δ".removeprefix("1"), f"{n:,}", *texts])
         for name, axes in panels.items():
             axes.axhline(1, **drawing.DELTA_STYLE)
-            axes.axhline(promised[name], color="black", label="what the lemmas promise")
-            axes.set(title=name, xlabel="delta", xscale="log", yscale="log")
-            axes.set(xlim=(0.5, 2e-31), ylim=(0.8 * _LEAST_SHARE_DRAWN, 5))
+            axes.axhline(promised[name], color="0.75", lw=4, zorder=1, label="promised error")
+            axes.set(title=name, xlabel="delta", yscale="log", ylim=(_LEAST_SHARE_DRAWN, 5))
             drawing.log_axis(axes, "y")
-            axes.set_xticks([1e-1, 1e-8, 1e-16, 1e-30], ["0.1", "1e-8", "1e-16", "1e-30"])
+            axes.set_xticks(range(len(_DELTAS)), [f"{delta:g}" for delta in _DELTAS], size=8)
         panels["noisy-or"].set_ylabel("error / delta")
-        drawing.legend_below(figure, columns=5)
-    headings = ["Policy", "Promised", "n", *(f"δ = {delta:g}" for delta in _ERROR_DELTAS)]
+        drawing.legend_below(figure, columns=6)
+        drawing.caption(
+            figure,
+            drawing.SYMBOLS,
+            "Here p = 0.1. Bars are 95% intervals, and the three values of n are set side by side.",
+            "The promised error is what the paper's lemmas prove.",
+        )
+    headings = ["Policy", "Promised", "n", *(f"δ = {delta:g}" for delta in _DELTAS)]
     pages.publish("docs/results.md", "errors", pages.table(headings, table))
+
+
+def _draw_shares(axes: Axes, n: int, shares: np.ndarray, margins: np.ndarray) -> None:
+    place = _ERROR_SIZES.index(n)
+    x, colour = np.arange(len(shares)) + 0.2 * (place - 1), f"C{place}"
+    style: Any = {"color": colour, "marker": "osD"[place], "mfc": "none", "ms": 5, "lw": 1}
+    axes.plot(x, shares, label=f"n = {n:,}", **style)
+    axes.vlines(x, shares - margins, shares + margins, colour, linewidth=1)
+    if (under := shares - margins < _LEAST_SHARE_DRAWN).any():
+        drawing.mark_off_the_scale(axes, x[under], above=False, **style)
 
 
 def near_bound() -> None:
@@ -179,22 +200,31 @@ def shipped() -> None:
             f"{row['certified_error']:.4f}",
             row["standing"],
             f"{row['ratio']:.3f}",
+            f"{row['efficiency']:.2f}",
         ]
         for folder, row in zip(folders.values(), scores, strict=True)
     ]
-    headings = ["Env", "n", "p", "Steps", "Error", "Certified", "Verdict", "Ratio"]
+    headings = ["Env", "n", "p", "Steps", "Error", "Certified", "Verdict", "Ratio", "Efficiency"]
     pages.publish("docs/agents.md", "shipped", pages.table(headings, rows))
     draw_behaviour(IMAGES / "behaviour.png")
 
 
-def readme() -> None:
-    command = "evaluate NoisyMax-v0"
-    pages.publish("README.md", "scoreboard", f"```text\n$ noisy-env {command}\n{run(command)}```")
+def scoreboards() -> None:
+    for task in ("or", "max", "search"):
+        command = f"evaluate {PROBLEMS[task].env_id}"
+        text = f"```text\n$ noisy-env {command}\n{run(command)}```"
+        pages.publish("docs/results.md", f"scoreboard-{task}", text)
+        if task == "max":
+            pages.publish("README.md", "scoreboard", text)
+
+
+def episode() -> None:
     run("watch NoisyMax-v0 --policy champion-max --out", IMAGES / "episode.gif")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (slices, claim, errors, near_bound, shipped, readme)}
+    makers = slices, claim, errors, near_bound, shipped, scoreboards, episode
+    parts = {maker.__name__: maker for maker in makers}
     for name in [checks.one_of("part", name, parts) for name in sys.argv[1:] or parts]:
         parts[name]()
 

@@ -1,6 +1,7 @@
 """What all our matplotlib figures share."""
 
 import io
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import cycle
@@ -8,17 +9,24 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from noisy_cli.terminal.console import printable
 from noisy_env._internal.files.atomic import write_atomically
 from noisy_env.problems import PROBLEMS
 
 FORMATS = (".png", ".svg", ".pdf")
-BOUND_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.4, "label": "lower bound"}
+SYMBOLS = (
+    "n is the number of items, p the chance that a response is flipped, and delta the error "
+    "allowed."
+)
+# The bound lies under the policies, so that it hides none that reaches it.
+BOUND_STYLE: dict[str, Any] = {"color": "black", "lw": 1, "zorder": 1.8, "label": "lower bound"}
 DELTA_STYLE: dict[str, Any] = {
     "color": "black",
     "linestyle": "--",
@@ -26,20 +34,24 @@ DELTA_STYLE: dict[str, Any] = {
     "label": "delta",
 }
 
-# A kind of policy has one colour in every figure.
-_COLOURS = {
-    "sequential": "tab:green",
-    "champion": "tab:green",
-    "noisy": "tab:blue",
-    "tournament": "tab:orange",
-    "union": "tab:purple",
-    "majority": "tab:brown",
-    "random": "tab:gray",
-    "ppo": "tab:red",
-    "ppo-any": "tab:pink",
-    "betting": "tab:cyan",
+# A kind of policy has one colour, marker and marker size in every figure. Markers are hollow and
+# differ in size, so that policies that coincide are all seen. Triangles and x are kept for remarks.
+_LOOKS = {
+    "sequential": ("tab:green", "o", 6),
+    "champion": ("tab:green", "o", 6),
+    "noisy": ("tab:blue", "s", 9),
+    "tournament": ("tab:orange", "D", 6),
+    "union": ("tab:purple", "p", 9),
+    "binary": ("tab:purple", "p", 9),
+    "majority": ("tab:brown", "d", 10),
+    "random": ("tab:gray", "h", 7),
+    "ppo": ("tab:red", "*", 9),
+    "ppo-any": ("tab:pink", "+", 14),
+    "betting": ("tab:cyan", "o", 11),
 }
 _SPARE_COLOURS = ("tab:olive", "navy", "goldenrod", "teal", "indigo")
+_SPARE_MARKERS = (("D", 10), ("s", 5), ("H", 13), ("P", 8), ("s", 13), (".", 6))
+_CAPTION_CHARACTERS_AN_INCH = 15
 _STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "text.usetex": False,
@@ -65,12 +77,34 @@ def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
         write_atomically(path, picture.getvalue())
 
 
+def styles_of(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """For each policy, the keywords of `Axes.plot` that draw its line and name it in the legend."""
+    colours, markers = cycle(_SPARE_COLOURS), cycle(_SPARE_MARKERS)
+    styles = {}
+    for name in dict.fromkeys(policies):
+        look = _LOOKS.get(_kind_and_task(name)[0]) or (next(colours), *next(markers))
+        styles[name] = dict(zip(("color", "marker", "ms"), look, strict=True))
+        styles[name] |= {"mfc": "none", "mew": 1.2, "lw": 1, "label": name}
+    return styles
+
+
 def colours_of(policies: Iterable[str]) -> dict[str, str]:
-    spare = cycle(_SPARE_COLOURS)
-    return {
-        name: _COLOURS.get(_kind_and_task(name)[0]) or next(spare)
-        for name in dict.fromkeys(policies)
-    }
+    return {name: style["color"] for name, style in styles_of(policies).items()}
+
+
+def mark_off_the_scale(axes: Axes, x: ArrayLike, above: bool, **style: Any) -> None:
+    """Draw triangles on the top or bottom edge, for values at `x` that lie beyond it."""
+    style |= {"marker": "^" if above else "v", "ls": "", "clip_on": False, "scaley": False}
+    edge = np.full(np.shape(x), float(above))
+    axes.plot(x, edge, transform=axes.get_xaxis_transform(), **style)
+    axes.plot([], [], "v", color="black", mfc="none", label="at the edge: off the scale")
+
+
+def caption(figure: Figure, *sentences: str) -> None:
+    """Say under the figure what its symbols mean, as it may be shown far from our docs."""
+    width = int(_CAPTION_CHARACTERS_AN_INCH * figure.get_figwidth())
+    text = textwrap.fill(" ".join(sentences), width)
+    figure.text(0.5, 0, text, ha="center", va="top", size=9, color="0.25")
 
 
 def _kind_and_task(policy: str) -> tuple[str, int]:
@@ -122,7 +156,7 @@ def legend_below(figure: Figure, columns: int, first: Iterable[str] = ()) -> Non
     # Matplotlib fills a legend column by column.
     labels = [label for column in range(columns) for label in labels[column::columns]]
     handles = [entries.get(label) or Line2D([], [], linestyle="") for label in labels]
-    legend = figure.legend(handles, ["."] * len(labels), loc="outside lower center", ncols=columns)
-    legend.set_frame_on(False)
+    place: Any = {"loc": "outside lower center", "ncols": columns, "labelspacing": 0.7}
+    legend = figure.legend(handles, ["."] * len(labels), frameon=False, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(printable(str(label)))

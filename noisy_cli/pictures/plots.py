@@ -16,6 +16,13 @@ from noisy_env._internal.checks import SMALLEST_PROBABILITY
 X_AXES = (*SIZE_FIELDS, "error")
 # A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.
 _GUESSING = 0.4
+_CAPTION = (
+    "Queries and errors are those of the worst kind of input, and bars are 95% intervals. No "
+    "policy whose error is at most delta takes fewer queries than the lower bound."
+)
+_ASYMPTOTIC = "The asymptotic count is what the best policy takes in the limit of small delta."
+
+Styles = dict[str, dict[str, Any]]
 
 
 class Panel(NamedTuple):
@@ -59,21 +66,23 @@ def richest_axes(rows: list[Row]) -> list[str]:
 def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
     columns = min(columns, len(panels))
     lines = math.ceil(len(panels) / columns)
-    colours = drawing.colours_of(sorted(row["policy"] for panel in panels for row in panel.rows))
+    styles = drawing.styles_of(sorted(row["policy"] for panel in panels for row in panel.rows))
     with drawing.figure_at(out, max(6.5, 4.6 * columns), 3.3 * lines + 1) as figure:
         for index, panel in enumerate(panels, 1):
-            draw_panel(figure.add_subplot(lines, columns, index), panel, colours)
-        drawing.legend_below(figure, columns=(3, 4, 3, 6)[min(columns, 4) - 1], first=colours)
+            draw_panel(figure.add_subplot(lines, columns, index), panel, styles)
+        drawing.legend_below(figure, columns=(3, 4, 3, 6)[min(columns, 4) - 1], first=styles)
+        has_ratios = any(not one.shows_error and one.x != "error" for one in panels)
+        drawing.caption(figure, drawing.SYMBOLS, _CAPTION, *[_ASYMPTOTIC] * has_ratios)
 
 
-def draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+def draw_panel(axes: Axes, panel: Panel, styles: Styles) -> None:
     axes.set_title(panel.title)
     if panel.x == "error":
-        _draw_trade_off(axes, panel, colours)
+        _draw_trade_off(axes, panel, styles)
         return
     places = sorted({row[panel.x]: row for row in panel.rows}.items())
     xs = [x for x, _ in places]
-    _draw_series(axes, panel, colours)
+    _draw_series(axes, panel, styles)
     if panel.shows_error:
         axes.plot(xs, [row["delta"] for _, row in places], "_", **drawing.DELTA_STYLE)
     elif panel.has_bound:
@@ -84,7 +93,7 @@ def draw_panel(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
             if one is not None
         ]
         if headline:
-            axes.plot(xs, headline, "k:", label="asymptotic count")
+            axes.plot(xs, headline, "k:", zorder=1.8, label="asymptotic count")
         axes.axhline(1, **drawing.BOUND_STYLE)
     cost = "queries / lower bound" if panel.has_bound else "queries"
     axes.set(xlabel=panel.x, ylabel="worst-case error" if panel.shows_error else cost)
@@ -105,16 +114,12 @@ def _held_fixed(x: str) -> tuple[str, ...]:
     return tuple(key for key in SIZE_FIELDS if key != ("delta" if x == "error" else x))
 
 
-def _draw_series(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+def _draw_series(axes: Axes, panel: Panel, styles: Styles) -> None:
     has_sound = any(row["error"] < _GUESSING for row in panel.rows)
     for policy, rows in _by_policy(panel.rows).items():
-        x, colour = _column(rows, panel.x), colours[policy]
+        x, colour = _column(rows, panel.x), styles[policy]["color"]
         if has_sound and all(row["error"] >= _GUESSING and (row["ratio"] or 0) < 1 for row in rows):
-            edge = np.full(len(x), float(panel.shows_error))
-            place: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-            marker = "^" if panel.shows_error else "v"
-            axes.plot(x, edge, marker, color=colour, label=policy, scaley=False, **place)
-            axes.plot([], [], "v", color="black", mfc="none", label="at the edge: off the scale")
+            drawing.mark_off_the_scale(axes, x, panel.shows_error, **styles[policy])
             continue
         if panel.shows_error:
             low, y, high = _errors_drawn(axes, rows, x, colour, "v")
@@ -123,7 +128,7 @@ def _draw_series(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
                 _column(rows, key) / (_column(rows, "lower_bound") if panel.has_bound else 1)
                 for key in ("queries_low", "queries", "queries_high")
             )
-        axes.plot(x, y, "o-", color=colour, label=policy, ms=4)
+        axes.plot(x, y, **styles[policy])
         axes.vlines(x, low, high, colour)
         _mark_failing(axes, rows, x, y)
 
@@ -153,13 +158,13 @@ def _spread_both_ends(axes: Axes, values: list[float]) -> None:
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
-def _draw_trade_off(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
     deltas = {row["delta"] for row in panel.rows}
     least = min(*deltas, 0.2)
     for policy, rows in _by_policy(panel.rows).items():
-        queries, colour = _column(rows, "queries"), colours[policy]
+        queries, colour = _column(rows, "queries"), styles[policy]["color"]
         low, x, high = _errors_drawn(axes, rows, queries, colour, "<")
-        axes.plot(x, queries, "o-", color=colour, label=policy, ms=4, linewidth=0.8)
+        axes.plot(x, queries, **styles[policy])
         axes.hlines(queries, low, high, colour)
         axes.vlines(x, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
         _mark_failing(axes, rows, x, queries)

@@ -57,6 +57,42 @@ def test_a_plot_shows_the_rows_and_the_bounds_on_a_useful_scale(cli, figures):
     assert max(figures[1].axes[0].get_xticks()) < 1
 
 
+@pytest.mark.needs("matplotlib")
+def test_policies_that_coincide_are_all_seen_and_the_symbols_are_defined(cli, figures):
+    cli("sweep max --n 3 4 --policy champion-max random --episodes 200 --jobs 1 --out r")
+    rows = [json.loads(line) for line in Path("r").read_text().splitlines()]
+    twins = ["betting-max", "ppo-any", "ppo", "noisy-max", *(f"mine:{i}" for i in range(6))]
+    sound = [row for row in rows if row["policy"] == "champion-max"]
+    rows += [row | {"policy": name} for row in sound for name in twins]
+    Path("r").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    cli("plot r --out a.png")
+    ratios, errors = figures[0].axes
+    lines = [line for line in ratios.lines if line.get_label() in [*twins, "champion-max"]]
+    assert len({str(line.get_xydata()) for line in lines}) == 1
+    assert len({(line.get_marker(), line.get_markersize()) for line in lines}) == len(twins) + 1
+    assert {line.get_markerfacecolor() for line in lines} == {"none"}
+    for axes, edge in ((ratios, 0), (errors, 1)):
+        assert lines_of(axes)["random"].tolist() == [[3, edge], [4, edge]]
+        assert "at the edge: off the scale" in lines_of(axes)
+    caption = " ".join(figures[0].texts[0].get_text().split())
+    for phrase in ("n is the", "p the chance", "delta the error", "95%", "asymptotic count is"):
+        assert phrase in caption
+
+
+@pytest.mark.needs("torch", "matplotlib")
+def test_the_learning_curve_marks_an_error_of_zero_at_the_edge(figures, tmp_path):
+    from agents.training.runs import Run, Validation
+    from noisy_cli.pictures.learning_curve import draw_learning_curve
+
+    history = [Validation(10**6, 0.2, 30.0), Validation(2 * 10**6, 0.0, 23.0)]
+    draw_learning_curve(Run("or", 8, 0.1, 0.01, 2 * 10**6, 0, history), [], tmp_path / "a.png")
+    cost, risk = (
+        [point for line in axes.lines if line.get_marker() == "v" for point in line.get_xdata()]
+        for axes in figures[0].axes
+    )
+    assert (cost, risk) == ([], [2])
+
+
 @pytest.mark.needs("torch", "matplotlib")
 def test_the_learning_curve_shows_each_series_in_its_own_panel(figures, tmp_path):
     from agents.training.runs import Run, Validation
@@ -119,7 +155,8 @@ def test_the_error_axis_has_the_estimate_and_for_an_old_row_the_count(cli):
     cli("sweep max --n 4 --delta 1e-20 --policy champion-max --episodes 3000 --out r.jsonl")
     old, new = rows = ResultsFile.read(Path("r.jsonl")).rows
     axes = Figure().add_subplot()
-    plots._draw_trade_off(axes, plots.Panel("error", rows), {row["policy"]: "k" for row in rows})
+    styles = {row["policy"]: {"color": "k", "marker": "o"} for row in rows}
+    plots._draw_trade_off(axes, plots.Panel("error", rows), styles)
     drawn = {(line.get_marker(), *point) for line in axes.lines for point in line.get_xydata()}
     assert drawn >= {
         ("o", new["estimate"], new["queries"]),
