@@ -1,6 +1,10 @@
-"""Every Python example in the README and the docs runs. A page's examples share their names."""
+"""The examples in the README and the docs run, and their links lead somewhere."""
 
 import re
+import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,26 +13,96 @@ from noisy_env._internal import extras
 from tests.support import run_python
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {
-    page.name: blocks
-    for page in PAGES
-    # The recipes for other libraries are run one by one, in tests/libraries.
-    if page.name != "libraries.md"
-    and (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+# Put at the end of a command, these override its own flags and make it quick.
+FEWER = {
+    "evaluate": "--episodes 50 --jobs 1",
+    "sweep": "--episodes 50 --jobs 1",
+    "train": "--n 5 --steps 1 --episodes 50",
+    "benchmark": "--steps 8192 --seeds 1 --tasks NoisyMax-Easy-v0 --jobs 1",
 }
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    code = "\n".join(EXAMPLES[page])
-    if "import agents" in code and not extras.installed("train"):
-        pytest.skip("needs the train extra")
+def found_in_pages(pattern):
+    """The recipes for other libraries are left out: tests/libraries runs them one by one."""
+    return {
+        name: found
+        for name, page in PAGES.items()
+        if name != "libraries.md"
+        and (found := re.findall(pattern, page.read_text("utf-8"), re.M | re.S))
+    }
+
+
+# Each example, and the output that stands right after it, if any.
+EXAMPLES = found_in_pages(r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?")
+COMMANDS = found_in_pages(r"^noisy-env ([^\n]*)")
+FILES = found_in_pages(r"[Ss]ave this as `(\S+)`:\n\n```\w+\n(.*?)^```")
+
+
+@pytest.fixture(autouse=True)
+def _one_thread(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert run_python(code, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def skip_without_torch(text):
+    needs_it = re.search(r"train\b|stable_baselines3|^(benchmark|plot) ", text, re.M)
+    if needs_it and not extras.installed("train"):
+        pytest.skip("needs the train extra")
+
+
+def run_examples(page, folder):
+    """A page's examples share their names, as in one session."""
+    code = "\n".join(example for example, _ in EXAMPLES[page])
+    skip_without_torch(code)
+    printed = run_python(code, cwd=folder)
+    for _, output in EXAMPLES[page]:
+        assert output in printed
+    return printed
+
+
+@pytest.mark.parametrize("page", sorted(EXAMPLES.keys() - {"README.md", "tutorial.md"}))
+def test_the_examples_run(page, tmp_path):
+    assert run_examples(page, tmp_path)
+
+
+def test_the_readmes_agent_learns_and_its_bisection_is_right(tmp_path):
+    _, score, commit = run_examples("README.md", tmp_path).splitlines()
+    standing, ratio = score.split()
+    assert (standing, commit) == ("proven", "70")
+    assert 1 < float(ratio) < 1.2  # Random pairs take 1.27.
+
+
+def test_the_tutorials_agents_do_as_it_says(tmp_path):
+    pattern = r"^(.*): (.*), error .* ratio (.*), efficiency (.*)$"
+    rows = re.findall(pattern, run_examples("tutorial.md", tmp_path), re.M)
+    scores = {name: (standing, float(ratio), float(share)) for name, standing, ratio, share in rows}
+    assert scores["PPO"][2] == pytest.approx(0.8, abs=0.1)
+    assert scores["random pairs"][:2] == ("proven", pytest.approx(1.27, abs=0.03))
+    assert scores["PPO with a referee"][:2] == ("proven", pytest.approx(1.14, abs=0.03))
+
+
+@pytest.mark.parametrize("page", COMMANDS)
+def test_the_commands_run(page, tmp_path):
+    skip_without_torch("\n".join(COMMANDS[page]))
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for name, text in FILES.get(page, []):
+        (tmp_path / name).write_text(text)
+    for line in COMMANDS[page]:
+        words = shlex.split(line, comments=True)
+        command = [sys.executable, "-m", "noisy_cli", *words, *FEWER.get(words[0], "").split()]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert (done.returncode, bool(done.stdout)) == (0, True), (line, done.stderr)
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    page = PAGES[name]
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
