@@ -4,6 +4,8 @@ The pages are plain Markdown, so what only Sphinx understands is added here as t
 """
 
 import re
+from itertools import groupby
+from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
@@ -51,6 +53,19 @@ def _add_directives(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = re.sub(r"^<!-- api: (\S+) -->$", docstrings, source[0], flags=re.M)
 
 
+def _convert_tables(app: Sphinx, *about: Any) -> None:
+    """Docstrings have Markdown tables, which read well in `help()`. Sphinx needs a directive."""
+    lines, converted = about[-1], []
+    for is_table, group in groupby(lines, lambda line: line.startswith("|")):
+        if not is_table:
+            converted += group
+            continue
+        headings, _, *rows = (line.strip("|") for line in group)
+        converted += [".. csv-table::", "   :delim: |", "   :quote: ~", "   :header-rows: 1", ""]
+        converted += [f"   {row.strip()}" for row in (headings, *rows)]
+    lines[:] = converted
+
+
 def _write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the maths needs no script, font or network."""
     if isinstance(node, nodes.math_block):
@@ -63,4 +78,5 @@ def _write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _add_directives)
+    app.connect("autodoc-process-docstring", _convert_tables)
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
