@@ -19,7 +19,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False
+smartquotes_action = "D"  # Dashes only: a quoted string must stay as it is typed.
 
 default_role = "code"  # Docstrings put code between single backticks, as Markdown does.
 add_module_names = False
@@ -36,6 +36,11 @@ html_title = project
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"
 
+# Those that come with macOS, Windows and Linux. Without one, subscripts are set badly.
+_MATH_FONTS = "'STIX Two Math', 'Cambria Math', 'Latin Modern Math', 'DejaVu Math TeX Gyre', math"
+# A class is shown with what it inherits, except from these, which are described elsewhere.
+_NOT_REPEATED = "Problem, SearchResult, HasSettings, Env, VectorEnv, VecEnv, tuple, BaseException"
+
 
 def _menu(index: str) -> str:
     """A table of contents for each section of the index, of the pages that it lists."""
@@ -49,8 +54,21 @@ def _menu(index: str) -> str:
 def _add_directives(app: Sphinx, page: str, source: list[str]) -> None:
     if page == "index":
         source[0] += _menu(source[0])
-    docstrings = r"```{eval-rst}\n.. automodule:: \1\n   :members:\n```"
-    source[0] = re.sub(r"^<!-- api: (\S+) -->$", docstrings, source[0], flags=re.M)
+    source[0] = re.sub(r"^<!-- api: (\S+)(.*) -->$", _docstrings, source[0], flags=re.M)
+
+
+def _docstrings(comment: re.Match[str]) -> str:
+    """A comment names a module, and then the names to show if not all of its `__all__`."""
+    module, names = comment[1], comment[2].split()
+    members = f"\n   :members:\n   :inherited-members: {_NOT_REPEATED}"
+    directives = [
+        f".. autoclass:: {module}.{name}{members}"
+        if name[0].isupper()
+        else f".. autofunction:: {module}.{name}"
+        for name in names
+    ]
+    text = "\n\n".join(directives or [f".. automodule:: {module}{members}"])
+    return f"```{{eval-rst}}\n{text}\n```"
 
 
 def _convert_tables(app: Sphinx, *about: Any) -> None:
@@ -68,11 +86,11 @@ def _convert_tables(app: Sphinx, *about: Any) -> None:
 
 def _write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the maths needs no script, font or network."""
-    if isinstance(node, nodes.math_block):
-        formula = convert(node.astext(), display="block")
-        writer.body.append(f'<div class="math-wrapper"><p>{formula}</p></div>')
-    else:
-        writer.body.append(convert(node.astext()))
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    formula = convert(node.astext(), display=display)
+    formula = formula.replace("<math ", f'<math style="font-family: {_MATH_FONTS}" ', 1)
+    wrapped = f'<div class="math-wrapper"><p>{formula}</p></div>'
+    writer.body.append(wrapped if display == "block" else formula)
     raise nodes.SkipNode
 
 
