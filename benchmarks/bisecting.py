@@ -8,7 +8,7 @@ import numpy as np
 import baselines
 from benchmarks import pages
 
-_DELTA, _RUNS = 0.05, 400
+_DELTA, _RUNS = 0.05, 200
 _RATES = (0, 0.2), (0.05, 0.5), (0.1, 0.9)
 
 Check = Callable[[int], bool]

@@ -12,7 +12,7 @@ import baselines
 from benchmarks import pages
 from benchmarks.judges import Table, even_noise, less_by, logistic
 
-_DELTA, _RUNS = 0.05, 200
+_DELTA, _RUNS = 0.05, 100
 _LOGISTIC, _EVEN = "16 items, logistic", "16 items, each pair wrong 0.1 of the time"
 _JUDGES = {
     _LOGISTIC: logistic(16),
