@@ -82,7 +82,7 @@ def claim() -> None:
     labels = [f"n = {n:,}\ndelta = {delta:g}" for n, delta in _PATH]
     styles = drawing.styles_of(name for _, name in names)
     table = []
-    with drawing.figure_at(IMAGES / "claim.png", 12, 4.4) as figure:
+    with drawing.figure_at(IMAGES / "claim.png", 12, 4.8) as figure:
         for axes, (task, group) in zip(figure.subplots(1, 2), _COMPARED.items(), strict=True):
             for name in group:
                 low, mean, high = (
@@ -121,7 +121,7 @@ def errors() -> None:
         for delta in _DELTAS
     )
     table = []
-    with drawing.figure_at(IMAGES / "errors.png", 12, 3.8) as figure:
+    with drawing.figure_at(IMAGES / "errors.png", 13, 4.4) as figure:
         panels = dict(zip(promised, figure.subplots(1, 4, sharey=True), strict=True))
         for name, n in cells:
             line = [row for row in _of(name, rows) if row["n"] == n]

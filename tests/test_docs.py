@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 # Put at the end of a command, these override its own flags and make it quick.
 FEWER = {
-    "evaluate": "--episodes 50 --jobs 1",
+    "evaluate": "--n 5 --episodes 50 --jobs 1",
     "sweep": "--episodes 50 --jobs 1",
     "train": "--n 5 --steps 1 --episodes 50",
     "benchmark": "--steps 8192 --seeds 1 --tasks NoisyMax-Easy-v0 --jobs 1",
@@ -35,7 +35,11 @@ def found_in_pages(pattern):
 
 # Each example, and the output that stands right after it, if any.
 EXAMPLES = found_in_pages(r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?")
-COMMANDS = found_in_pages(r"^noisy-env ([^\n]*)")
+COMMANDS = {
+    name: lines
+    for name, blocks in found_in_pages(r"^```sh\n(.*?)^```").items()
+    if (lines := re.findall(r"^noisy-env (.*)", "".join(blocks), re.M))
+}
 FILES = found_in_pages(r"[Ss]ave this as `(\S+)`:\n\n```\w+\n(.*?)^```")
 
 

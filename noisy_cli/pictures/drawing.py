@@ -101,10 +101,15 @@ def mark_off_the_scale(axes: Axes, x: ArrayLike, above: bool, **style: Any) -> N
 
 
 def caption(figure: Figure, *sentences: str) -> None:
-    """Say under the figure what its symbols mean, as it may be shown far from our docs."""
+    """Say under the figure what its symbols mean, for a reader who has only the picture."""
     width = int(_CAPTION_CHARACTERS_AN_INCH * figure.get_figwidth())
     text = textwrap.fill(" ".join(sentences), width)
-    figure.text(0.5, 0, text, ha="center", va="top", size=9, color="0.25")
+    # The layout has room for one thing under the panels, so a legend must carry the text.
+    if figure.legends:
+        figure.legends[0].set_title(text, prop={"size": 9})
+        figure.legends[0].get_title().set_multialignment("center")
+    else:
+        figure.supxlabel(text, size=9)
 
 
 def _kind_and_task(policy: str) -> tuple[str, int]:

@@ -14,7 +14,7 @@ def draw_learning_curve(run: Run, baseline_rows: list[Row], out: Path) -> None:
     sound = [row for row in baseline_rows if row["verdict"] != "fails"]
     styles = drawing.styles_of(["ppo", *(row["policy"] for row in sound)])
     colour = styles["ppo"]["color"]
-    with drawing.figure_at(out, 10, 4.4) as figure:
+    with drawing.figure_at(out, 10, 4.8) as figure:
         figure.suptitle(run.command, fontsize=10)
         cost, risk = figure.subplots(1, 2)
         # A bound of 0 has no place on a log axis.

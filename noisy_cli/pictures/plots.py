@@ -20,7 +20,7 @@ _CAPTION = (
     "Queries and errors are those of the worst kind of input, and bars are 95% intervals. No "
     "policy whose error is at most delta takes fewer queries than the lower bound."
 )
-_ASYMPTOTIC = "The asymptotic count is what the best policy takes in the limit of small delta."
+_ASYMPTOTIC = "The asymptotic count is what the best policy takes as n grows and delta shrinks."
 
 Styles = dict[str, dict[str, Any]]
 
@@ -67,7 +67,7 @@ def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
     columns = min(columns, len(panels))
     lines = math.ceil(len(panels) / columns)
     styles = drawing.styles_of(sorted(row["policy"] for panel in panels for row in panel.rows))
-    with drawing.figure_at(out, max(6.5, 4.6 * columns), 3.3 * lines + 1) as figure:
+    with drawing.figure_at(out, max(6.5, 4.6 * columns), 3.3 * lines + 1.6) as figure:
         for index, panel in enumerate(panels, 1):
             draw_panel(figure.add_subplot(lines, columns, index), panel, styles)
         drawing.legend_below(figure, columns=(3, 4, 3, 6)[min(columns, 4) - 1], first=styles)

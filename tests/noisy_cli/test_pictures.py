@@ -74,7 +74,7 @@ def test_policies_that_coincide_are_all_seen_and_the_symbols_are_defined(cli, fi
     for axes, edge in ((ratios, 0), (errors, 1)):
         assert lines_of(axes)["random"].tolist() == [[3, edge], [4, edge]]
         assert "at the edge: off the scale" in lines_of(axes)
-    caption = " ".join(figures[0].texts[0].get_text().split())
+    caption = " ".join(figures[0].legends[0].get_title().get_text().split())
     for phrase in ("n is the", "p the chance", "delta the error", "95%", "asymptotic count is"):
         assert phrase in caption
 
