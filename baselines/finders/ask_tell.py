@@ -67,8 +67,6 @@ class Search(ABC, Generic[T, Result]):
 
     oracle: ClassVar[Oracle]
     finder: ClassVar[str]
-    # What to try when the budget runs out, besides more calls.
-    _other_remedy: ClassVar[str] = ""
 
     items: Iterable[T]
     _: KW_ONLY
@@ -130,6 +128,10 @@ class Search(ABC, Generic[T, Result]):
 
     def _default_budget(self) -> float:
         return math.inf
+
+    def _other_remedy(self) -> str:
+        """What to try when the budget runs out, besides more calls."""
+        return ""
 
     @property
     def may_run_out(self) -> bool:
@@ -237,7 +239,7 @@ class Search(ABC, Generic[T, Result]):
 
     def _obstacle(self) -> Obstacle:
         if self.done and self.out_of_budget:
-            return reasons.out_of_budget(self._other_remedy)
+            return reasons.out_of_budget(self._other_remedy())
         return (self.done and self._strategy.obstacle()) or reasons.UNFINISHED
 
     def _refill(self) -> None:

@@ -113,7 +113,6 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]])
     """
 
     finder = "find_max"
-    _other_remedy = ", or, if these are near-ties, with a tolerance= such as 0.1 and no p"
 
     max_repeats: int | None = None
     tolerance: float | None = None
@@ -159,6 +158,11 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], _ScriptedSearch[T, MaxResult[T]])
             return budget + 2 * duels_of_equals(self.n, self.delta, self.tolerance)
         return math.inf if self._script else math.ceil(budget)
 
+    def _other_remedy(self) -> str:
+        if self.tolerance:
+            return f", or with a tolerance= above {self.tolerance:g}"
+        return ", or, if these are near-ties, with a tolerance= such as 0.1 and no p"
+
     def _result(self, found: list[int]) -> MaxResult[T]:
         if not found:
             return MaxResult(None, None, 0)
@@ -180,7 +184,6 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
     """
 
     finder = "find_top"
-    _other_remedy = ", or, if these are near-ties, take the ranking as it is"
 
     k: int
 
@@ -197,6 +200,9 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
 
     def _default_budget(self) -> float:
         return self._budget_for(self.k)
+
+    def _other_remedy(self) -> str:
+        return ", or, if these are near-ties, take the ranking as it is"
 
     def _result(self, found: list[int]) -> TopResult[T]:
         top, certain = found[: self.k], self._duels.certain if self.n > 1 else self.k
@@ -288,7 +294,6 @@ class FirstSearch(_CheckSearch[T, FirstResult[T]]):
     """
 
     oracle, finder = SKIPPING_CHECK, "find_first"
-    _other_remedy = ", or give rates=, and see that the last item fails more often than the first"
 
     @property
     def may_run_out(self) -> bool:
@@ -316,6 +321,11 @@ class FirstSearch(_CheckSearch[T, FirstResult[T]]):
         if self._has_rates:
             return math.inf
         return _BUDGET_A_PLACE * (math.log(self.n) - math.log(self.delta))
+
+    def _other_remedy(self) -> str:
+        if self._has_rates:
+            return ""
+        return ", or give rates=, and see that the last item fails more often than the first"
 
     def _result(self, found: list[int]) -> FirstResult[T]:
         if not found:

@@ -119,3 +119,13 @@ def test_a_stopped_search_of_checks_and_a_settled_one_have_reasons():
     assert "3 of 3 on position 0; resume with max_queries=" in stop.value.result.reason
     assert "not run to its end" in baselines.MaxSearch("ab", delta=0.1).result().reason
     assert "delta=0.01" in find_max("ab", operator.lt, delta=0.01).reason
+
+
+def test_the_advice_is_not_to_give_what_was_given():
+    limits = {"delta": 0.01, "seed": 0, "max_queries": 2}
+    reason = find_max("abc", operator.lt, tolerance=0.1, **limits).reason
+    assert reason.endswith("for more calls, or with a tolerance= above 0.1")
+    assert "give rates=" in baselines.find_first("abcd", "c".__le__, **limits).reason
+    with pytest.raises(baselines.QueryLimitReached) as stop:
+        baselines.find_first("abcd", "c".__le__, rates=(0.4, 0.6), **limits)
+    assert stop.value.result.reason.endswith("for more calls")
