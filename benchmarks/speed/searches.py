@@ -1,5 +1,6 @@
 """The searches on a user's own function."""
 
+import gc
 import random
 import tempfile
 import time
@@ -13,6 +14,9 @@ from benchmarks.speed.measuring import Figure, Work, millions_a_second
 
 
 def bytes_per_query(work: Work) -> float:
+    # A first run may import modules. The tuples it frees would be reused unseen, unless collected.
+    work()
+    gc.collect()
     tracemalloc.start()
     queries = work()
     peak = tracemalloc.get_traced_memory()[1]
