@@ -2,7 +2,7 @@
 
 Place k says that item k is the first broken one, and place n that none is. The evidence against it
 is the referee's, the sum of w_k(j) L_j / L_k over its rivals j. The places between two items that
-have been tried form a stretch, and share their likelihood L. A stretch is out for good once a lower
+have been tried form a stretch, and share their likelihood L. A stretch is out once a lower
 bound on the evidence against each of its places reaches 1/delta, so a call's cost is free of n.
 """
 

@@ -21,6 +21,8 @@ from .change_points import UnknownRates
 _UNIVERSAL = 0.1
 # A pair takes a second call, so none is begun on a bracket less likely than this.
 _LIKELY = 0.35
+# After so many calls in which no place went out, the true one may be out already.
+_STALLED = 100
 
 Bracket = tuple[int, int]
 
@@ -36,6 +38,7 @@ class PairedBisection(Bisection):
         self._log_payoffs: dict[Bracket, float] = defaultdict(float)
         # For each item, the pairs that wait for it, and what more each pays on a False or a True.
         self._begun: dict[int, deque[tuple[Bracket, Floats]]] = defaultdict(deque)
+        self._places_in, self._calls_stalled = n - 1, 0
 
     def _choose(self) -> int:
         for item, pairs in self._begun.items():
@@ -50,6 +53,24 @@ class PairedBisection(Bisection):
         else:
             self._begin_pair(item, flagged)
         super()._bet(item, flagged)
+        places_in = (self._highs - self._lows + 1)[self._is_in].sum()
+        self._calls_stalled = self._calls_stalled + 1 if places_in == self._places_in else 0
+        self._places_in = places_in
+        if self._calls_stalled >= _STALLED:
+            self._readmit()
+
+    def _readmit(self) -> None:
+        """Let back in, with no evidence against it, any place likelier than all that are in.
+
+        Once the true place is out, the items left have one rate, and no call tells them apart.
+        The promise is that it never goes out, so a second chance cannot break that.
+        """
+        odds = self._model.log_odds
+        back = (odds > odds[self._is_in].max()) & (self._lows <= self._highs)
+        if back.any():
+            self._is_in |= back
+            self._unrounded[back] = np.maximum(self._evidence()[back], 0)
+            self._roundings[back] = -self._unrounded[back]
 
     def _begin_pair(self, item: int, flagged: bool | None) -> None:
         lows, sizes, masses = self._posterior()

@@ -64,6 +64,17 @@ def test_with_no_rates_the_error_is_within_delta(change, true_rates, workers):
     assert_within(sum(result.index != change for result in results), 80, 0.2)
 
 
+def test_with_no_rates_a_change_that_bad_luck_ruled_out_is_found_again():
+    """The items that are left all have one rate, so they would use up the budget."""
+    search = FirstSearch(range(8), delta=0.05, seed=0)
+    while 2 in search.result().contenders:
+        question = search.ask()
+        search.tell(question, question.items[0] >= 3 + search.queries % 4)
+    assert not search.settled
+    result = play(search, flaky(2, (0.1, 0.9), np.random.default_rng(0)))
+    assert (result.index, result.settled) == (2, True)
+
+
 def test_with_no_rates_a_change_too_slight_to_see_stays_a_contender():
     """All the evidence is then luck, which is the hardest case."""
     results = searches(150, 4, 2, (0.5, 0.501), delta=0.3, max_queries=40)
