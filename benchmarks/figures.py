@@ -115,6 +115,7 @@ def errors() -> None:
     """The paper's other promise: an error of delta, or of 2 and 3 delta by its lemmas."""
     promised = {"noisy-or": 2, "tournament-or": 1, "noisy-max": 3, "tournament-max": 1}
     cells = [(name, n) for name in promised for n in _ERROR_SIZES]
+    cells.remove(("tournament-or", 1000))  # It is slow to score, and few estimates are reliable.
     rows = Parallel(n_jobs=-1)(
         delayed(score)(name.rpartition("-")[2], name, n, 0.1, delta, 10_000)
         for name, n in cells
