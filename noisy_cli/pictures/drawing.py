@@ -106,8 +106,8 @@ def caption(figure: Figure, *sentences: str) -> None:
     text = textwrap.fill(" ".join(sentences), width)
     # The layout has room for one thing under the panels, so a legend must carry the text.
     if figure.legends:
-        figure.legends[0].set_title(text, prop={"size": 9})
-        figure.legends[0].get_title().set_multialignment("center")
+        figure.legends[0].set_title(text)
+        figure.legends[0].get_title().set(size=9, multialignment="center")
     else:
         figure.supxlabel(text, size=9)
 
