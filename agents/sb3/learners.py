@@ -13,36 +13,40 @@ from noisy_env import NoisyVectorEnv
 
 from .vec_env import SB3VecEnv
 
+Models = Iterator[BaseAlgorithm]
+
 _PPO: dict[str, Any] = {"n_steps": 32, "batch_size": 2048, "n_epochs": 3, "gae_lambda": 0.8}
 
 
-def ppo(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterator[BaseAlgorithm]:
-    return _train(PPO, envs, seed, steps, 2e-3, **_PPO)
+def ppo(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3) -> Models:
+    """PPO with `MlpPolicy`."""
+    return _train(PPO, envs, seed, steps, rate, **_PPO)
 
 
-def a2c(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterator[BaseAlgorithm]:
+def a2c(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3) -> Models:
+    """A2C with `MlpPolicy`."""
     options = {"n_steps": 8, "gae_lambda": 0.8, "normalize_advantage": True}
-    return _train(A2C, envs, seed, steps, 2e-3, **options)
+    return _train(A2C, envs, seed, steps, rate, **options)
 
 
-def dqn(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterator[BaseAlgorithm]:
+def dqn(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 1e-3) -> Models:
+    """DQN with `MlpPolicy`."""
     options = {
         "batch_size": 512,
         "train_freq": 1,
         "buffer_size": 200_000,
         "learning_starts": 10_000,
         "target_update_interval": 10_000,
-        "exploration_fraction": 1.0,
-        "exploration_final_eps": 0.1,
     }
-    return _train(DQN, envs, seed, steps, 1e-3, **options)
+    return _train(DQN, envs, seed, steps, rate, **options)
 
 
-def recurrent_ppo(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterator[BaseAlgorithm]:
-    options = _PPO | {
-        "policy_kwargs": {"lstm_hidden_size": 64, "features_extractor_class": _Flatten}
-    }
-    return _train(RecurrentPPO, envs, seed, steps, 2e-3, **options)
+def recurrent_ppo(
+    envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3
+) -> Models:
+    """sb3-contrib's RecurrentPPO with `MlpLstmPolicy`."""
+    network = {"lstm_hidden_size": 32, "features_extractor_class": _Flatten}
+    return _train(RecurrentPPO, envs, seed, steps, rate, **_PPO, policy_kwargs=network)
 
 
 class _Flatten(FlattenExtractor):
@@ -60,10 +64,13 @@ def _train(
     steps: Sequence[int],
     rate: float,
     **options: Any,
-) -> Iterator[BaseAlgorithm]:
+) -> Models:
     policy = "MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy"
     model = algorithm(policy, SB3VecEnv(envs), rate, gamma=1.0, seed=seed, device="cpu", **options)
     for goal in steps:
-        # Each call of `learn` has a progress of its own, so the rate falls from stage to stage.
-        model.lr_schedule = ConstantSchedule(rate * (1 - model.num_timesteps / steps[-1]))
+        # Each call of `learn` starts its schedules again, so they move from stage to stage instead.
+        done = model.num_timesteps / steps[-1]
+        model.lr_schedule = ConstantSchedule(rate * (1 - done))
+        if algorithm is DQN:
+            model.exploration_schedule = ConstantSchedule(max(0.05, 1 - 4 * done))
         yield model.learn(goal - model.num_timesteps, reset_num_timesteps=False)

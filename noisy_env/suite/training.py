@@ -9,7 +9,6 @@ from contextlib import closing, redirect_stdout
 from dataclasses import replace
 
 import gymnasium as gym
-import numpy as np
 
 from noisy_env._internal import workers
 from noisy_env._internal.generators import global_generators
@@ -28,7 +27,7 @@ ROLLOUT = 32 * COPIES
 _SHARES = (0.04, 0.08, 0.16, 0.29, 0.41, 0.57, 0.78, 1)
 # The queries that a score may take in all: on the curve, and at its end.
 _CURVE_QUERIES, _FINAL_QUERIES = 50_000, 1_000_000
-_PILOT_EPISODES, _FEWEST_EPISODES, _MOST_EPISODES = 3, 5, 10_000
+_PILOT_EPISODES, _MOST_EPISODES = 3, 10_000
 _SCORING_SEEDS = 1_000_000
 
 
@@ -83,5 +82,8 @@ def _score(policy: PolicyLike, run: Run, queries: int) -> Score:
     env, seed = gym.make(run.task), _SCORING_SEEDS + 2 * run.seed
     pilot = evaluate(policy, env, _PILOT_EPISODES, seed + 1, progress=quietly)
     a_round = sum(1 + family.queries for family in pilot.families)
-    episodes = int(np.clip(queries / a_round, _FEWEST_EPISODES, _MOST_EPISODES))
+    episodes = min(int(queries / a_round), _MOST_EPISODES)
+    if episodes <= _PILOT_EPISODES and queries == _CURVE_QUERIES:
+        return pilot
+    episodes = max(episodes, _PILOT_EPISODES)
     return evaluate(policy, env, episodes, seed, progress=quietly)
