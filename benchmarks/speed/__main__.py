@@ -3,13 +3,13 @@
 import sys
 
 from benchmarks import pages
-from benchmarks.speed.commands import first_minute, sweeping
+from benchmarks.speed.commands import scoreboards, sweeping
 from benchmarks.speed.envs import stepping
-from benchmarks.speed.scores import estimating, scale, scoring
+from benchmarks.speed.scores import acting, scale, scoring
 from benchmarks.speed.searches import own_function, workers
 from noisy_env._internal import checks
 
-_PARTS = (stepping, first_minute, scoring, estimating, scale, own_function, workers, sweeping)
+_PARTS = (stepping, acting, scoring, scoreboards, scale, own_function, workers, sweeping)
 
 
 def main() -> None:

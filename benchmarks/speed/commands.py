@@ -2,56 +2,29 @@
 
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks import first_release
-from benchmarks.speed.envs import random_actions
-from benchmarks.speed.measuring import IDS, Figure, cli, millions_a_second
-from noisy_env import NoisyEnv
+import gymnasium as gym
+
+from benchmarks.speed.measuring import IDS, Figure, cli, middle_round, millions_a_second
 
 
-def first_minute() -> Iterator[Figure]:
-    """Whole processes, and the bare env, beside the first release."""
+def scoreboards() -> Iterator[Figure]:
+    """Whole processes, at the default n and at ten times that."""
 
-    def boards(more: str = "") -> str:
-        start = "import sys; from noisy_cli.main import main; sys.exit(main())"
-        lines = [["evaluate", "or"], f"evaluate max {more}".split()]
-        return f"for line in {lines}: run([sys.executable, '-c', {start!r}, *line], check=True)"
+    def seconds(command: str) -> float:
+        start = time.perf_counter()
+        subprocess.run(cli(command), check=True, capture_output=True)
+        return time.perf_counter() - start
 
-    setup = "import sys\nfrom subprocess import run"
-    with first_release.checkout() as then:
-        demos = boards(), boards("--episodes 50000")
-        now, before = first_release.seconds_now_and_then(then, setup, *demos, rounds=3)
-        yield Figure("`make demo`, once installed", now, "first release", before, "s", at_most=0.4)
-        now, before = first_release.seconds_now_and_then(then, setup, boards(), rounds=5)
-        yield Figure(
-            "Both default scoreboards, all extras", now, "first release", before, "s", at_most=0.5
-        )
-        for task, env_id in IDS.items():
-            actions = random_actions(NoisyEnv(task), (10_000,)).tolist()
-            setup = (
-                f"import noisy_env\nenv = noisy_env.NoisyEnv({task!r})\n"
-                f"actions = 30 * {actions}\nenv.reset(seed=0)"
-            )
-            timed = "for action in actions:\n    if env.step(action)[2]: env.reset()"
-            now, before = first_release.seconds_now_and_then(then, setup, timed, rounds=15)
-            yield Figure(
-                f"{env_id}, unwrapped", 0.3 / now, "first release", 0.3 / before, "M steps/s", 1.5
-            )
-        setup = (
-            "import agents, noisy_env\nenv = noisy_env.NoisyEnv('max')\n"
-            "agent = agents.load('ppo-any' if hasattr(noisy_env, 'record') else 'ppo', env)"
-        )
-        timed = (
-            "obs, _ = env.reset(seed=0)\nfor _ in range(2000):\n"
-            "    obs, _, ended, _, _ = env.step(agent.act(obs))\n"
-            "    if ended: obs, _ = env.reset(); agent.reset()"
-        )
-        now, before = (500 * s for s in first_release.seconds_now_and_then(then, setup, timed))
-        yield Figure(
-            "A step of `ppo-any`, MAX", now, "first release's `ppo`", before, "µs", at_most=0.15
-        )
+    for env_id in IDS.values():
+        n = gym.make(env_id).get_wrapper_attr("n")
+        command = f"evaluate {env_id} --episodes 2000 --n"
+        pairs = [(seconds(f"{command} {10 * n}"), seconds(f"{command} {n}")) for _ in range(3)]
+        large, small = middle_round(pairs)
+        yield Figure(f"`noisy-env {command} {10 * n}`", large, f"n = {n}", small, "s", at_most=20)
 
 
 def sweeping() -> Iterator[Figure]:

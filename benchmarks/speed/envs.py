@@ -55,7 +55,11 @@ def stepping() -> Iterator[Figure]:
     for env_id in IDS.values():
         ours, peer = millions_a_second(single_steps(env_id), single_steps("CartPole-v1"))
         yield Figure(f"{env_id} through `gym.make`", ours, "CartPole-v1", peer, "M steps/s", 2)
-    for env_id, n, goal in (("NoisyOR-v0", 16, 2.2), ("NoisyMax-v0", 8, 1)):
+    for env_id, n, goal in (
+        ("NoisyOR-v0", 16, 2.2),
+        ("NoisyMax-v0", 8, 1),
+        ("NoisySearch-v0", 16, 1),
+    ):
         ours, peer = millions_a_second(
             vector_steps(env_id, n=n), vector_steps("CartPole-v1"), rounds=31
         )

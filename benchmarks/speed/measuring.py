@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 _ROUNDS = 5
-IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0"}
+IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0", "search": "NoisySearch-v0"}
 
 # Does some work and returns how many steps or queries that was.
 Work = Callable[[], float]

@@ -6,9 +6,9 @@ from typing import Any
 
 import gymnasium as gym
 
+import agents
 import baselines
 import noisy_env
-from benchmarks import first_release
 from benchmarks.speed.measuring import IDS, Figure, millions_a_second, peak_megabytes
 
 
@@ -40,32 +40,21 @@ def scoring() -> Iterator[Figure]:
         yield Figure(what, ours, "`gym.make` loop", peer, "M queries/s", 25)
 
 
-def estimating() -> Iterator[Figure]:
-    """What the estimates and the certificate add to counting alone."""
-    stepped = "SimpleNamespace(act=made.act, reset=made.reset)"
-    cases = [
-        ("or", "noisy-or", "n=8", 10_000, "made"),
-        ("or", "union-or", "n=1000", 2000, "made"),
-        ("max", "champion-max", "n=8", 10_000, "made"),
-        ("max", "noisy-max", "n=1000, delta=1e-30", 5000, "made"),
-        ("or", "sequential-or", "n=6, delta=1e-30", 1000, stepped),
-        ("max", "champion-max", "n=30, delta=1e-9", 2000, stepped),
-        ("or", "ppo", "n=8", 10_000, "made"),
-        ("max", "ppo", "n=8", 10_000, "made"),
-    ]
-    with first_release.checkout() as then:
-        for task, name, size, episodes, policy in cases:
-            setup = (
-                "import agents, baselines, noisy_env\nfrom types import SimpleNamespace\n"
-                f"env = noisy_env.NoisyEnv({task!r}, {size})\n"
-                f"made = {'agents.load' if name == 'ppo' else 'baselines.make'}({name!r}, env)\n"
-                f"policy = {policy}\nnoisy_env.evaluate(policy, env, 1)"
-            )
-            timed = f"noisy_env.evaluate(policy, env, {episodes})"
-            now, before = first_release.seconds_now_and_then(then, setup, timed)
-            how = " stepped" if policy == stepped else ""
-            what = f"{episodes:,} episodes of `{name}`{how}, {task.upper()}, {size}"
-            yield Figure(what, now, "counting alone", before, "s", at_most=2)
+def acting() -> Iterator[Figure]:
+    """A shipped agent plays on NumPy, where Stable-Baselines3's own network needs torch."""
+    from stable_baselines3 import PPO
+
+    env = gym.make(IDS["max"])
+    obs, model = env.reset(seed=0)[0], PPO("MlpPolicy", env, device="cpu")
+
+    def predict() -> int:
+        return len([model.predict(obs, deterministic=True) for _ in range(1000)])
+
+    for name in ("ppo", "ppo-any"):
+        play = partial(looped_queries, agents.load(name, env), env, 50)
+        ours, peer = millions_a_second(play, predict)
+        what = f"A step of the agent `{name}` and the env, MAX"
+        yield Figure(what, 1 / ours, "`MlpPolicy.predict`", 1 / peer, "µs", at_most=2)
 
 
 def scale() -> Iterator[Figure]:
