@@ -10,12 +10,30 @@ from .registry import RANDOM, make, names
 
 
 def guessing(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
-    """Uniform actions."""
+    """Uniform actions.
+
+    Args:
+        envs: The task. It is never stepped.
+        seed: Unused, as nothing is trained.
+        steps: The counts of steps at which a learner is scored.
+
+    Returns:
+        The same policy for each count.
+    """
     return [make(RANDOM, envs)] * len(steps)
 
 
 def scripted(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
-    """Our own baseline for the task, at the delta that suits the price of an error."""
+    """Our own baseline for the task, at the delta that suits the price of an error.
+
+    Args:
+        envs: The task. It is never stepped.
+        seed: Unused, as nothing is trained.
+        steps: The counts of steps at which a learner is scored.
+
+    Returns:
+        The same policy for each count.
+    """
     delta = cheapest(envs.problem, envs.p, envs.delta).error
     arguments = envs.settings.arguments()
     arguments["delta"] = delta

@@ -1,4 +1,8 @@
-"""Stable-Baselines3's own algorithms as learners for `noisy_env.benchmark`, with no masks."""
+"""Stable-Baselines3's own algorithms as learners for `noisy_env.benchmark`, with no masks.
+
+Each trains on `envs` from nothing, and yields its model at each count in `steps`. Its learning rate
+falls from `rate` to 0. The default rates are those that docs/leaderboard.md found best.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,11 +23,11 @@ _PPO: dict[str, Any] = {"n_steps": 32, "batch_size": 2048, "n_epochs": 3, "gae_l
 
 
 def ppo(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3) -> Models:
-    """PPO with `MlpPolicy`."""
+    """Stock PPO with `MlpPolicy`. It is not the shipped agent that `agents.load` calls "ppo"."""
     return _train(PPO, envs, seed, steps, rate, **_PPO)
 
 
-def a2c(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3) -> Models:
+def a2c(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 1e-3) -> Models:
     """A2C with `MlpPolicy`."""
     options = {"n_steps": 8, "gae_lambda": 0.8, "normalize_advantage": True}
     return _train(A2C, envs, seed, steps, rate, **options)

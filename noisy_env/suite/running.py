@@ -53,6 +53,7 @@ def benchmark(
         All the runs in the folder.
 
     Raises:
+        TypeError: `learner` is no function of three arguments.
         ValueError: An argument is out of range, or the folder has runs of another learner or
             another number of steps.
     """
