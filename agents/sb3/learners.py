@@ -50,7 +50,9 @@ def recurrent_ppo(
 ) -> Models:
     """sb3-contrib's RecurrentPPO with `MlpLstmPolicy`."""
     network = {"lstm_hidden_size": 32, "features_extractor_class": _Flatten}
-    return _train(RecurrentPPO, envs, seed, steps, rate, **_PPO, policy_kwargs=network)
+    # Each epoch pads every sequence anew, so one epoch of small batches is far cheaper than three.
+    options = _PPO | {"batch_size": 512, "n_epochs": 1, "policy_kwargs": network}
+    return _train(RecurrentPPO, envs, seed, steps, rate, **options)
 
 
 class _Flatten(FlattenExtractor):
