@@ -46,7 +46,7 @@ def dqn(envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 1e-
 
 
 def recurrent_ppo(
-    envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3
+    envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 1e-2
 ) -> Models:
     """sb3-contrib's RecurrentPPO with `MlpLstmPolicy`."""
     network = {"lstm_hidden_size": 32, "features_extractor_class": _Flatten}
