@@ -1,0 +1,195 @@
+"""The reference learner: PPO with weights shared among the items, for any problem.
+
+It has the env's own observation and reward. Of the problem it knows only the layout: which items
+each query is about, whether their order matters, and about how long an episode is. docs/suite.md
+says why each part is there.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from stable_baselines3.common.utils import ConstantSchedule
+from torch import Tensor, nn
+from torch.nn.functional import one_hot
+
+from noisy_env import NoisyVectorEnv
+from noisy_env._internal import checks
+from noisy_env.envs.observations import TALLIES
+from noisy_env.problems import Problem
+
+from .vec_env import SB3VecEnv
+
+WIDTH, LARGEST_TALLY = 16, 12
+
+
+def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+
+
+def pool(items: Tensor) -> Tensor:
+    return torch.cat([items.mean(1), items.max(1).values], 1)
+
+
+class ItemNetwork(nn.Module):
+    """From the tallies to a vector for each item, and from those to the logits and the value."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__()
+        self.n, self.ordered = problem.n, not problem.symmetric
+        items = np.array(problem.items_of(np.arange(problem.num_queries)))
+        self.items = torch.as_tensor(items)
+        self.incidence = one_hot(self.items, self.n).sum(0).T.float()
+        # A comparison reads the opposite way from its second item's side.
+        opposite = [problem.query_of(*np.roll(items, -k, axis=0))[1] for k in range(len(items))]
+        self.signs = 1 - 2 * torch.as_tensor(np.array(opposite)).long().reshape(len(items), -1)
+        backwards = np.arange(self.n)[None, ::-1]
+        self.answers_are_items = problem.num_answers == self.n and (
+            self.ordered or np.array_equal(problem.relabel_answers(backwards), backwards)
+        )
+        self.tally = mlp(1, 32, WIDTH)
+        self.score = nn.Linear(WIDTH, 2, bias=False)
+        nn.init.zeros_(self.score.weight)
+        self.from_attention = nn.Linear(3, WIDTH)
+        self.from_others = nn.Linear(2 * WIDTH, WIDTH)
+        self.ask = nn.Linear(WIDTH, 5)
+        self.whole = mlp(4 * WIDTH, 64, 2 + problem.num_answers)
+
+    def embed(self, tallies: Tensor) -> Tensor:
+        """For each item, the sum of an MLP of its tallies. Each value goes through the MLP once."""
+        values = torch.arange(-LARGEST_TALLY, LARGEST_TALLY + 1)
+        table = self.tally(values[:, None] / 2)
+        signed = tallies.clamp(-LARGEST_TALLY, LARGEST_TALLY)[:, None] * self.signs
+        cells = (self.items * len(values) + signed + LARGEST_TALLY).flatten(1)
+        counts = torch.zeros(len(tallies), self.n * len(values))
+        counts.scatter_add_(1, cells, torch.ones(cells.shape))
+        return counts.view(len(tallies), self.n, -1) @ (table - table[LARGEST_TALLY])
+
+    def forward(self, tallies: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The logits of the queries, of the answers and of stopping, and the value."""
+        items = self.embed(tallies)
+        own, passed_on = self.score(items).unbind(2)
+        score = own + self.ordered * (passed_on.cumsum(1) - passed_on)
+        attention = score.softmax(1)
+        up_to = self.ordered * attention.cumsum(1) - 0.5
+        items = items + self.from_attention(
+            4 * torch.stack([attention, up_to, up_to - attention], 2)
+        )
+        pooled = pool(items)
+        items = (items + self.from_others(pooled)[:, None]).relu()
+        whole, heads = self.whole(torch.cat([pooled, pool(items)], 1)), self.ask(items)
+        ask = heads[:, :, 0] @ self.incidence
+        if len(self.items) > 1:
+            pairs = (heads[:, :, 1:] @ heads[:, :, 1:].mT).flatten(1)
+            ask = ask + pairs.index_select(1, self.items[0] * self.n + self.items[1])
+        return ask, score if self.answers_are_items else whole[:, 2:], whole[:, :1], whole[:, 1:2]
+
+
+class ItemPolicy(ActorCriticPolicy):
+    """Decides whether to stop, and then what to ask or to answer.
+
+    `horizon` is about the length of a good episode. While it trains, a share `blind` of the
+    decisions to stop ignore the network, and stop with a chance of 1 / `horizon`.
+    """
+
+    def __init__(self, *args: Any, problem: Problem, horizon: float, **kwargs: Any) -> None:
+        self.problem, self.horizon, self.blind = problem, max(horizon, 2), 0.0
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.network = ItemNetwork(self.problem)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, foreach=True)
+
+    def heads(self, obs: PyTorchObs) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        assert isinstance(obs, Tensor)
+        if obs.shape[1] == 2:  # The latest query and its response make a tally of one.
+            query, response = obs.long().unbind(1)
+            asked = one_hot(query, self.problem.num_queries + 1)[:, :-1]
+            tallies = asked * (2 * response[:, None] - 1)
+        else:
+            tallies = obs[:, TALLIES:].long()
+        ask, answer, stop, value = self.network(tallies)
+        stop = (stop - math.log(self.horizon)).sigmoid()
+        return ask.log_softmax(1), answer.log_softmax(1), stop, value
+
+    def log_chances(self, ask: Tensor, answer: Tensor, stop: Tensor) -> Tensor:
+        stop = (self.blind / self.horizon + (1 - self.blind) * stop).clamp(1e-6, 1 - 1e-6)
+        return torch.cat([(1 - stop).log() + ask, stop.log() + answer], 1)
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        *heads, value = self.heads(obs)
+        chances = self.log_chances(*heads)
+        actions = (
+            self._predict(obs, True)[:, None] if deterministic else chances.exp().multinomial(1)
+        )
+        return actions[:, 0], value, chances.gather(1, actions)[:, 0]
+
+    def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        ask, answer, stop, value = self.heads(obs)
+        taken = self.log_chances(ask, answer, stop).gather(1, actions[:, None])[:, 0]
+        # The entropy is of the queries alone. That of all actions would pay for never stopping.
+        return value, taken, -(ask.exp() * ask).sum(1)
+
+    def get_distribution(self, obs: PyTorchObs) -> Distribution:
+        return self.action_dist.proba_distribution(self.log_chances(*self.heads(obs)[:3]))
+
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        return self.heads(obs)[3]
+
+    def _predict(self, observation: PyTorchObs, deterministic: bool = False) -> Tensor:
+        if not deterministic:
+            return self.get_distribution(observation).sample()
+        ask, answer, stop, _ = self.heads(observation)
+        return torch.where(stop[:, 0] > 0.5, ask.shape[1] + answer.argmax(1), ask.argmax(1))
+
+
+def learn(
+    envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3
+) -> Iterator[PPO]:
+    """Train an `ItemPolicy` from nothing, as a learner for `noisy_env.benchmark`.
+
+    Args:
+        envs: A vector env with no referee, whose `obs_type` is "tally" or "query_response".
+        seed: For the weights, the actions and the env.
+        steps: The counts of steps at which to yield the model.
+        rate: The learning rate at the start. It falls to 0.
+
+    Yields:
+        The model, at each count.
+
+    Raises:
+        ValueError: The env has another observation.
+    """
+    checks.one_of("obs_type", envs.settings.obs_type, ("tally", "query_response"))
+    horizon = envs.problem.scale(envs.p, envs.delta).queries(envs.p)
+    model = PPO(
+        ItemPolicy,
+        SB3VecEnv(envs),
+        rate,
+        n_steps=32,
+        batch_size=512,
+        n_epochs=1,
+        gamma=1.0,
+        gae_lambda=0.7,
+        ent_coef=0.003,
+        # Either would shrink just the batches that hold a rare wrong answer, and so favour haste.
+        normalize_advantage=False,
+        max_grad_norm=math.inf,
+        seed=seed,
+        device="cpu",
+        policy_kwargs={"problem": envs.problem, "horizon": horizon},
+    )
+    assert isinstance(model.policy, ItemPolicy)
+    for goal in steps:
+        while model.num_timesteps < goal:
+            done = model.num_timesteps / steps[-1]
+            model.policy.blind = float(np.interp(done, [0.15, 0.4], [1, 0.3]))
+            model.lr_schedule = ConstantSchedule(rate * (1 - done))
+            model.learn(model.n_steps * envs.num_envs, reset_num_timesteps=False)
+        yield model

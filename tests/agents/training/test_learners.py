@@ -1,0 +1,85 @@
+"""The built-in learners of the suite."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+import noisy_env
+from agents.sb3 import learners, reference
+from noisy_env.problems import make_problem
+from noisy_env.problems.noisy_or.problem import OrProblem
+
+
+class NoneOneOrMore(OrProblem):
+    """A user's problem, with as many answers as items but none that names an item."""
+
+    task = "none-one-or-more"
+    num_answers = 3
+
+
+def random_network(problem):
+    torch.manual_seed(0)
+    network = reference.ItemNetwork(problem)
+    torch.nn.init.normal_(network.score.weight)
+    return network
+
+
+@pytest.mark.parametrize("task", ["or", "max"])
+def test_shuffling_the_items_shuffles_the_logits(task):
+    problem, rng = make_problem(task, 5), np.random.default_rng(0)
+    order, tallies = rng.permutation(5), rng.integers(-20, 21, (4, problem.num_queries))
+    items = problem.items_of(np.arange(problem.num_queries))
+    moved, opposite = problem.query_of(*(order[place] for place in items))
+    shuffled = tallies[:, moved] * np.where(opposite, -1, 1)
+
+    network = random_network(problem)
+    ask, answer, *whole = network(torch.as_tensor(tallies))
+    expected = [ask[:, moved], answer[:, problem.relabel_answers(order[None])[0].tolist()], *whole]
+    torch.testing.assert_close(network(torch.as_tensor(shuffled)), expected, atol=1e-4, rtol=0)
+    assert not torch.allclose(ask, ask[:, moved])
+
+
+def test_answers_that_name_no_item_have_a_head_of_their_own():
+    assert not random_network(NoneOneOrMore(3)).answers_are_items
+    assert random_network(make_problem("max", 3)).answers_are_items
+
+
+def test_the_reference_learner_learns_from_the_reward_alone():
+    env = gym.make("NoisyOR-Easy-v0")
+    models = reference.learn(gym.make_vec(env.spec.id, 64), 0, [2048, 150_000], rate=0.01)
+    before, after = (noisy_env.evaluate(model, env, 100, force=True).efficiency for model in models)
+    assert before < 0.15 < 0.5 < after
+
+
+@pytest.mark.parametrize(
+    ("learner", "task"),
+    [
+        (reference.learn, "NoisyMax-Easy-v0"),
+        (reference.learn, "NoisySearch-Memory-v0"),
+        (learners.ppo, "NoisyOR-Easy-v0"),
+        (learners.a2c, "NoisyOR-Easy-v0"),
+        (learners.dqn, "NoisyOR-Easy-v0"),
+        (learners.recurrent_ppo, "NoisyOR-Memory-v0"),
+    ],
+)
+def test_a_learner_keeps_to_its_steps(learner, task):
+    envs = gym.make_vec(task, 64)
+    assert [envs.total_steps for _ in learner(envs, 0, [2048, 4096])] == [2048, 4096]
+
+
+def test_a_saved_reference_model_acts_alike(tmp_path):
+    envs = gym.make_vec("NoisySearch-Easy-v0", 16)
+    (model,) = reference.learn(envs, 0, [512])
+    model.save(tmp_path / "model.zip")
+    obs = np.random.default_rng(0).integers(-3, 4, envs.observation_space.shape).astype("float32")
+    loaded = PPO.load(tmp_path / "model.zip", device="cpu")
+    actions = model.predict(obs, deterministic=True)[0]
+    assert len(set(actions)) > 1
+    assert (loaded.predict(obs, deterministic=True)[0] == actions).all()
+
+
+def test_the_reference_learner_refuses_a_referee():
+    with pytest.raises(ValueError, match=r"obs_type.*evidence"):
+        next(reference.learn(gym.make_vec("NoisyOR-v0", 2, referee=True), 0, [64]))
