@@ -1,4 +1,4 @@
-"""W(p, delta), the least cost of testing one bit. docs/scoring.md derives the linear program."""
+"""W(p, delta), the least cost of testing one bit. docs/bounds.md derives the linear program."""
 
 import math
 from functools import lru_cache

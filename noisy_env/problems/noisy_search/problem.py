@@ -1,4 +1,4 @@
-"""The rules of noisy search, and its bound. docs/scoring.md derives that."""
+"""The rules of noisy search, and its bound. docs/bounds.md derives that."""
 
 import math
 from functools import cached_property
