@@ -21,7 +21,7 @@ def draw_curves(learners: Learners, path: Path) -> None:
         for task in ids:
             one = TASKS[task]
             axes = figure.add_subplot(grid[problems.index(one.task), tiers.index(one.tier)])
-            axes.set(title=f"{task}, n={one.n}", ylim=(-0.03, 1.05))
+            axes.set(title=f"{task}, n={one.n}")
             for place, (name, results) in enumerate(learners.items()):
                 if runs := [run for run in results.runs if run.task == task and run.curve]:
                     steps, curves = np.divide(runs[0].steps, 1e6), [run.curve for run in runs]
@@ -29,6 +29,8 @@ def draw_curves(learners: Learners, path: Path) -> None:
                     means, lows, highs = (f(curves, axis=0) for f in (np.mean, np.min, np.max))
                     axes.plot(steps, means, color=colour, marker=marker, mfc="none", label=name)
                     axes.fill_between(steps, lows, highs, color=colour, alpha=0.15, linewidth=0)
+            # A noisy early score can pass 1.
+            axes.set_ylim(-0.03, max(1.05, axes.dataLim.y1 + 0.05))
         figure.supylabel("efficiency")
         figure.suptitle(
             "By millions of steps. A line is the mean of the seeds, and a band their range.",
