@@ -1,12 +1,19 @@
 """Baselines in the form of learners, to stand beside real ones in `noisy_env.benchmark`."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from noisy_env import NoisyEnv, NoisyVectorEnv
 from noisy_env.policies import BasePolicy
-from noisy_env.theory.efficiency import cheapest
+from noisy_env.scoring import evaluate
+from noisy_env.scoring.pace import quietly
 
 from .registry import RANDOM, make, names
+
+_FACTORS = (0.25, 0.5, 1, 1.25, 2)
+# The episodes for each candidate, shared among the families.
+_EPISODES = 5000
+_LARGEST_DELTA = 0.4
 
 
 def guessing(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
@@ -24,18 +31,28 @@ def guessing(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[
 
 
 def scripted(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
-    """Our own baseline for the task, at the delta that suits the price of an error.
+    """The best of our own baselines for the task, at the delta that suits the price of an error.
+
+    It tries the task's first baseline and the referee's rule, each at a few values of delta.
 
     Args:
         envs: The task. It is never stepped.
-        seed: Unused, as nothing is trained.
+        seed: For the episodes that decide between them.
         steps: The counts of steps at which a learner is scored.
 
     Returns:
         The same policy for each count.
     """
-    delta = cheapest(envs.problem, envs.p, envs.delta).error
-    arguments = envs.settings.arguments()
-    arguments["delta"] = delta
+    task, arguments = envs.problem.task, envs.settings.arguments()
     env = NoisyEnv(**arguments)
-    return [make(names(envs.problem.task)[0], env)] * len(steps)
+    episodes = math.ceil(_EPISODES / len(envs.problem.families))
+
+    def efficiency(policy: BasePolicy) -> float:
+        return evaluate(policy, env, episodes, seed, progress=quietly).efficiency or 0.0
+
+    policies = [
+        make(name, NoisyEnv(**{**arguments, "delta": min(factor * envs.delta, _LARGEST_DELTA)}))
+        for name in dict.fromkeys([names(task)[0], names(task, referee=True)[0]])
+        for factor in _FACTORS
+    ]
+    return [max(policies, key=efficiency)] * len(steps)
