@@ -8,7 +8,7 @@ does those learners' runs. All of them take some hours.
 
 import pkgutil
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -70,7 +70,7 @@ def entries() -> dict[str, Entry]:
     }
 
 
-def table(found: dict[str, Results], columns: dict[str, Sequence[str]]) -> str:
+def table(found: dict[str, Results], columns: Mapping[str, Sequence[str]]) -> str:
     """A row for each entry that ran all the tasks of some column."""
     rows = []
     for label, results in found.items():
