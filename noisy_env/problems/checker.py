@@ -1,7 +1,9 @@
 """`check_problem`: test what a problem claims, on every input of a small instance."""
 
 import copy
+import inspect
 import math
+from functools import cached_property
 from itertools import permutations, product
 
 import numpy as np
@@ -22,25 +24,27 @@ _EPISODES, _DELTA, _FALSE_ALARM = 4000, 0.1, 1e-6
 def check_problem(problem: Problem) -> None:
     """Test a problem's claims, as Gymnasium's `check_env` tests an env.
 
-    It checks the symmetry, that the families cover every input, the posterior, the pivotal items
-    and the referee's bets. It cannot check the lower bound.
+    It checks `is_correct`, the symmetry, that the families cover every input, the posterior, the
+    pivotal items and the referee's bets. It cannot check the lower bound.
 
     Args:
         problem: One with at most 4,096 inputs, such as 12 bits. A larger one that has no arguments
             of its own is checked at a smaller n.
 
     Raises:
-        TypeError: It is not an instance of a `Problem`.
+        TypeError: It is not an instance of a `Problem`, or it has a method in place of a property.
         ValueError: A claim is false, and the message names it and an input that shows it. Or the
             problem has arguments of its own and is too large.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an instance of a Problem, got {problem!r}")
+    _check_properties(problem)
     while problem.n > _MOST_ITEMS or (inputs := _all_inputs(problem)) is None:
         if problem.arguments:
             raise ValueError(f"{problem} has too many inputs to check each; make a smaller one")
         problem = type(problem)(min(problem.n - 1, _MOST_ITEMS))
     checker = _Checker(problem, inputs)
+    checker.answers()
     if problem.symmetric:
         checker.symmetry()
     checker.posterior(checker.families())
@@ -48,6 +52,14 @@ def check_problem(problem: Problem) -> None:
     if problem.referee is not None:
         checker.bets()
         checker.referees_error()
+
+
+def _check_properties(problem: Problem) -> None:
+    for parent in type(problem).__mro__:
+        for name, attribute in vars(parent).items():
+            is_property = isinstance(attribute, property | cached_property)
+            if is_property and inspect.isfunction(inspect.getattr_static(problem, name)):
+                raise TypeError(f"{type(problem).__name__}.{name} must be a @property")
 
 
 def _all_inputs(problem: Problem) -> Inputs | None:
@@ -88,6 +100,14 @@ class _Checker:
         if not holds.all():
             shown = "" if inputs is None else f", as x={inputs[holds.argmin()].tolist()} shows"
             raise ValueError(f"{self._problem}: {claim}{shown}")
+
+    def answers(self) -> None:
+        inputs = self._inputs
+        right, alone = self._right(inputs), np.vstack([self._right(x[None]) for x in inputs])
+        mixed = "its `is_correct` must judge each row by itself, with one flag for each"
+        self._require(np.bool_(right.shape == alone.shape), mixed)
+        self._require((right == alone).all(axis=1), mixed, inputs)
+        self._require(right.any(axis=1), "its `is_correct` accepts no answer", inputs)
 
     def symmetry(self) -> None:
         """A swap and a rotation together make every order."""

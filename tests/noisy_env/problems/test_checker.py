@@ -16,6 +16,21 @@ class FirstBit(OrProblem):
         return inputs[:, 0] == answers
 
 
+class SumsAllRows(OrProblem):
+    def is_correct(self, inputs, answers):
+        return inputs.sum() % 2 == answers
+
+
+class TooFewAnswers(OrProblem):
+    def is_correct(self, inputs, answers):
+        return inputs.sum(axis=1) == answers
+
+
+class BoundAsMethod(OrProblem):
+    def num_bit_tests(self):
+        return self.n
+
+
 class NoPairs(OrProblem):
     counts_of_ones = (0, 1, 3, 4)
     families = ("ones=0", "ones=1", "ones=3", "ones=4")
@@ -59,6 +74,8 @@ def test_what_ships_passes(task, n):
 @pytest.mark.parametrize(
     ("kind", "message"),
     [
+        (SumsAllRows, "each row by itself"),
+        (TooFewAnswers, r"accepts no answer, as x=\[0, 0, 1, 1\]"),
         (FirstBit, r"not `symmetric`.*as x=\["),
         (NoPairs, r"`families` leave out an input, as x=\[0, 0, 1, 1\]"),
         (Overconfident, "`posterior` is wrong"),
@@ -77,3 +94,8 @@ def test_a_large_problem_is_checked_at_a_small_size():
         check_problem(SmallestIsPivotal(1000))
     with pytest.raises(TypeError, match="instance of a Problem"):
         check_problem(np.ndarray)
+
+
+def test_a_method_in_place_of_a_property_is_named():
+    with pytest.raises(TypeError, match="num_bit_tests must be a @property"):
+        check_problem(BoundAsMethod(4))
