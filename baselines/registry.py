@@ -4,9 +4,12 @@ import math
 import re
 from functools import partial
 
+import numpy as np
+
 from noisy_env._internal import checks
 from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.policies import BasePolicy, PlanPolicy, proofs
+from noisy_env.policies.plans import check_start
 from noisy_env.policies.refereed import refereed
 from noisy_env.problems import PROBLEMS, task_named
 
@@ -124,7 +127,7 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
         A policy with `reset`, `act` and `predict`, which `noisy_env.evaluate` takes.
 
     Raises:
-        TypeError: `env` is not one of ours.
+        TypeError: `env` is not one of ours, or a registered plan has the wrong form.
         ValueError: The name is unknown or is for another task. Or the env has a referee, and the
             baseline gives its own answer.
 
@@ -155,7 +158,10 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
             f"policy {name!r} gives its own answer, which an env with a referee does not take; "
             f"choose from {', '.join(names(task, referee=True))}"
         )
-    policy = PlanPolicy(settings, algorithm.plans(problem, tolerance))
+    plans = algorithm.plans(problem, tolerance)
+    if name in users_algorithms():
+        check_start(plans(np.random.default_rng(0)))
+    policy = PlanPolicy(settings, plans)
     if algorithm.error is not None:
         error = algorithm.error(problem, tolerance)
         # A tolerance keeps ln(delta), so its own delta may be off in the last digit.

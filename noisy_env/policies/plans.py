@@ -5,6 +5,7 @@ batch's `items` has one entry for each place in a query: `(bits,)`, or `(left, r
 left smaller?". The last entry is an array; an earlier one may be a single item for all.
 """
 
+import reprlib
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -61,6 +62,19 @@ class Deterministic:
 
     def __call__(self, rng: np.random.Generator) -> Plan[int]:
         return self.start()
+
+
+def check_start(plan: object) -> None:
+    """Refuse a plan that is no generator, or whose first batch has the wrong form."""
+    if not isinstance(plan, Generator):
+        raise TypeError(f"a plan must yield `Each` or `First`, but it returned {plan!r} at once")
+    if (batch := next(plan, None)) is None:
+        return
+    if not isinstance(batch, Each | First) or not isinstance(batch.items, tuple | list):
+        raise TypeError(
+            "a plan must yield `Each` or `First` with a tuple of items, such as (bits,), "
+            f"got {reprlib.repr(batch)}"
+        )
 
 
 def is_many(part: object) -> bool:

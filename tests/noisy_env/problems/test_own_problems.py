@@ -114,6 +114,19 @@ def test_a_baselines_name_has_no_meaning():
         baselines.register("noisy-or", baselines.Algorithm("or", always_yes))
 
 
+def test_a_plan_of_the_wrong_form_is_refused():
+    def no_tuple(bits, tolerance):
+        return (yield Each(Walk(1, 1), bits)).any()
+
+    for name, plan, message in (
+        ("no-tuple", no_tuple, r"such as \(bits,\)"),
+        ("no-yield", lambda bits, tolerance: 1, "returned 1 at once"),
+    ):
+        baselines.register(name, baselines.Algorithm("or", plan))
+        with pytest.raises(TypeError, match=message):
+            baselines.make(name, NoisyEnv("or"))
+
+
 def test_a_plan_is_not_taken_to_be_deterministic():
     unseen = np.random.default_rng(0)
 
