@@ -137,6 +137,13 @@ class Score:
     efficiency: float | None = None
     efficiency_se: float | None = None
 
+    def __str__(self) -> str:
+        """The main figures, in a line. `repr` has them all."""
+        error = self.estimate if self.estimate_reliable else self.error
+        ratios = {"ratio": self.ratio, "efficiency": self.efficiency}
+        known = "".join(f", {name} {value:.2f}" for name, value in ratios.items() if value)
+        return f"{self.standing}: error {error:.3g}, {self.queries:,.1f} queries{known}"
+
 
 class Figures(NamedTuple):
     """What the law of the noise adds to the counts. Each array has an entry for each family."""

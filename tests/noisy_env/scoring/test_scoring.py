@@ -163,3 +163,10 @@ def test_endless_work_is_refused_unless_forced():
 def test_bad_arguments(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         noisy_env.evaluate(**{"policy": lambda obs: 9, "env": gym.make("NoisyOR-v0"), **arguments})
+
+
+def test_a_score_prints_as_one_line():
+    env = gym.make("NoisyOR-v0", n=2)
+    score = noisy_env.evaluate(baselines.make("union-or", env), env, 200)
+    assert str(score).startswith("proven: error 0.0")
+    assert str(score).endswith(f"efficiency {score.efficiency:.2f}")
