@@ -23,6 +23,7 @@ from noisy_env import baselines
 
 # A shell reports a command that died of signal s as 128 + s.
 _SKIPPED, _CRASHED_IN_A_SHELL = 125, range(129, 193)
+_SUSPICIOUS_RUNS = 30
 
 
 def git(*arguments: str | Path) -> str:
@@ -60,7 +61,7 @@ class Test:
 
     def __init__(self, command: list[str], folder: Path, log: Path) -> None:
         self._command, self._folder, self._log = command, folder, log
-        self._commit, self._runs = "", 0
+        self._commit, self._runs, self._passes = "", 0, 0
 
     def __call__(self, commit: str) -> bool | baselines.Abstention:
         if commit != self._commit:
@@ -77,6 +78,10 @@ class Test:
         self._runs += 1
         outcome = {0: "pass", _SKIPPED: "skip"}.get(code, "FAIL")
         print(f"run {self._runs}: {commit[:10]} {outcome}", file=sys.stderr)
+        self._passes += code == 0
+        if self._runs == _SUSPICIOUS_RUNS and not self._passes:
+            said = self._log.read_text(errors="replace").strip()[-200:]
+            print(f"No run has passed. Is the command right? It said {said!r}", file=sys.stderr)
         return baselines.SKIP if code == _SKIPPED else code != 0
 
 
@@ -103,7 +108,8 @@ def bisect(good: str, bad: str, test: Test, state: Path, options: argparse.Names
             journal=state / f"search-{len(healthy)}.jsonl",
         )
         if not first.settled:
-            print(f"Not settled: {first.reason}.\nThe first flaky commit is, or was merged by:")
+            reason = first.reason.replace("max_queries=", "--max-runs").replace("rates=", "--rates")
+            print(f"Not settled: {reason}.\nThe first flaky commit is, or was merged by:")
             print(*(describe(commits[index]) for index in first.contenders), sep="\n")
             return 1
         if not first.index:

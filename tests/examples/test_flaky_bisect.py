@@ -139,3 +139,12 @@ def test_with_rates_it_can_say_that_nothing_changed(repository):
     last = repository.commit("a", "b")
     done = repository.bisect(*SURE, "--rates", "0.05", "0.6")
     assert (done.returncode, done.stdout.split()[-4:]) == (1, [last, "b", "is", "healthy"])
+
+
+def test_a_command_that_never_passes_is_doubted_early(repository):
+    (repository.path / "test.py").write_text("import misspelt")
+    first = repository.commit("a")
+    repository.commit("b", "c")
+    done = repository.bisect("--max-runs", "35", ends=(first, "main"))
+    assert "No run has passed" in done.stderr
+    assert "misspelt" in done.stderr
