@@ -151,7 +151,6 @@ class Game(ABC):
             A question, such as "is bit 3 set?".
         """
 
-    @abstractmethod
     def describe_answer(self, answer: int) -> str:
         """Put an answer into words, for a rendering.
 
@@ -159,8 +158,9 @@ class Game(ABC):
             answer: From 0 to `num_answers - 1`.
 
         Returns:
-            A statement, such as "item 3 is largest".
+            A statement, such as "item 3 is largest". By default it only gives the number.
         """
+        return f"answer {answer}"
 
     @abstractmethod
     def true_items(self, x: Inputs) -> NDArray[np.bool_]:
