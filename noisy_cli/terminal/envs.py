@@ -45,7 +45,12 @@ def task_of(typed: str) -> str:
             import_from(Path.cwd(), module)
         except ImportError as error:
             raise ValueError(f"cannot load the env {typed!r} as module:id: {error}") from error
-    return task_named(name)
+    try:
+        return task_named(name)
+    except ValueError as error:
+        if module:
+            raise
+        raise ValueError(f"{error} (for a problem of your own, type file.py:ID)") from error
 
 
 def with_suite_task_spelt_out(words: list[str], parameters: Container[str]) -> list[str]:

@@ -115,7 +115,7 @@ def _check_spaces(model: Model, env: AnyEnv) -> None:
 
 def _remedy(theirs: Any, ours: Any, same_actions: bool) -> str:
     if not same_actions:
-        return "use the task and n that it was trained on"
+        return "use the task and n that it was trained on, with a referee only if it had one"
     if all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in (theirs, ours)):
         frames, rest = divmod(theirs.shape[0], ours.shape[0])
         if not rest:
