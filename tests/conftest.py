@@ -1,3 +1,4 @@
+import os
 from importlib.util import find_spec
 from unittest.mock import patch
 
@@ -16,6 +17,8 @@ collect_ignore = [] if extras.installed("train") else ["agents/training", "libra
 
 
 def pytest_configure(config):
+    # For the workers, which start later: BLAS threads that share cores spend their time waiting.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     config.addinivalue_line("markers", "needs(*modules): skip unless these can be imported")
 
 
