@@ -35,9 +35,13 @@ def print_scoreboard(rows: list[Row]) -> None:
     each = f" in each of {families} input families" if families > 1 else ""
     out.print(f"lower bound {count_text(first['lower_bound'])} queries; {episodes} episodes{each}")
     figures = [_figures(row) for row in rows]
-    taken = sum(2 + max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True))
-    room = max(_NARROWEST_NAME, out.width - taken)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    room = out.width - sum(
+        max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True)
+    )
+    # Columns are two spaces apart, or one if a name would otherwise be cut.
+    gap = 2 if room - 2 * len(_HEADINGS) >= _NARROWEST_NAME else 1
+    room = max(_NARROWEST_NAME, room - gap * len(_HEADINGS))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     table.add_column("policy", overflow="fold")
     for heading in _HEADINGS:
         table.add_column(

@@ -52,7 +52,7 @@ def test_the_zoos_recipe_ends_in_a_score_with_its_statistics(tmp_path):
         command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert re.search(r" proven +[\d.]+ +[1-4]\.\d\d\n", done.stdout)
+    assert re.search(r" proven +[\d.]+ +[1-4]\.\d\d +0\.\d\d\n", done.stdout)
 
 
 @pytest.mark.needs("torchrl")

@@ -9,6 +9,7 @@ import pytest
 import baselines
 import noisy_env
 from noisy_cli.main import COMMANDS
+from noisy_env.scoring.verdicts import MEANINGS
 from tests.support import assert_refused, start_cli
 
 OWN_POLICIES = """
@@ -45,8 +46,8 @@ def test_json_rows_are_ranked_and_match_the_library(cli):
 
 def table_rows(out):
     body = out.partition("─\n")[2].splitlines()
-    cells = [re.split(r" {2,}", line.strip()) for line in body]
-    return {row[0]: row[1:] for row in cells if len(row) == 8}
+    cells = [re.split(r"(?<!likely) +", line.strip()) for line in body]
+    return {row[0]: row[1:] for row in cells if len(row) == 8 and row[4] in MEANINGS}
 
 
 def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
@@ -55,7 +56,7 @@ def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
     assert max(map(len, out.splitlines())) <= 80
     assert table_rows(out)["sequential-or"][:4] == ["0", "count", "1e-12", "proven"]
     text = " ".join(out.split())
-    assert "noisy-or has no reliable estimate; try 1,000 episodes" in text
+    assert "noisy-or, tournament-or has no reliable estimate; try 1,000 episodes" in text
     assert "noisy_env.shuffled(policy, env)" in text
     assert "16, 32, 64 and 100 ones are a family each. The other counts share one" in text
 
