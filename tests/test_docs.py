@@ -72,7 +72,8 @@ def test_the_examples_run(page, tmp_path):
 def test_the_readmes_agent_learns_and_its_bisection_is_right(tmp_path):
     _, score, commit = run_examples("README.md", tmp_path).splitlines()
     standing, ratio = score.split()
-    assert (standing, commit) == ("proven", "70")
+    assert standing == "proven"
+    assert "70 at position 70; settled" in commit
     assert 1 < float(ratio) < 1.2  # Random pairs take 1.27.
 
 
