@@ -12,7 +12,7 @@ from .registry import RANDOM, make, names
 
 _FACTORS = (0.25, 0.5, 1, 1.25, 2)
 # The episodes for each candidate, shared among the families.
-_EPISODES = 5000
+_EPISODES = 20_000
 _LARGEST_DELTA = 0.4
 
 
