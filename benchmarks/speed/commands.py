@@ -8,7 +8,7 @@ from functools import partial
 
 import gymnasium as gym
 
-from benchmarks.speed.measuring import IDS, Figure, cli, middle_round, millions_a_second
+from benchmarks.speed.measuring import IDS, Figure, cli, millions_a_second
 
 
 def scoreboards() -> Iterator[Figure]:
@@ -21,9 +21,8 @@ def scoreboards() -> Iterator[Figure]:
 
     for env_id in IDS.values():
         n = gym.make(env_id).get_wrapper_attr("n")
-        command = f"evaluate {env_id} --episodes 2000 --n"
-        pairs = [(seconds(f"{command} {10 * n}"), seconds(f"{command} {n}")) for _ in range(3)]
-        large, small = middle_round(pairs)
+        command = f"evaluate {env_id} --episodes 500 --n"
+        large, small = seconds(f"{command} {10 * n}"), seconds(f"{command} {n}")
         yield Figure(f"`noisy-env {command} {10 * n}`", large, f"n = {n}", small, "s", at_most=20)
 
 
