@@ -130,7 +130,7 @@ def draw(curves: Curves, fixed: dict[str, float], path: Path) -> None:
     styles, millions = drawing.styles_of([*curves, *fixed]), np.divide(STEPS, 1e6)
     with drawing.figure_at(path, 11, 4) as figure:
         whole, close = figure.subplots(1, 2)
-        top = 1.3 * min(fixed.values())
+        top = 1.1 * max(fixed.values())
         for axes in (whole, close):
             for name, seeds in curves.items():
                 for curve in seeds:
