@@ -57,7 +57,7 @@ def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
     assert table_rows(out)["sequential-or"][:4] == ["0", "count", "1e-12", "proven"]
     text = " ".join(out.split())
     assert "noisy-or, tournament-or has no reliable estimate; try 1,000 episodes" in text
-    assert "noisy_env.shuffled(policy, env)" in text
+    assert "Each episode shuffles the items" in text
     assert "16, 32, 64 and 100 ones are a family each. The other counts share one" in text
 
 
