@@ -13,12 +13,13 @@ from typing_extensions import NamedTuple, Self
 
 from noisy_env._internal import checks
 
-from . import diagnosis, identity, reasons
-from .history import History
+from . import diagnosis, reasons
+from .judges.stalemates import REPEATS
 from .oracles import Abstention, Call, Flag, Oracle, Positions
 from .progress import Progress, generator
 from .results import SearchResult, T
-from .stalemates import REPEATS
+from .storage import identity
+from .storage.history import History
 from .strategy import Obstacle, Strategy
 
 Result = TypeVar("Result", bound=SearchResult)

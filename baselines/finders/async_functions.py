@@ -4,12 +4,14 @@ import os
 from collections.abc import Awaitable, Callable, Iterable
 
 from .ask_tell import T
+from .checks.rates import Rates
+from .checks.searches import AllSearch, AnySearch
 from .drivers import run_async
+from .first.search import FirstSearch
+from .judges.searches import MaxSearch, TopSearch
 from .oracles import Abstention, Flag
 from .progress import Progress
-from .rates import Rates
 from .results import AllResult, AnyResult, FirstResult, MaxResult, TopResult
-from .searches import AllSearch, AnySearch, FirstSearch, MaxSearch, TopSearch
 
 
 async def afind_max(

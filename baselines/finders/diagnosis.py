@@ -4,9 +4,9 @@ import sys
 import warnings
 from collections import Counter
 
+from .judges.stalemates import MOST_TIES
 from .oracles import TIE, Call
 from .results import SearchWarning
-from .stalemates import MOST_TIES
 
 # Responses that are as assumed draw a warning less often than this.
 _FALSE_ALARMS = 0.005

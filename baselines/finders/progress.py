@@ -10,10 +10,10 @@ import numpy as np
 
 from noisy_env._internal import checks
 
-from . import legacy
 from .oracles import ORACLES, Call, CheckResponse, JudgeResponse, Positions
 from .oracles import TIE as TIE  # Its released home.
 from .oracles import Abstention as _Tie  # noqa: F401 (its name in released pickles)
+from .storage import legacy
 
 FORMAT = 3
 # The draws between streams: 2**128 / pi, made odd, as jumps by a power of 2 leave PCG64 correlated.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from .duels import loser_first
+from .judges.duels import loser_first
 from .oracles import TIE, Call
 from .strategy import Obstacle
 

@@ -12,8 +12,8 @@ from noisy_env.problems import make_problem
 from ..algorithm import Algorithm
 from ..tasks.noisy_max import last_champion
 from ..tolerance import Tolerance, decisive_walk
+from .judges.stalemates import MOST_TIES, ONLY_TIES
 from .oracles import TIE, Call, Positions, Verdict
-from .stalemates import MOST_TIES, ONLY_TIES
 from .strategy import Obstacle, Strategy
 
 # A play-off errs this many times less than delta, which is within the rounding of the plan's error.

@@ -15,8 +15,8 @@ from scipy.special import logsumexp
 
 import baselines
 from baselines import SKIP, FirstSearch, Progress, find_first
-from baselines.finders.change_points import KnownRates, UnknownRates
-from baselines.finders.paired_bisection import paired_payoffs
+from baselines.finders.first.change_points import KnownRates, UnknownRates
+from baselines.finders.first.paired_bisection import paired_payoffs
 from noisy_env.problems.noisy_search.referee import Rivals
 from tests.baselines.finders.support import assert_calls_at_most, assert_within, in_shifts, play
 from tests.support import assert_rate

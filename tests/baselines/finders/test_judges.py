@@ -13,7 +13,7 @@ from scipy.stats import binom
 
 import baselines
 from baselines import TIE, MaxSearch, SearchWarning, find_max
-from baselines.finders.predictors import BradleyTerry, KnownNoise
+from baselines.finders.judges.predictors import BradleyTerry, KnownNoise
 from benchmarks.judges import JUDGES, even_noise, less_by, logistic
 from tests.baselines.finders.support import assert_within
 from tests.support import SIGMAS

@@ -11,10 +11,10 @@ from numpy.random import Generator
 
 from noisy_env.theory.e_values import payoff
 
+from ..oracles import TIE, Positions, Verdict
+from ..strategy import after_a_win
 from .duels import ConfirmedDuels, loser_first
-from .oracles import TIE, Positions, Verdict
 from .stalemates import Stalemates
-from .strategy import after_a_win
 
 
 def _test(n: int, delta: float, tolerance: float) -> tuple[float, float, float]:

@@ -4,9 +4,9 @@ from collections import Counter, deque
 
 from numpy.random import Generator
 
+from ..oracles import Call, Positions, Verdict
+from ..strategy import Obstacle
 from .duels import Duels, loser_first
-from .oracles import Call, Positions, Verdict
-from .strategy import Obstacle
 
 # A duel that an item is less likely than this to lose is not spent.
 _FUTILE = 0.25

@@ -16,9 +16,9 @@ from noisy_env._internal.arrays import Floats, Rows
 from noisy_env.problems.noisy_search.referee import Rivals
 from noisy_env.theory.e_values import Arrays, round_stochastically
 
+from ..oracles import SKIP, Call, Positions, Verdict
+from ..strategy import Obstacle, Strategy
 from .change_points import KnownRates, UnknownRates
-from .oracles import SKIP, Call, Positions, Verdict
-from .strategy import Obstacle, Strategy
 
 _QUANTILES = np.linspace(0.03, 0.97, 24)
 # A place that is still in counts as at least this likely, or rounding errors would hide it.

@@ -8,9 +8,9 @@ from collections import Counter
 
 from numpy.random import Generator
 
-from .oracles import Call, Positions, Verdict
+from ..oracles import Call, Positions, Verdict
+from ..strategy import PriorityQueue, Strategy, after_a_win
 from .rates import CheckBets
-from .strategy import PriorityQueue, Strategy, after_a_win
 
 
 class Screening(Strategy):

@@ -13,7 +13,7 @@ import numpy as np
 
 from noisy_env._internal.arrays import Floats
 
-from .rates import CheckBets
+from ..checks.rates import CheckBets
 
 # Stands in for the payoff of a verdict that a rate of 0 or 1 rules out.
 _CERTAIN_NATS = 1e4

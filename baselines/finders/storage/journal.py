@@ -11,9 +11,9 @@ from noisy_env._internal import checks
 from noisy_env._internal.files.lines import JsonLines
 from noisy_env._internal.files.locks import locked
 
+from ..oracles import ORACLES, Call
+from ..progress import Progress, encode, header, reading, with_calls, with_seed
 from . import legacy
-from .oracles import ORACLES, Call
-from .progress import Progress, encode, header, reading, with_calls, with_seed
 
 FORMAT = 2
 _NAME = "noisy-env search"

@@ -1,7 +1,7 @@
 """Control calls, which tell a judge that always gives one verdict from one that works."""
 
-from .oracles import Call, Positions, Verdict
-from .strategy import Obstacle, Strategy
+from ..oracles import Call, Positions, Verdict
+from ..strategy import Obstacle, Strategy
 
 # So many verdicts alike, on items in a random order, draw the warning of a position bias.
 _ENOUGH = 12

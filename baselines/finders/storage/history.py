@@ -5,11 +5,12 @@ import reprlib
 from collections.abc import Callable
 from dataclasses import replace
 
-from . import diagnosis, identity, legacy
+from .. import diagnosis
+from ..oracles import Call
+from ..progress import Progress, all_calls, with_calls
+from ..results import T
+from . import identity, legacy
 from .journal import Journal
-from .oracles import Call
-from .progress import Progress, all_calls, with_calls
-from .results import T
 
 
 class History:

@@ -10,10 +10,10 @@ from collections import Counter, deque
 
 from numpy.random import Generator
 
-from .oracles import TIE, Call, Positions, Verdict
+from ..oracles import TIE, Call, Positions, Verdict
+from ..strategy import Obstacle, PriorityQueue, Strategy, after_a_win
 from .predictors import BradleyTerry, KnownNoise
 from .stalemates import Stalemates
-from .strategy import Obstacle, PriorityQueue, Strategy, after_a_win
 
 # A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
 # so does any duel, by the second, or else two equal items would take up all the calls.

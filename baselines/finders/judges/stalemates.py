@@ -1,7 +1,7 @@
 """Pairs on which more calls cannot help. Giving one up proves nothing of either item."""
 
-from .oracles import TIE, Positions, Verdict
-from .strategy import Obstacle
+from ..oracles import TIE, Positions, Verdict
+from ..strategy import Obstacle
 
 # A pair is given up after so many ties in a row. With no p, rare verdicts are worth a longer wait.
 MOST_TIES, _MOST_TIES_WITH_NO_P = 50, 200

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from ..oracles import Positions, Verdict
 from .duels import Dueling, loser_first
-from .oracles import Positions, Verdict
 from .predictors import BradleyTerry
 
 # The items are ranked anew this often in every n calls, so that a call's cost does not grow with n.

@@ -1,0 +1,1 @@
+"""`find_any` and `find_all`: searches with a check, which flags one item."""

@@ -1,0 +1,86 @@
+"""The searches that screen items with a check: `find_any` and `find_all`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from .. import reasons
+from ..ask_tell import Result, T
+from ..oracles import CHECK, Call
+from ..results import AllResult, AnyResult
+from ..scripted import ScriptedAny
+from ..searches import ScriptedSearch, SearchWithP
+from ..strategy import Strategy
+from .rates import Rates, checked_rates
+from .screening import Screening
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CheckSearch(SearchWithP[T, Result]):
+    oracle = CHECK
+
+    rates: Rates | None = None
+
+    def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
+        return reasons.check_records(responses, contenders)
+
+    def _check_arguments(self) -> None:
+        self._healthy, self._broken = checked_rates(self.p, self.rates, self.n)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class AnySearch(CheckSearch[T, AnyResult[T]], ScriptedSearch[T, AnyResult[T]]):
+    """`find_any` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_any`, without `check` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        rates: How often the check says True: at most on a healthy item, at least on a broken one.
+        algorithm: With p, the baseline to run.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
+
+    finder = "find_any"
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        self._choose_script(None if self.p is None or self.workers > 1 else "sequential-or")
+
+    def _start(self, rng: Generator) -> Strategy:
+        self._allow_for_lost_calls(rng)
+        if self._script:
+            return ScriptedAny(*self._script, self.n, rng)
+        return Screening(self._healthy, self._broken, self.delta, rng, every=False)
+
+    def _result(self, found: list[int]) -> AnyResult[T]:
+        if not found:
+            return AnyResult(False, None, None, self.queries)
+        return AnyResult(True, self._items[found[0]], found[0], self.queries)
+
+
+class AllSearch(CheckSearch[T, AllResult[T]]):
+    """`find_all` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_all`, without `check` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        rates: How often the check says True: at most on a healthy item, at least on a broken one.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
+
+    finder = "find_all"
+
+    def _start(self, rng: Generator) -> Strategy:
+        return Screening(self._healthy, self._broken, self.delta, rng, every=True)
+
+    def _result(self, found: list[int]) -> AllResult[T]:
+        return AllResult([self._items[index] for index in found], found, self.queries)

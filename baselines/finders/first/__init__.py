@@ -1,0 +1,1 @@
+"""`find_first`: bisection with a flaky check."""

@@ -1,0 +1,155 @@
+"""The searches with a judge: which strategy each set of arguments gets, and its result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.random import Generator
+
+from noisy_env._internal import checks
+from noisy_env.theory.scale import Scale
+
+from .. import reasons
+from ..ask_tell import Result, Search, T
+from ..oracles import JUDGE, Call
+from ..results import MaxResult, TopResult
+from ..scripted import ScriptedMax
+from ..searches import BUDGET_A_PLACE, BUDGET_AN_ITEM, ScriptedSearch
+from ..strategy import Strategy
+from .controls import Controlled
+from .duels import ConfirmedDuels, Duels
+from .limited_duels import LimitedDuels
+from .near_ties import TolerantDuels, duels_of_equals
+from .top_k import TopDuels
+
+
+class _JudgeSearch(Search[T, Result]):
+    oracle = JUDGE
+
+    def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
+        return reasons.duel_records(responses, contenders)
+
+    def _budget_for(self, places: int) -> float:
+        return (BUDGET_A_PLACE * places + BUDGET_AN_ITEM * self.n) * -math.log(self.delta)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
+    """`find_max` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_max`, without `less` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Attributes:
+        p: An upper limit on the chance that one call is wrong.
+        algorithm: With p, the baseline to run.
+        max_repeats: The most times that an ordered pair is asked about.
+        tolerance: How far above 1/2 the best item's share of wins over the answer may be.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+
+    Example:
+        >>> with MaxSearch([4, 9, 2], delta=0.01, seed=0) as search:
+        ...     while question := search.ask():
+        ...         a, b = question.items
+        ...         search.tell(question, a < b)
+        >>> search.result().answer
+        9
+    """
+
+    finder = "find_max"
+
+    max_repeats: int | None = None
+    tolerance: float | None = None
+
+    @property
+    def may_run_out(self) -> bool:
+        return self.p is None or self.max_queries is None
+
+    def _check_arguments(self) -> None:
+        if self.max_repeats is not None:
+            self.max_repeats = checks.whole_number("max_repeats", self.max_repeats, 1)
+            if self.algorithm is not None:
+                raise ValueError(
+                    f"algorithm={self.algorithm!r} repeats pairs; leave it out to use max_repeats"
+                )
+        if self.tolerance is not None:
+            self.tolerance = checks.probability("tolerance", self.tolerance)
+            if self.p is not None or self.max_repeats is not None:
+                raise ValueError(
+                    f"tolerance={self.tolerance} needs many duels of near-ties, which p and "
+                    "max_repeats each rule out; leave those out"
+                )
+        bets = self.p is None or self.workers > 1 or self.max_repeats
+        self._choose_script(None if bets else "champion-max")
+
+    def _start(self, rng: Generator) -> Strategy:
+        if self.max_repeats:
+            return LimitedDuels(self.n, self.p, self.delta, self.max_repeats, rng)
+        self._allow_for_lost_calls(rng)
+        if self._script:
+            return Controlled(ScriptedMax(*self._script, self.n, rng))
+        if self.tolerance:
+            return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng))
+        if self.p:
+            return Controlled(Duels(self.n, self.p, self.delta, rng))
+        return Controlled(ConfirmedDuels(self.n, self.delta, rng))
+
+    def _default_budget(self) -> float:
+        budget = self._budget_for(1)
+        if self.p:
+            budget = max(budget, Scale(max(1, self.n), -math.log(self.delta)).budget(self.p))
+        if self.tolerance:
+            return budget + 2 * duels_of_equals(self.n, self.delta, self.tolerance)
+        return math.inf if self._script else math.ceil(budget)
+
+    def _other_remedy(self) -> str:
+        if self.tolerance:
+            return f", or with a tolerance= above {self.tolerance:g}"
+        return ", or, if these are near-ties, with a tolerance= such as 0.1 and no p"
+
+    def _result(self, found: list[int]) -> MaxResult[T]:
+        if not found:
+            return MaxResult(None, None, 0)
+        return MaxResult(self._items[found[0]], found[0], self.queries)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class TopSearch(_JudgeSearch[T, TopResult[T]]):
+    """`find_top` with the calls left to you: `ask` for a question, and `tell` its verdict.
+
+    It takes the arguments of `find_top`, without `less` and `progress`. Up to `workers`
+    questions are open at once. It is not safe to share between threads.
+
+    Attributes:
+        k: How many places to fill.
+
+    Raises:
+        ValueError: An argument is out of range, or `resume` or `journal` is of another search.
+    """
+
+    finder = "find_top"
+
+    k: int
+
+    @property
+    def may_run_out(self) -> bool:
+        return True
+
+    def _check_arguments(self) -> None:
+        self.k = checks.whole_number("k", self.k, min(1, self.n), self.n)
+
+    def _start(self, rng: Generator) -> Strategy:
+        self._duels = TopDuels(self.n, self.k, self.delta, rng)
+        return Controlled(self._duels)
+
+    def _default_budget(self) -> float:
+        return self._budget_for(self.k)
+
+    def _other_remedy(self) -> str:
+        return ", or, if these are near-ties, take the ranking as it is"
+
+    def _result(self, found: list[int]) -> TopResult[T]:
+        top, certain = found[: self.k], self._duels.certain if self.n > 1 else self.k
+        return TopResult([self._items[index] for index in top], top, found, certain, self.queries)
