@@ -9,12 +9,14 @@ for a failure. A crash is a failure too. After a kill, the same command line car
 
 import argparse
 import hashlib
+import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -24,36 +26,65 @@ from noisy_env import baselines
 # A shell reports a command that died of signal s as 128 + s.
 _SKIPPED, _CRASHED_IN_A_SHELL = 125, range(129, 193)
 _SUSPICIOUS_RUNS = 30
+_FINDS_THE_REPOSITORY = "GIT_DIR", "GIT_WORK_TREE", "GIT_COMMON_DIR"
 
 
-def git(*arguments: str | Path) -> str:
-    done = subprocess.run(["git", *arguments], capture_output=True, text=True, errors="replace")
+def git(*arguments: str | Path, env: dict[str, str] | None = None) -> str:
+    done = subprocess.run(["git", *arguments], capture_output=True, env=env)
     if done.returncode:
-        raise RuntimeError(f"git {' '.join(map(str, arguments))}: {done.stderr.strip()}")
-    return done.stdout.strip()
+        said = os.fsdecode(done.stderr).strip()
+        raise RuntimeError(f"git {' '.join(map(str, arguments))}: {said}")
+    return os.fsdecode(done.stdout).strip()
 
 
-def describe(commit: str) -> str:
-    return git("show", "--no-patch", "--format=%H %s", commit)
+class Repository:
+    """The user's repository. Finding it clears the variables that point git at their checkout."""
+
+    def __init__(self) -> None:
+        without_git = {name: value for name, value in os.environ.items() if name[:4] != "GIT_"}
+        local = git("rev-parse", "--local-env-vars", env=without_git).split()
+        cleared = {name: os.environ.pop(name) for name in local if name in os.environ}
+        finding = {name: value for name, value in cleared.items() if name in _FINDS_THE_REPOSITORY}
+        self.git_dir = Path(git("rev-parse", "--absolute-git-dir", env=os.environ | finding))
+
+    def git(self, *arguments: str | Path) -> str:
+        return git("--git-dir", self.git_dir, *arguments)
+
+    def describe(self, commit: str) -> str:
+        return self.git("show", "--no-patch", "--format=%H %s", commit)
 
 
 @contextmanager
-def worktree(commit: str, note: Path) -> Iterator[Path]:
+def worktree(repository: Repository, commit: str, note: Path) -> Iterator[Path]:
     """`note` has its path, so that the next run can remove one that a kill left behind."""
 
-    def remove() -> None:
-        if note.exists() and (path := note.read_text()):
-            # It fails if a kill came before git knew of the folder. Twice forces a locked one.
-            subprocess.run(["git", "worktree", "remove", "-ff", path], capture_output=True)
+    def remove(folder: Path) -> None:
+        # Git refuses a folder that is not one of its worktrees. Twice forces a locked one.
+        with suppress(RuntimeError):
+            repository.git("worktree", "remove", "-ff", folder)
+
+    if note.exists():
+        stale = Path(os.fsdecode(note.read_bytes())).resolve()
+        if re.fullmatch(r"flaky-bisect-\w{8}", stale.name):
+            remove(stale)
+    folder = Path(tempfile.mkdtemp(prefix="flaky-bisect-")).resolve()
+    try:
+        note.write_bytes(bytes(folder))
+        repository.git("worktree", "add", "--detach", "--no-checkout", folder, commit)
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        remove(folder)
         note.unlink(missing_ok=True)
 
-    remove()
-    note.write_text(folder := tempfile.mkdtemp(prefix="flaky-bisect-"))
-    try:
-        git("worktree", "add", "--detach", folder, commit)
-        yield Path(folder)
-    finally:
-        remove()
+
+def require_ours(folder: Path) -> None:
+    """The command, or git's config, could point git from our folder at the user's checkout."""
+    top, git_dir = git("-C", folder, "rev-parse", "--show-toplevel", "--absolute-git-dir").split(
+        "\n"
+    )
+    if Path(top) != folder or folder.name not in Path(git_dir).parts:
+        raise RuntimeError(f"refusing to clean {folder}: git there now means {top} and {git_dir}")
 
 
 class Test:
@@ -65,10 +96,13 @@ class Test:
 
     def __call__(self, commit: str) -> bool | baselines.Abstention:
         if commit != self._commit:
+            require_ours(self._folder)
             git("-C", self._folder, "checkout", "--force", "--detach", commit)
             # What was built at another commit could carry its fault to this one.
             git("-C", self._folder, "clean", "-ffdx")
             self._commit = commit
+        # Makefiles read PWD, which would still be the user's checkout.
+        os.environ["PWD"] = str(self._folder)
         with self._log.open("wb") as log:
             code = subprocess.call(
                 self._command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -85,8 +119,16 @@ class Test:
         return baselines.SKIP if code == _SKIPPED else code != 0
 
 
-def bisect(good: str, bad: str, test: Test, state: Path, options: argparse.Namespace) -> int:
+def bisect(
+    repository: Repository,
+    good: str,
+    bad: str,
+    test: Test,
+    state: Path,
+    options: argparse.Namespace,
+) -> int:
     """Search the line of first parents. If that leads to a merge, search what it brought in."""
+    git, describe = repository.git, repository.describe
     healthy, tips, delta = [good], [bad], options.delta
     culprit: list[str] = []
     while tips:
@@ -153,20 +195,27 @@ def parse(arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
 
 
 def run(options: argparse.Namespace, command: list[str]) -> int:
+    repository = Repository()
+    git = repository.git
     names = options.good, options.bad
     good, bad = (git("rev-parse", "--verify", f"{name}^{{commit}}") for name in names)
     if good == bad or git("rev-list", "-1", good, "--not", bad):
         raise ValueError(f"GOOD must be an ancestor of BAD, got {' and '.join(names)}")
     name = hashlib.sha256(ascii([good, bad, command]).encode()).hexdigest()[:16]
-    state = Path(git("rev-parse", "--absolute-git-dir"), "flaky-bisect", name)
+    state = repository.git_dir / "flaky-bisect" / name
     # Other settings may take another way through the merges, so each has its own journals.
     journals = state / "-".join(map(str, ["delta", options.delta, *(options.rates or ())]))
     state.mkdir(parents=True, exist_ok=True)
-    with FileLock(state / "lock", timeout=0), worktree(bad, state / "worktree") as folder:
+    with (
+        FileLock(state / "lock", timeout=0),
+        worktree(repository, bad, state / "worktree") as folder,
+    ):
         if options.restart:
             shutil.rmtree(journals, ignore_errors=True)
         print(f"The runs, and the last one's output, are kept in {state}", file=sys.stderr)
-        return bisect(good, bad, Test(command, folder, state / "output"), journals, options)
+        return bisect(
+            repository, good, bad, Test(command, folder, state / "output"), journals, options
+        )
 
 
 def main() -> int:
