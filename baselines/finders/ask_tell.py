@@ -127,6 +127,10 @@ class Search(ABC, Generic[T, Result]):
     def _complaints(self, responses: list[Call]) -> list[str]:
         return diagnosis.complaints(responses, None, self.settled)
 
+    def _caveat(self, result: Result) -> str:
+        """What a user should know of a settled result."""
+        return ""
+
     def _default_budget(self) -> float:
         return math.inf
 
@@ -205,7 +209,10 @@ class Search(ABC, Generic[T, Result]):
             What the `find_` function would return.
         """
         progress, contenders = self.progress, tuple(self._strategy.contenders())
+        result = self._result(self._strategy.found())
         reason = f"the evidence is enough for delta={self.delta:g}"
+        if caveat := self._caveat(result):
+            reason += f"; {caveat}"
         obstacle = None if self.settled else self._obstacle()
         if obstacle:
             reason = reasons.explained(obstacle, self._standings(progress.responses, contenders))
@@ -215,7 +222,6 @@ class Search(ABC, Generic[T, Result]):
                 obstacle == REPEATS
             ):
                 diagnosis.warn(complaint)
-        result = self._result(self._strategy.found())
         return replace(
             result, settled=self.settled, contenders=contenders, reason=reason, progress=progress
         )

@@ -225,6 +225,7 @@ def find_first(
     p: float | None = None,
     rates: Rates | None = None,
     delta: float,
+    switch_cost: float = 0,
     seed: int | None = None,
     max_queries: int | None = None,
     resume: Progress | None = None,
@@ -246,6 +247,8 @@ def find_first(
         rates: `(healthy, broken)`: the check says True at most that often on a healthy item, and at
             least that often on a broken one. 0 and 1 are allowed, and `healthy` may be a list.
         delta: The chance of a wrong answer that you accept.
+        switch_cost: What it costs, in calls, to ask about another item than the last, such as a
+            build. The search then makes more calls and fewer switches.
         seed: Fixes the search's own random choices. Leave it out, or use a new one each time.
         max_queries: The most new calls to make. With p or rates, reaching it raises. Without, the
             result is unsettled, and the default is 600 ln(n/delta) in all.

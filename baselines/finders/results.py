@@ -37,7 +37,8 @@ class SearchResult(Generic[Response]):
         return [] if self.progress is None else cast(list[Response], self.progress.responses)
 
     def _describe(self, finding: str, queries: int) -> str:
-        state, why = "settled", ""
+        state, caveat = "settled", self.reason.partition("; ")[2]
+        why = f", but {caveat}" if caveat else ""
         if not self.settled:
             state = f"NOT settled among positions {_short.repr(list(self.contenders))}"
             why = f": {self.reason}" if self.reason else ""
@@ -143,11 +144,14 @@ class FirstResult(SearchResult[CheckResponse], Generic[T]):
             item is broken.
         index: Its position, or None.
         queries: How many calls returned.
+        earlier_failures: The positions before `index` at which the check said True. Either healthy
+            items are flaky too, or the rate changes more than once.
     """
 
     item: T | None
     index: int | None
     queries: int
+    earlier_failures: tuple[int, ...] = field(default=(), compare=False)
 
     def __bool__(self) -> bool:
         return self.index is not None

@@ -2,16 +2,24 @@
 
 import math
 import reprlib
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Floats
 from noisy_env.theory.e_values import payoff
+
+from ..oracles import SKIP, Call
 
 Rates = tuple[float | Iterable[float], float]
 
 # No bet pays less than this share, so that an item outlives a lost call even at a rate of 0 or 1.
 # The first is too small to cost anything. The second holds once the item has had a lost call.
 _FLOOR, _FLOOR_AFTER_A_LOSS = 1e-4, 0.1
+# The bets against a stated rate: how far the true one is guessed to lie. The first stakes nothing.
+_TOWARDS_THE_OTHER_RATE = np.array([[0], [0.1], [0.4], [0.8]])
 
 
 class CheckBets:
@@ -65,3 +73,32 @@ def checked_rates(p: float | None, rates: Rates | None, n: int) -> tuple[list[fl
             "the check says True, so if True means a pass, negate the check"
         )
     return each[:n], broken
+
+
+def evidence_against_rates(
+    calls: list[Call], healthy: list[float], broken: float, in_order: bool
+) -> float:
+    """The log evidence against the rates, whichever items are the broken ones.
+
+    It bets that the true rates are closer together. With `in_order`, the healthy items come first.
+    """
+    counts = Counter(call for call in calls if call[-1] is not SKIP)
+    items = sorted({item for item, _ in counts})
+    passes, flags, lost = np.array(
+        [[counts[item, said] for item in items] for said in (False, True, None)]
+    )
+
+    def payoffs(stated: Floats, other: Floats) -> Floats:
+        """By bet and item."""
+        guessed = stated + _TOWARDS_THE_OTHER_RATE * (other - stated)
+        logs = np.log(np.maximum([1 - guessed, guessed], 1e-300))
+        on_pass, on_flag = logs - logs[:, :1]
+        return passes * on_pass + flags * on_flag + lost * np.minimum(on_pass, on_flag)
+
+    rates = np.array([healthy[item] for item in items]), np.full(len(items), broken)
+    if_healthy, if_broken = payoffs(*rates)[:, None], payoffs(*rates[::-1])
+    gains = if_healthy - if_broken
+    # For each pair of bets, the healthy items are taken to be those that leave the least evidence.
+    least = gains.cumsum(axis=2).min(axis=2, initial=0) if in_order else gains.clip(max=0).sum(2)
+    logs = if_broken.sum(axis=1) + least
+    return float(np.logaddexp.reduce(logs, axis=None) - math.log(logs.size))

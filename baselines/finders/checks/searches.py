@@ -1,7 +1,9 @@
 """The searches that screen items with a check: `find_any` and `find_all`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from numpy.random import Generator
 
@@ -12,13 +14,15 @@ from ..results import AllResult, AnyResult
 from ..scripted import ScriptedAny
 from ..searches import ScriptedSearch, SearchWithP
 from ..strategy import Strategy
-from .rates import Rates, checked_rates
+from .rates import Rates, checked_rates, evidence_against_rates
 from .screening import Screening
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CheckSearch(SearchWithP[T, Result]):
     oracle = CHECK
+    # Whether all the healthy items come before the broken ones.
+    _in_order: ClassVar[bool] = False
 
     rates: Rates | None = None
 
@@ -27,6 +31,20 @@ class CheckSearch(SearchWithP[T, Result]):
 
     def _check_arguments(self) -> None:
         self._healthy, self._broken = checked_rates(self.p, self.rates, self.n)
+
+    def _complaints(self, responses: list[Call]) -> list[str]:
+        if (found := super()._complaints(responses)) or (self.p is None and self.rates is None):
+            return found
+        calls = self._history.calls
+        evidence = evidence_against_rates(calls, self._healthy, self._broken, self._in_order)
+        if evidence < -math.log(self.delta / 2):
+            return []
+        standings = self._standings(responses, range(self.n))
+        return [
+            "the calls contradict the rates, so the promise is void: healthy items are flagged "
+            f"more often than was stated, or broken ones less; {standings}; "
+            "search again with rates that are closer together, or for find_first with none"
+        ]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

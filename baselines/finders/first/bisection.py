@@ -19,16 +19,17 @@ from noisy_env.theory.e_values import Arrays, round_stochastically
 from ..oracles import SKIP, Call, Positions, Verdict
 from ..strategy import Obstacle, Strategy
 from .change_points import KnownRates, UnknownRates
+from .skips import Skips
 
 _QUANTILES = np.linspace(0.03, 0.97, 24)
 # A place that is still in counts as at least this likely, or rounding errors would hide it.
 _LEAST_LOG_ODDS = -20
-# Items that cannot be tried come in runs. This is the chance given to the neighbour of one.
-_BESIDE_A_SKIP = 0.1
 # Each new item adds a stretch to every later call's work, so an old one is asked if nearly as good.
 _NEW_ITEM = 0.98
 # Evidence is rounded over its last rise, in nats, but a large rise is seldom repeated in full.
 _WIDEST_STEP = 0.5
+
+UNSKIP = "make those items testable, and search them with a new journal"
 
 
 class Bisection(Strategy):
@@ -38,39 +39,39 @@ class Bisection(Strategy):
     """
 
     def __init__(
-        self, n: int, model: KnownRates | UnknownRates, delta: float, rng: Generator
+        self,
+        n: int,
+        model: KnownRates | UnknownRates,
+        delta: float,
+        switch_cost: float,
+        rng: Generator,
     ) -> None:
         first, last = model.places
         super().__init__(n, settled=first == last)
         self._model, self._rng, self._threshold = model, rng, -math.log(delta)
         self._rivals = Rivals(max(2, last - first + 1))
-        self._tried, self._askable = np.arange(0), np.arange(n)
+        self._tried, self._skips = np.arange(0), Skips(n)
         self._lows, self._highs = np.array([first]), np.array([last])
         # For each stretch: whether it is in, its log evidence, and what rounding has added to that.
         self._is_in, self._unrounded, self._roundings = np.array([True]), np.zeros(1), np.zeros(1)
         self._pending: Counter[int] = Counter()
-        # For each item that has had a call, its verdicts less its skips.
-        self._credit: Counter[int] = Counter()
+        # `_current` is the item of the latest proposal, which needs no switch.
+        self._switch_cost = switch_cost
+        self._current: int | None = None
 
     def propose(self) -> Positions | None:
-        if self._is_hidden():
+        if self.obstacle():
             return None
-        self._pending[item := self._choose()] += 1
-        return (item,)
+        self._current = self._choose()
+        self._pending[self._current] += 1
+        return (self._current,)
 
     def _choose(self) -> int:
         items = self._candidates()
-        seen = sorted({-1, *self._credit, self.n})
-        works = [_BESIDE_A_SKIP if self._credit[item] < 0 else 1 for item in seen]
         crowding = [1 + self._pending[item] for item in items.tolist()]
-        worth = self._information(items) * np.interp(items, seen, works) / crowding
-        worth *= [1 if item in self._credit else _NEW_ITEM for item in items.tolist()]
+        worth = self._information(items) * self._skips.chance_of_a_verdict(items) / crowding
+        worth *= [1 if item in self._skips.streaks else _NEW_ITEM for item in items.tolist()]
         return int(items[worth.argmax()])
-
-    def _is_hidden(self) -> bool:
-        """Whether only skipped items lie between the places that are in."""
-        ends = self._lows[self._is_in][0], self._highs[self._is_in][-1]
-        return not np.ptp(self._askable.searchsorted(ends))
 
     def _posterior(self) -> tuple[Rows, Rows, Floats]:
         """The first place, the size and the chance of each stretch that is in."""
@@ -86,17 +87,24 @@ class Bisection(Strategy):
         at = ends.searchsorted(_QUANTILES)
         places = lows[at] + (sizes[at] * (1 - (ends[at] - _QUANTILES) / masses[at])).astype(int)
         places = np.concatenate([places, lows[at], lows[at] + sizes[at], lows[:1]])
-        after = self._askable.searchsorted(places)
-        return np.unique(self._askable.take([after - 1, after], mode="clip"))
+        if self._switch_cost and self._current is not None:
+            places = np.append(places, self._current)
+        after = self._skips.askable.searchsorted(places)
+        return np.unique(self._skips.askable.take([after - 1, after], mode="clip"))
 
     def _information(self, items: Rows) -> Floats:
-        """The mutual information of the place and each item's verdict."""
+        """The mutual information of the place and each item's verdict, per unit of cost."""
         lows, sizes, masses = self._posterior()
         healthy, broken = self._model.rates[:, self._is_in]
         if_broken = masses * np.clip((items[:, None] - lows + 1) / sizes, 0, 1)
         if_healthy = masses - if_broken
         noise = if_broken @ _entropy(broken) + if_healthy @ _entropy(healthy)
-        return _entropy(if_broken @ broken + if_healthy @ healthy) - noise
+        information = _entropy(if_broken @ broken + if_healthy @ healthy) - noise
+        if not self._switch_cost:
+            return information
+        # A switch is shared by all the calls that it takes to learn whether the item is broken.
+        share = np.clip(information / _entropy(if_broken.sum(axis=1)), 0, 1)
+        return information / (1 + self._switch_cost * np.where(items == self._current, 0, share))
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
         self._pending[positions[0]] -= 1
@@ -104,17 +112,23 @@ class Bisection(Strategy):
 
     def replay(self, calls: list[Call]) -> None:
         for item, verdict in calls:
+            self._current = item
             self._take(item, verdict)
 
     def _take(self, item: int, verdict: Verdict | None) -> None:
         if self.settled:
             return
-        self._credit[item] += -1 if verdict is SKIP else verdict is not None
-        if verdict is SKIP and self._credit[item] < 0:
-            self._askable = self._askable[self._askable != item]
-        # An item that could be tried before may be skipped for its verdict, so that call is lost.
-        if verdict is not SKIP or self._credit[item] >= 0:
+        self._skips.record(item, skipped=verdict is SKIP, lost=verdict is None)
+        if verdict is not SKIP:
             self._bet(item, verdict if isinstance(verdict, bool) else None)
+        if gap := self._likeliest_gap():
+            self._skips.retry(*gap)
+
+    def _likeliest_gap(self) -> tuple[int, int] | None:
+        """The askable items around the likeliest stretch, if none lies inside it."""
+        best = np.where(self._is_in, self._model.log_odds, -np.inf).argmax()
+        low, high = self._skips.neighbours(self._lows[best])
+        return (low, high) if high >= self._highs[best] else None
 
     def _bet(self, item: int, flagged: bool | None) -> None:
         at = int(self._tried.searchsorted(item))
@@ -168,12 +182,11 @@ class Bisection(Strategy):
         return [item for low, high in stretches for item in range(low, min(high + 1, self.n))]
 
     def obstacle(self) -> Obstacle | None:
-        maybe_none = self._highs[self._is_in][-1] == self.n
-        return (
-            "skipped items hide the change: it is at one of the contenders"
-            + (", or nowhere" if maybe_none else ""),
-            "make those items testable, and search them with a new journal",
-        )
+        first, last = self._lows[self._is_in][0], self._highs[self._is_in][-1]
+        if self._skips.neighbours(first)[1] < last:
+            return None
+        nowhere = ", or nowhere" if last == self.n else ""
+        return f"skipped items hide the change: it is at one of the contenders{nowhere}", UNSKIP
 
 
 def _entropy(chances: Floats) -> Floats:

@@ -11,7 +11,7 @@ columns. On stretch s, the items of the columns before s are healthy, and the ot
 
 import numpy as np
 
-from noisy_env._internal.arrays import Floats
+from noisy_env._internal.arrays import Floats, Rows
 
 from ..checks.rates import CheckBets
 
@@ -84,18 +84,28 @@ class UnknownRates:
     def _update(self) -> None:
         healthy = _sums_before(self._counts)
         # By side (healthy, broken), kind of call and stretch.
-        sides = np.array([healthy, healthy[:, -1:] - healthy])
-        verdicts = sides[:, :2]
-        on_grid = verdicts.transpose(0, 2, 1) @ _LOG_GRID
-        self.log_odds, self.rates = _averaged(on_grid)
-        self._means, self._maxima = self.log_odds, _log_maxima(verdicts)
-        # A lost call counts as its less likely verdict in a mean, and as certain in a maximum.
-        if (lost := sides[:, 2, :, None]).any():
-            self._means = _averaged(on_grid + lost * _LOG_GRID.min(axis=0))[0]
+        self._sides = np.array([healthy, healthy[:, -1:] - healthy])
+        self.log_odds, self.rates = _averaged(self._sides, with_lost=False)
+        has_lost = self._counts[2].any()
+        self._means = _averaged(self._sides, with_lost=True)[0] if has_lost else self.log_odds
+        self._maxima = _log_maxima(self._sides[:, :2])
         self.ceilings = self._means.max() - self._maxima
 
     def log_ratios(self, stretch: int) -> Floats:
         return self._means - self._maxima[stretch]
+
+    def sign_of_a_rise(self) -> float:
+        """How much better, in nats, the best rise fits the calls than one rate does."""
+        return float(self._maxima.max() - self._maxima[0])
+
+    def evidence_of_a_fall(self, sizes: Rows) -> float:
+        """The log of the mean likelihood of a rate that falls, over the greatest of one that rises.
+
+        `sizes` counts the places of each stretch.
+        """
+        falling = _averaged(self._sides[::-1], with_lost=True)[0][sizes > 0]
+        mean = np.logaddexp.reduce(falling + np.log(sizes[sizes > 0] / sizes.sum()))
+        return float(mean - self._maxima.max())
 
 
 def _sums_before(columns: Floats) -> Floats:
@@ -115,8 +125,12 @@ def _prior() -> Floats:
 _PRIOR = _prior()
 
 
-def _averaged(on_grid: Floats) -> tuple[Floats, Floats]:
-    """Each stretch's log mean likelihood and mean rates, from logs by side, stretch and rate."""
+def _averaged(sides: Floats, with_lost: bool) -> tuple[Floats, Floats]:
+    """Each stretch's log mean likelihood and mean rates, from counts by side, kind and stretch."""
+    on_grid = sides[:, :2].transpose(0, 2, 1) @ _LOG_GRID
+    # A lost call counts as its less likely verdict in a mean, and as certain in a maximum.
+    if with_lost:
+        on_grid += sides[:, 2, :, None] * _LOG_GRID.min(axis=0)
     tops = on_grid.max(axis=2)
     healthy, broken = np.exp(np.maximum(on_grid - tops[:, :, None], -700))
     healthy, broken = healthy[:, :-1] * _PRIOR, broken[:, 1:]

@@ -14,7 +14,8 @@ from numpy.random import Generator
 
 from noisy_env._internal.arrays import Floats
 
-from .bisection import Bisection
+from ..strategy import Obstacle
+from .bisection import UNSKIP, Bisection
 from .change_points import UnknownRates
 
 # The share of the evidence that is by universal inference. It rules out far places early on.
@@ -23,6 +24,21 @@ _UNIVERSAL = 0.1
 _LIKELY = 0.35
 # After so many calls in which no place went out, the true one may be out already.
 _STALLED = 100
+# Looking for a fall in the rate takes as long as a call's other work, so it is done this seldom.
+_CALLS_BETWEEN_CHECKS = 8
+# The search gives up on a change that seems to lie in a skipped end after this x ln(n/delta) calls.
+_BUDGET_FOR_A_SKIPPED_END = 50
+# After so many calls with under so many nats for a rise, one call in so many goes to an end.
+_CALLS_BEFORE_CONTROLS, _SIGN_OF_A_RISE, _CALLS_A_CONTROL = 16, 2, 3
+
+_FALLS = (
+    "the check says True less often on later items, and the search assumes a rise",
+    "to find where the rate falls, negate the check and search with a new journal",
+)
+_SKIPPED_END = (
+    "skipped items at an end seem to hide the change, as the others show no rise in the rate",
+    f"{UNSKIP}, or, if the rise may be slight, search the others alone",
+)
 
 Bracket = tuple[int, int]
 
@@ -33,18 +49,53 @@ class PairedBisection(Bisection):
     Until then the pair pays the least that it could, and so it does for good if a call is lost.
     """
 
-    def __init__(self, n: int, delta: float, rng: Generator) -> None:
-        super().__init__(n, UnknownRates(n), delta, rng)
+    def __init__(self, n: int, delta: float, switch_cost: float, rng: Generator) -> None:
+        self._unknown_rates = UnknownRates(n)
+        super().__init__(n, self._unknown_rates, delta, switch_cost, rng)
         self._log_payoffs: dict[Bracket, float] = defaultdict(float)
         # For each item, the pairs that wait for it, and what more each pays on a False or a True.
         self._begun: dict[int, deque[tuple[Bracket, Floats]]] = defaultdict(deque)
         self._places_in, self._calls_stalled = n - 1, 0
+        self._calls, self._sum_of_items, self._falls = 0, 0, False
+
+    def obstacle(self) -> Obstacle | None:
+        if self._falls:
+            return _FALLS
+        if hidden := super().obstacle():
+            return hidden
+        if self._calls < _BUDGET_FOR_A_SKIPPED_END * (math.log(self.n) + self._threshold):
+            return None
+        gap = self._likeliest_gap()
+        return _SKIPPED_END if gap and (gap[0] < 0 or gap[1] == self.n) else None
 
     def _choose(self) -> int:
-        for item, pairs in self._begun.items():
-            if len(pairs) > self._pending[item] and self._credit[item] >= 0:
-                return item
-        return super()._choose()
+        waiting = {
+            item: count
+            for item, pairs in self._begun.items()
+            if (count := len(pairs) - self._pending[item]) > 0
+            and not self._skips.is_suspended(item)
+        }
+        if not waiting:
+            return self._neglected_end() if self._needs_a_control() else super()._choose()
+        # Where a switch is dear, pairs are begun in a batch and then ended in a batch.
+        if self._switch_cost and (current := self._current) is not None:
+            batch = math.sqrt(self._switch_cost * self._calls) / 2
+            if current in waiting or (sum(waiting.values()) < batch and self._next_pair(current)):
+                return current
+        return next(iter(waiting))
+
+    def _needs_a_control(self) -> bool:
+        """A search for a rise keeps to one end if the rate falls, and would never see the fall."""
+        stay = 1 + int(self._switch_cost)
+        return (
+            self._calls >= _CALLS_BEFORE_CONTROLS
+            and (self._calls + self._pending.total()) // stay % _CALLS_A_CONTROL == 1
+            and self._unknown_rates.sign_of_a_rise() < _SIGN_OF_A_RISE
+        )
+
+    def _neglected_end(self) -> int:
+        first, last = self._skips.askable[[0, -1]].tolist()
+        return first if self._sum_of_items > self._calls * (first + last) / 2 else last
 
     def _bet(self, item: int, flagged: bool | None) -> None:
         if pairs := self._begun.get(item):
@@ -53,6 +104,11 @@ class PairedBisection(Bisection):
         else:
             self._begin_pair(item, flagged)
         super()._bet(item, flagged)
+        self._calls, self._sum_of_items = self._calls + 1, self._sum_of_items + item
+        if self.settled or not self._calls % _CALLS_BETWEEN_CHECKS:
+            evidence = self._unknown_rates.evidence_of_a_fall(self._highs - self._lows + 1)
+            self._falls |= evidence >= self._threshold
+            self.settled &= not self._falls
         places_in = (self._highs - self._lows + 1)[self._is_in].sum()
         self._calls_stalled = self._calls_stalled + 1 if places_in == self._places_in else 0
         self._places_in = places_in
@@ -72,21 +128,27 @@ class PairedBisection(Bisection):
             self._unrounded[back] = np.maximum(self._evidence()[back], 0)
             self._roundings[back] = -self._unrounded[back]
 
-    def _begin_pair(self, item: int, flagged: bool | None) -> None:
+    def _next_pair(self, item: int) -> tuple[Bracket, Floats] | None:
+        """The bracket and the log payoffs of the pair that a call on this item would begin."""
         lows, sizes, masses = self._posterior()
         best = (masses / sizes).argmax()
-        after = self._askable.searchsorted(lows[best])
+        bracket = low, high = self._skips.neighbours(lows[best])
         # Where skips reach an end of the items, one side of the likeliest place cannot be tried.
-        if not 0 < after < len(self._askable):
-            return
-        bracket = low, high = int(self._askable[after - 1]), int(self._askable[after])
+        if item not in bracket or low < 0 or high == self.n:
+            return None
         chance = masses @ np.clip(
             (np.minimum(lows + sizes - 1, high) - np.maximum(lows - 1, low)) / sizes, 0, 1
         )
-        if item not in bracket or chance < _LIKELY:
-            return
+        if chance < _LIKELY:
+            return None
         rates = self._model.rates[:, self._is_in][:, best]
-        payoffs = paired_payoffs(rates[0], rates[1], stake=math.sqrt(min(chance, 1)))
+        return bracket, paired_payoffs(rates[0], rates[1], stake=math.sqrt(min(chance, 1)))
+
+    def _begin_pair(self, item: int, flagged: bool | None) -> None:
+        if not (pair := self._next_pair(item)):
+            return
+        bracket, payoffs = pair
+        low, high = bracket
         payoffs = payoffs if item == low else payoffs.T
         by_second = payoffs.min(axis=0) if flagged is None else payoffs[+flagged]
         self._log_payoffs[bracket] += by_second.min()

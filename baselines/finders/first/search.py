@@ -1,8 +1,12 @@
 """The search behind `find_first`."""
 
 import math
+import reprlib
+from dataclasses import dataclass
 
 from numpy.random import Generator
+
+from noisy_env._internal import checks
 
 from ..ask_tell import T
 from ..checks.searches import CheckSearch
@@ -15,6 +19,7 @@ from .change_points import KnownRates
 from .paired_bisection import PairedBisection
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class FirstSearch(CheckSearch[T, FirstResult[T]]):
     """`find_first` with the calls left to you: `ask` for a question, and `tell` its verdict.
 
@@ -24,12 +29,16 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
     Attributes:
         p: An upper limit on the chance that one call is wrong.
         rates: How often the check says True: at most on a healthy item, at least on a broken one.
+        switch_cost: What it costs, in calls, to ask about another item than the last.
 
     Raises:
         ValueError: An argument is out of range, or `resume` or `journal` is of another search.
     """
 
     oracle, finder = SKIPPING_CHECK, "find_first"
+    _in_order = True
+
+    switch_cost: float = 0
 
     @property
     def may_run_out(self) -> bool:
@@ -40,6 +49,7 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
         return self.p is not None or self.rates is not None
 
     def _check_arguments(self) -> None:
+        self.switch_cost = checks.non_negative("switch_cost", self.switch_cost)
         if self._has_rates:
             super()._check_arguments()
         elif self.n < 2:
@@ -50,8 +60,9 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
 
     def _start(self, rng: Generator) -> Strategy:
         if self._has_rates:
-            return Bisection(self.n, KnownRates(self._healthy, self._broken), self.delta, rng)
-        return PairedBisection(self.n, self.delta, rng)
+            model = KnownRates(self._healthy, self._broken)
+            return Bisection(self.n, model, self.delta, self.switch_cost, rng)
+        return PairedBisection(self.n, self.delta, self.switch_cost, rng)
 
     def _default_budget(self) -> float:
         if self._has_rates:
@@ -64,6 +75,25 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
         return ", or give rates=, and see that the last item fails more often than the first"
 
     def _result(self, found: list[int]) -> FirstResult[T]:
-        if not found:
-            return FirstResult(None, None, self.queries)
-        return FirstResult(self._items[found[0]], found[0], self.queries)
+        index = found[0] if found else self.n
+        flagged = {item for item, said in self._history.calls if said is True and item < index}
+        item = self._items[index] if found else None
+        return FirstResult(item, index if found else None, self.queries, tuple(sorted(flagged)))
+
+    def _caveat(self, result: FirstResult[T]) -> str:
+        if (index := result.index) is None:
+            return ""
+        if not self._has_rates and result.earlier_failures:
+            earlier = reprlib.repr(list(result.earlier_failures))
+            return (
+                f"the check also said True before the answer, at positions {earlier}; if healthy "
+                f"items never do, an earlier change is in items[:{index}], so search those"
+            )
+        # No call contradicts a rate of 0, since the search takes any True for the change.
+        trusts_one_true = self._has_rates and self._healthy[index] == 0 and self._broken < 1
+        if trusts_one_true and self._history.calls.count((index, True)) == 1:
+            return (
+                "the answer rests on one True, which a healthy rate of 0 takes as proof; if "
+                "healthy items can ever fail, search again with a higher rate"
+            )
+        return ""

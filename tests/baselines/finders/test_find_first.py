@@ -130,7 +130,7 @@ def test_a_long_run_of_skips_is_not_walked_through_unless_it_holds_the_change(ar
 
 def test_skips_at_the_ends_or_everywhere():
     result = find_first("abcd", lambda _: SKIP, rates=(0, 1), delta=0.1)
-    assert (result.contenders, result.index, result.queries) == ((0, 1, 2, 3), None, 4)
+    assert (result.contenders, result.index, result.queries) == ((0, 1, 2, 3), None, 12)
     assert "or nowhere" in result.reason
     assert find_first("abcd", lambda _: SKIP, delta=0.1).contenders == (1, 2, 3)
     check = flaky(4, (0, 1), np.random.default_rng(0), skipped={0, 7})
@@ -215,7 +215,7 @@ def test_universal_inference_has_a_mean_of_at_most_1():
     assert mean.max() <= 1
 
 
-@pytest.mark.parametrize("arguments", [{"rates": (0.1, 0.7)}, {}])
+@pytest.mark.parametrize("arguments", [{"rates": (0.1, 0.7)}, {}, {"switch_cost": 10}])
 def test_a_search_in_instalments_is_the_same_search(arguments, tmp_path):
     def start():
         check = flaky(20, (0.1, 0.7), np.random.default_rng(0), skipped=range(10, 18))
