@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 
-def speaks_for(thing: object, shortcut: str, others: Iterable[str]) -> bool:
+def is_inherited_safely(thing: object, shortcut: str, others: Iterable[str]) -> bool:
     """Whether `thing` has `shortcut`, and none of `others` was replaced since it was written.
 
     An attribute that only `__getattr__` supplies belongs to another object, and does not count.

@@ -36,7 +36,7 @@ def on_processes(
     return _on_a_pool(work, tasks, jobs)
 
 
-def past_deaths(
+def map_surviving_crashes(
     work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
 ) -> Generator[tuple[Task, Result | str], None, None]:
     """As `on_processes`, but a task that kills its worker has that news for its result."""

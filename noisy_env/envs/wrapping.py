@@ -28,7 +28,7 @@ def layers(env: Any) -> Iterator[Any]:
         yield env
 
 
-def has_our_law(env: AnyEnv) -> bool:
+def has_unmodified_dynamics(env: AnyEnv) -> bool:
     """Whether stepping this env is just stepping a `NoisyEnv` with its settings."""
     *wrappers, base = layers(env)
     ours = (is_unmodified(base, NoisyEnv) or is_unmodified(base, NoisyVectorEnv)) and all(

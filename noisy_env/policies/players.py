@@ -10,10 +10,10 @@ import gymnasium as gym
 import numpy as np
 
 from noisy_env._internal.arrays import Action, Flags
-from noisy_env._internal.overrides import speaks_for
+from noisy_env._internal.overrides import is_inherited_safely
 from noisy_env.envs.observations import outline
 from noisy_env.envs.settings import AnyEnv, settings_of
-from noisy_env.envs.wrapping import has_our_law, layers
+from noisy_env.envs.wrapping import has_unmodified_dynamics, layers
 from noisy_env.policies.base import BasePolicy, BatchPolicy, Method, Policy
 from noisy_env.policies.models import Model, ModelPolicy
 
@@ -31,7 +31,7 @@ class Player(NamedTuple):
 def as_player(policy: PolicyLike, env: AnyEnv, deterministic: bool = True) -> Player:
     """A method other than stepping is chosen only where it changes nothing."""
     player = _by_kind(policy, env, deterministic)
-    faithful = has_our_law(env)
+    faithful = has_unmodified_dynamics(env)
     if player.method == "simulated":
         faithful &= settings_of(env).weighable_noise is not None
     elif hasattr(policy, "act") or hasattr(policy, "predict"):
@@ -48,10 +48,12 @@ def _by_kind(policy: PolicyLike, env: AnyEnv, deterministic: bool) -> Player:
             _check_fit(policy, env)
             method = policy.method
         if method == "simulated":
-            intact = speaks_for(policy, "method", ("act", "reset"))
+            intact = is_inherited_safely(policy, "method", ("act", "reset"))
         else:
             shortcuts = ("act_batch", "reset_batch")
-            intact = all(speaks_for(policy, name, ("act", "reset", "plan")) for name in shortcuts)
+            intact = all(
+                is_inherited_safely(policy, name, ("act", "reset", "plan")) for name in shortcuts
+            )
         return Player(policy, method, policy) if intact else Player(policy)
     if hasattr(policy, "predict"):
         model = ModelPolicy(policy, env, deterministic)

@@ -12,7 +12,7 @@ import numpy as np
 from noisy_env._internal import checks, extras
 from noisy_env.envs.settings import SingleEnv, settings_of
 from noisy_env.envs.single import NoisyEnv
-from noisy_env.envs.wrapping import borrowed, has_our_law
+from noisy_env.envs.wrapping import borrowed, has_unmodified_dynamics
 from noisy_env.policies.base import Policy
 from noisy_env.policies.players import PolicyLike, as_player
 
@@ -95,7 +95,7 @@ def record(
 def _recoverable(env: SingleEnv) -> SingleEnv:
     """An env like this one, with a spec that Minari can store."""
     settings = settings_of(env)
-    if not isinstance(env, gym.Env) or not has_our_law(env):
+    if not isinstance(env, gym.Env) or not has_unmodified_dynamics(env):
         raise ValueError(
             f"env must be a single env with no wrappers, got {env}; use minari.DataCollector"
         )

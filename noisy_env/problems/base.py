@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from noisy_env._internal import checks
 from noisy_env._internal.arrays import Counts, Inputs, Rows
-from noisy_env._internal.overrides import speaks_for
+from noisy_env._internal.overrides import is_inherited_safely
 from noisy_env.problems.game import MAX_ITEMS as MAX_ITEMS
 from noisy_env.problems.game import Answer as Answer
 from noisy_env.problems.game import Game
@@ -67,7 +67,7 @@ class Problem(Game):
             b for b in cls.__mro__[1:] if issubclass(b, Problem) and inspect.isabstract(b)
         )
         for claim, premises in cls.premises.items():
-            if not speaks_for(cls, claim, premises):
+            if not is_inherited_safely(cls, claim, premises):
                 setattr(cls, claim, inspect.getattr_static(ruleless, claim))
 
     @property
@@ -254,7 +254,7 @@ class Problem(Game):
         Returns:
             True if the rules have been overridden since it was defined, so that it may not hold.
         """
-        return not speaks_for(type(self), name, RULES)
+        return not is_inherited_safely(type(self), name, RULES)
 
     def make_referee(self, p: float, delta: float, count: int = 0) -> Referee:
         """Make the problem's referee.

@@ -12,7 +12,7 @@ from noisy_env._internal import checks
 from noisy_env._internal.generators import global_generators
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.envs.single import NoisyEnv
-from noisy_env.envs.wrapping import borrowed, has_our_law
+from noisy_env.envs.wrapping import borrowed, has_unmodified_dynamics
 from noisy_env.policies import BasePolicy, proofs
 from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.batching import play_batched
@@ -89,8 +89,8 @@ def evaluate(
     workload = _workload(player, settings, episodes, len(families))
     if not force:
         workload.check()
-    ours = has_our_law(env) and settings.weighable_noise is not None
-    proven = proofs.proven_error(policy, settings) if has_our_law(env) else None
+    ours = has_unmodified_dynamics(env) and settings.weighable_noise is not None
+    proven = proofs.proven_error(policy, settings) if has_unmodified_dynamics(env) else None
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
@@ -146,7 +146,7 @@ def _playing(player: Player, env: AnyEnv, workload: Workload, stack: ExitStack) 
         return partial(play, player.quick, workload.settings)
     if not isinstance(env, gym.Env):
         env = NoisyEnv(**workload.settings.arguments())
-    elif has_our_law(env):
+    elif has_unmodified_dynamics(env):
         env = stack.enter_context(borrowed(env.unwrapped))
     return partial(play_stepwise, player.stepped, env)
 

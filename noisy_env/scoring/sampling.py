@@ -15,12 +15,19 @@ from noisy_env.scoring.workload import Workload
 
 class Sampler:
     def __init__(
-        self, play: Play, workload: Workload, families: Families, seed: int, has_our_law: bool
+        self,
+        play: Play,
+        workload: Workload,
+        families: Families,
+        seed: int,
+        has_unmodified_dynamics: bool,
     ) -> None:
         self._play, self.workload, self.families = play, workload, families
         self._problem, count = workload.settings.problem, len(families)
         self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-        self._uses_posterior = has_our_law and families.shuffled and workload.has_posterior
+        self._uses_posterior = (
+            has_unmodified_dynamics and families.shuffled and workload.has_posterior
+        )
         episodes, delta = workload.episodes, workload.settings.delta
         self.totals = [Totals() for _ in range(count)]
         self.capped = RaoBlackwellPart(count, episodes, workload.pilot, self._uses_posterior, delta)

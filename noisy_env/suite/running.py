@@ -124,7 +124,7 @@ def _run(
     elif jobs == 1:
         ended = workers.on_processes(work, runs, 1)
     else:
-        ended = workers.past_deaths(work, runs, jobs)
+        ended = workers.map_surviving_crashes(work, runs, jobs)
     with closing(ended):
         for run, outcome in ended:
             yield replace(run, failure=outcome) if isinstance(outcome, str) else outcome
