@@ -11,7 +11,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.envs.vector import NoisyVectorEnv
 from noisy_env.policies.base import BatchPolicy
 from noisy_env.scoring.rare.proposals import TiltedBatch
-from noisy_env.scoring.rare.responders import BatchResponder
+from noisy_env.scoring.channels import BatchResponder
 from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, findings_of_tallies
 
 

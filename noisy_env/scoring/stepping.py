@@ -12,7 +12,7 @@ from noisy_env.envs.settings import Info, SingleEnv
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.policies.base import Policy
 from noisy_env.scoring.rare.proposals import TiltedBatch
-from noisy_env.scoring.rare.responders import EpisodeResponder, GivenUp
+from noisy_env.scoring.channels import EpisodeResponder, GivenUp
 from noisy_env.scoring.transcripts import Outcomes, Transcripts
 
 
