@@ -25,9 +25,14 @@ class _Calls:
     ) -> None:
         self.search, self.function, self._redraw = search, function, redraw
         self.failure: Exception | None = None
+        self.journal_failure: SearchStopped | None = None
 
     def next(self) -> Question | None:
-        return None if self.failure is not None else self.search.ask()
+        try:
+            return None if self.failure is not None or self.journal_failure else self.search.ask()
+        except SearchStopped as error:
+            self.journal_failure = error
+            return None
 
     def hear(self, question: Question, outcome: Callable[..., Any], *arguments: Any) -> None:
         search = self.search
@@ -72,10 +77,12 @@ def _calling(
         calls = _Calls(search, function, redraw)
         try:
             yield calls
+            if calls.journal_failure:
+                raise calls.journal_failure
+            if calls.failure is None or search.settled:
+                search.close()
         except KeyboardInterrupt as error:
             raise stop(SearchInterrupted, "the search was interrupted") from error
-        except OSError as error:
-            raise stop(SearchStopped, f"the journal failed with {error!r}") from error
         except BaseException as error:
             # asyncio knows a cancel by its exact type, so the error itself must carry the calls.
             # On Python 3.10, Ctrl-C is the context of the cancel, and is what the user catches.
@@ -83,6 +90,10 @@ def _calling(
             for carrier in (error, context if isinstance(context, KeyboardInterrupt) else error):
                 vars(carrier).update(progress=result.progress, result=result)
             raise
+        finally:
+            # A journal that fails as it closes must not hide why the search stopped.
+            with suppress(SearchStopped):
+                search.close()
         if search.settled:
             return
         if (failure := calls.failure) is not None:

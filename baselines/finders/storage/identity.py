@@ -61,6 +61,16 @@ def identities(
     return names
 
 
+def is_ambiguous(items: list[Any], names: list[object], has_key: bool) -> bool:
+    """Whether two items share a name. Equal strings or numbers may, as either will do."""
+    owners: dict[str, object] = {}
+    return any(
+        owners.setdefault(ascii(name), item) is not item
+        for item, name in zip(items, names, strict=True)
+        if has_key or name is None or not np.isscalar(item)
+    )
+
+
 def plain(item: Any) -> Any:
     """A plain string or number as it is, and else None."""
     is_short_int = type(item) is int and item.bit_length() < 999

@@ -14,6 +14,6 @@ def upgraded(stored: dict[str, Any], newest: int) -> dict[str, Any]:
     return {"stream": 0} | stored
 
 
-def first_fingerprint(items: Sequence[object]) -> str:
+def first_identities(items: Sequence[object]) -> list[object]:
     """The oldest progress knew only plain strings and numbers."""
-    return identity.digest(map(identity.plain, items))
+    return list(map(identity.plain, items))

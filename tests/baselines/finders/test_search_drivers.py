@@ -258,6 +258,30 @@ def test_a_journal_knows_dicts_and_warns_of_items_that_it_cannot_know(tmp_path):
         find_max([Opaque(1), Opaque(2)], pytest.fail, journal=tmp_path / "b", **arguments)
 
 
+def closure(value):
+    return lambda: value
+
+
+@pytest.mark.parametrize(
+    ("items", "key", "ways"),
+    [
+        ([closure(1), closure(2)], None, ["resume", "journal"]),
+        ([{"a": 1}, {"a": 2}], None, ["resume"]),
+        ([{"a": Opaque(1)}, {"a": Opaque(2)}], None, ["resume", "journal"]),
+        ([(0, Opaque(1)), (0, Opaque(2))], None, ["resume", "journal"]),
+        (["a", "A"], str.lower, ["resume", "journal"]),
+        (["a", "b", "a"], None, []),
+        (np.array([1, 2, 1]), None, []),
+    ],
+)
+def test_items_that_share_a_name_draw_a_warning(tmp_path, recwarn, items, key, ways):
+    find = functools.partial(find_max, items, lambda a, b: True, delta=0.1, max_queries=2, key=key)
+    find(resume=find().progress)
+    find(journal=tmp_path / "calls.jsonl")
+    said = [str(warning.message).removeprefix("the ") for warning in recwarn]
+    assert [text.split()[0] for text in said if "pass key=" in text] == ways
+
+
 @pytest.mark.needs("pandas")
 def test_a_data_frame_is_refused_and_a_series_goes_by_position():
     import pandas as pd
