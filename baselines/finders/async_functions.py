@@ -37,7 +37,8 @@ async def afind_max(
 
     Args:
         items: What to choose from. They need not be hashable.
-        less: `await less(a, b)` says whether a is worse than b: True, False or `TIE`.
+        less: `await less(a, b)` says whether a is worse than b: True, False or `TIE`,
+            or `SKIP` if it cannot compare them.
         p: An upper limit, below 0.5, on the chance that one call is wrong. Without it, the best
             item need only beat each other item at least as often as it loses to it, and the search
             may end with several `contenders`.
@@ -95,7 +96,8 @@ async def afind_top(
 
     Args:
         items: What to rank. They need not be hashable.
-        less: `await less(a, b)` says whether a is worse than b: True, False or `TIE`.
+        less: `await less(a, b)` says whether a is worse than b: True, False or `TIE`,
+            or `SKIP` if it cannot compare them.
         k: How many places to fill, from 1 to n. With n, it is a full ranking.
         delta: The chance that you accept of any `certain` place being wrong.
         seed: Fixes the search's own random choices. Leave it out, or use a new one each time.

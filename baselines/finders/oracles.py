@@ -25,7 +25,7 @@ class Abstention(Enum):
 TIE = Abstention.TIE
 """A third verdict of `less`, which favours neither item."""
 SKIP = Abstention.SKIP
-"""A third verdict of `find_first`'s check, for an item that cannot be tried."""
+"""Returned by `less` for a pair, or by `find_first`'s check for an item, that cannot be tried."""
 
 Positions = tuple[int, ...]
 Verdict = bool | Abstention
@@ -78,7 +78,7 @@ JUDGE = Oracle(
     2,
     "two items, and says whether the first is worse",
     "average it over both orders, cache that for each pair, and return random.random() < it",
-    (TIE,),
+    (TIE, SKIP),
 )
 CHECK = Oracle(
     "or", "check", 1, "one item, and says whether it is flagged", "return random.random() < it"

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from .judges.duels import loser_first
-from .oracles import TIE, Call
+from .judges.predictors import loser_first
+from .oracles import SKIP, TIE, Call, Verdict
 from .strategy import Obstacle
 
 _MOST_SHOWN = 8
@@ -23,14 +23,15 @@ def explained(obstacle: Obstacle, standings: str) -> str:
 
 def duel_records(responses: list[Call], contenders: Sequence[int]) -> str:
     """The contenders' wins and losses, in their duels with each other."""
-    among, ties = set(contenders), 0
+    among = set(contenders)
+    undecided: Counter[Verdict] = Counter()
     wins: Counter[int] = Counter()
     losses: Counter[int] = Counter()
     for call in responses:
         if not among.issuperset(call[:-1]):
             continue
-        if call[-1] is TIE:
-            ties += 1
+        if call[-1] in (TIE, SKIP):
+            undecided[call[-1]] += 1
         else:
             loser, winner = loser_first(call[:-1], call[-1])
             wins[winner] += 1
@@ -39,8 +40,9 @@ def duel_records(responses: list[Call], contenders: Sequence[int]) -> str:
         f"position {item} won {wins[item]:,} and lost {losses[item]:,}"
         for item in sorted(among, key=lambda item: losses[item] - wins[item])[:_MOST_SHOWN]
     ]
-    tied = f", with {ties:,} ties" if ties else ""
-    return f"against each other, {_listed(records, len(among))}{tied}"
+    kinds = (undecided[TIE], "ties"), (undecided[SKIP], "skips")
+    rest = "".join(f", with {count:,} {kind}" for count, kind in kinds if count)
+    return f"against each other, {_listed(records, len(among))}{rest}"
 
 
 def check_records(responses: list[Call], contenders: Sequence[int]) -> str:

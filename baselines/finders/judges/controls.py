@@ -1,6 +1,8 @@
 """Control calls, which tell a judge that always gives one verdict from one that works."""
 
-from ..oracles import Call, Positions, Verdict
+from collections.abc import Callable
+
+from ..oracles import SKIP, Call, Positions, Verdict
 from ..strategy import Obstacle, Strategy
 
 # So many verdicts alike, on items in a random order, draw the warning of a position bias.
@@ -11,11 +13,12 @@ class Controlled(Strategy):
     """Does not settle while all verdicts are alike, but asks the last pair the other way round.
 
     A judge that works then soon gives the other verdict. The controls do not change the answer.
+    At the first skip, `successor` gives the strategy that takes over, with all calls replayed.
     """
 
-    def __init__(self, inner: Strategy) -> None:
+    def __init__(self, inner: Strategy, successor: Callable[[], Strategy] | None = None) -> None:
         super().__init__(inner.n)
-        self._inner = inner
+        self._inner, self._successor = inner, successor
         # The first calls, as long as they are few and all alike.
         self._alike: list[Call] | None = []
 
@@ -25,7 +28,9 @@ class Controlled(Strategy):
         return self._alike[-1][1::-1] if self._alike and self._inner.settled else positions
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
-        if not self._inner.settled:
+        if verdict is SKIP and self._successor:
+            self._inner, self._successor = self._successor(), None
+        elif not self._inner.settled:
             self._inner.apply(positions, verdict)
         if (alike := self._alike) is not None:
             alike.append((*positions, verdict))

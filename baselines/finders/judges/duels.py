@@ -7,12 +7,15 @@ e-process against its being the best, and is out once that reaches 1/delta.
 import math
 from abc import ABC, abstractmethod
 from collections import Counter, deque
+from collections.abc import Iterable
+from itertools import product
 
 from numpy.random import Generator
 
-from ..oracles import TIE, Call, Positions, Verdict
+from ..oracles import SKIP, TIE, Call, Positions, Verdict
 from ..strategy import Obstacle, PriorityQueue, Strategy, after_a_win
-from .predictors import BradleyTerry, KnownNoise
+from .predictors import BradleyTerry, KnownNoise, loser_first
+from .skips import SKIPPED, Skips
 from .stalemates import Stalemates
 
 # A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
@@ -24,17 +27,19 @@ _CONFIRMING_LEAD = 3
 class Dueling(Strategy, ABC):
     """Gives each call its two items in a random order, and each item that waits its turn."""
 
-    _predictor: KnownNoise | BradleyTerry
-
-    def __init__(self, n: int, has_p: bool, rng: Generator) -> None:
+    def __init__(
+        self, n: int, predictor: KnownNoise | BradleyTerry, delta: float, rng: Generator
+    ) -> None:
         super().__init__(n)
+        self._predictor, self._skips = predictor, Skips(n, delta, predictor)
         self._rounding_rng, self._order_rng = rng.spawn(2)
         self._shuffled: list[int] = self._order_rng.permutation(n).tolist()
         # Those worth another call, by their evidence plus what their pending calls should add.
         self._waiting = PriorityQueue(self._shuffled)
         self._expected = [0.0] * n
-        self._pending: deque[tuple[float, float]] = deque()
-        self._stalemates = Stalemates(has_p)
+        self._pending: deque[tuple[Positions, tuple[float, float]]] = deque()
+        self._stalemates = Stalemates(has_p=isinstance(predictor, KnownNoise))
+        self._is_blocked = False
 
     @abstractmethod
     def _pair(self) -> Positions | None:
@@ -42,7 +47,7 @@ class Dueling(Strategy, ABC):
 
     @abstractmethod
     def _take(self, positions: Positions, verdict: Verdict | None) -> None:
-        """Settle the bets on a call, and `_learn` from it. The verdict of a lost one is None."""
+        """Settle the bets on a verdict, and `_learn` from it. That of a lost one is None."""
 
     @abstractmethod
     def _queue(self, item: int) -> None:
@@ -54,10 +59,18 @@ class Dueling(Strategy, ABC):
             return None
         first, second = pair = self._arrange(*pair)
         gains = self._expected_gain(first, second), self._expected_gain(second, first)
-        self._pending.append(gains)
+        self._pending.append((pair, gains))
         for item, gain in zip(pair, gains, strict=True):
             self._expected[item] += gain
             self._queue(item)
+        return pair
+
+    def _detour(self, items: Positions, rivals: Iterable[int]) -> Positions | None:
+        """Where skips keep two items apart, a duel in which one of them may lose to a third."""
+        pairs = (pair for pair in product(items, rivals) if pair[0] != pair[1])
+        useful = (pair for pair in pairs if pair not in self._stalemates)
+        pair = self._skips.most_promising(useful, (pair for pair, _ in self._pending))
+        self._is_blocked |= pair is None and len(items) == 2
         return pair
 
     def _arrange(self, first: int, second: int) -> Positions:
@@ -67,11 +80,11 @@ class Dueling(Strategy, ABC):
     def _expected_gain(self, item: int, rival: int) -> float:
         """About what a duel adds to an item's evidence, and a little so that others get a turn."""
         chance = self._predictor.chance_of_losing(item, rival)
-        if_lost, if_won = self._predictor.bets(item, rival)[0], self._predictor.bets(rival, item)[1]
+        if_lost, if_won = self._skips.bets(item, rival)[0], self._skips.bets(rival, item)[1]
         return max(chance * if_lost + (1 - chance) * if_won, 0) + _TIE_NATS
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
-        for item, gain in zip(positions, self._pending.popleft(), strict=True):
+        for item, gain in zip(positions, self._pending.popleft()[1], strict=True):
             self._expected[item] = self._expected[item] - gain if self._pending else 0.0
         self._take(positions, verdict)
 
@@ -82,26 +95,28 @@ class Dueling(Strategy, ABC):
             self._take(call[:-1], call[-1])
 
     def _least_payoffs(self, first: int, second: int) -> tuple[float, float]:
-        """A win is what lowers the evidence against an item, so a lost call is one for both."""
-        return self._predictor.bets(second, first)[1], self._predictor.bets(first, second)[1]
+        """A win lowers the evidence against an item, so a lost or skipped call is one for both."""
+        return self._skips.bets(second, first)[1], self._skips.bets(first, second)[1]
 
     def _learn(self, positions: Positions, verdict: Verdict | None) -> None:
         if verdict is not None:
+            self._skips.record(positions, verdict)
+        if verdict is not None and verdict is not SKIP:
             self._stalemates.record(positions, verdict)
         if isinstance(verdict, bool):
             self._predictor.learn(*loser_first(positions, verdict))
 
     def obstacle(self) -> Obstacle | None:
-        return self._stalemates.obstacle
+        return SKIPPED if self._is_blocked else self._stalemates.obstacle
 
 
 class Duels(Dueling):
     """The leader meets whichever other item that is still in has the least evidence against it."""
 
     def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
-        super().__init__(n, p is not None, rng)
         self._threshold, self._evidence = -math.log(delta), [0.0] * n
-        self._predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
+        predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
+        super().__init__(n, predictor, delta, rng)
         self._still_in = PriorityQueue(self._shuffled)
         self._put_out_by: dict[int, int] = {}
         self._has_p, self._setbacks = p is not None, [0.0] * n
@@ -113,8 +128,15 @@ class Duels(Dueling):
         return (self._waiting if self._has_p else self._still_in).first()
 
     def _pair(self) -> Positions | None:
-        challenger = self._waiting.first(but=(leader := self._leader()))
-        return None if leader is None or challenger is None else (leader, challenger)
+        while (leader := self._leader()) is not None:
+            if (challenger := self._waiting.first(but=leader)) is None:
+                return self._detour((leader,), range(self.n)) if self._skips else None
+            if not self._skips.blocks(challenger, leader):
+                return leader, challenger
+            if pair := self._detour((challenger, leader), range(self.n)):
+                return pair
+            self._waiting.remove(challenger)
+        return None
 
     def _take(self, positions: Positions, verdict: Verdict | None) -> None:
         if self.settled:
@@ -131,13 +153,13 @@ class Duels(Dueling):
         self.settled = len(self._still_in) == 1
 
     def _bet(self, positions: Positions, verdict: Verdict | None) -> None:
-        if verdict is None:
+        if verdict is None or verdict is SKIP:
             for item, least in zip(positions, self._least_payoffs(*positions), strict=True):
                 self._evidence[item] += least
         if not isinstance(verdict, bool):
             return
         loser, winner = loser_first(positions, verdict)
-        gain, loss = self._predictor.bets(loser, winner)
+        gain, loss = self._skips.bets(loser, winner)
         if winner in self._still_in:
             self._evidence[winner] += loss
         if loser in self._still_in:
@@ -227,7 +249,7 @@ class ConfirmedDuels(Duels):
 
     def _is_confirmed(self, survivor: int, rival: int) -> bool:
         leads = self._predictor.lead(survivor, rival) >= _CONFIRMING_LEAD
-        return leads or (survivor, rival) in self._stalemates
+        return leads or (survivor, rival) in self._stalemates or self._skips.blocks(rival, survivor)
 
     def found(self) -> list[int]:
         return super().found() if self._survivor is None else [self._survivor]
@@ -248,7 +270,3 @@ class ConfirmedDuels(Duels):
             "the judge goes round in a circle, in which each contender loses to another",
             "take any of them, as none is best",
         )
-
-
-def loser_first(positions: Positions, less: bool) -> Positions:
-    return positions if less else positions[::-1]

@@ -6,7 +6,9 @@ from numpy.random import Generator
 
 from ..oracles import Call, Positions, Verdict
 from ..strategy import Obstacle
-from .duels import Duels, loser_first
+from .duels import Duels
+from .predictors import loser_first
+from .skips import SKIPPED
 
 # A duel that an item is less likely than this to lose is not spent.
 _FUTILE = 0.25
@@ -55,11 +57,17 @@ class LimitedDuels(Duels):
             key = item if most == 1 else ~item
             for place in range(self._cursors.get(key, 0), len(self._strongest)):
                 self._cursors[key], rival = place, self._strongest[place]
-                if rival != item and self._asked[item, rival] + self._asked[rival, item] < most:
+                asked = self._asked[item, rival] + self._asked[rival, item]
+                if rival != item and asked < most and not self._is_hopeless(item, rival):
                     if self._predictor.chance_of_losing(item, rival) >= _FUTILE:
                         return rival
-                    break
+                    # With skips, the ratings may not compare items that have never met.
+                    if not self._skips:
+                        break
         return None
+
+    def _is_hopeless(self, item: int, rival: int) -> bool:
+        return self._skips.blocks(item, rival) and self._skips.is_hopeless(item, rival)
 
     def _arrange(self, first: int, second: int) -> Positions:
         first, second = super()._arrange(first, second)
@@ -95,6 +103,8 @@ class LimitedDuels(Duels):
 
     def obstacle(self) -> Obstacle | None:
         (leader,) = self.found()
+        if any(self._is_hopeless(item, leader) for item in self._still_in):
+            return SKIPPED
         cause = f"max_repeats={self._repeats} allows too few duels for a proof"
         if wins := self._wins[leader]:
             duels = sum(count for pair, count in self._asked.items() if leader in pair)

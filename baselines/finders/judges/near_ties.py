@@ -13,20 +13,27 @@ from noisy_env.theory.e_values import payoff
 
 from ..oracles import TIE, Positions, Verdict
 from ..strategy import after_a_win
-from .duels import ConfirmedDuels, loser_first
+from .duels import ConfirmedDuels
+from .predictors import loser_first
 from .stalemates import Stalemates
 
+# Any less is lost in rounding when it is added to 1/2.
+LEAST_TOLERANCE = 1e-15
 
-def _test(n: int, delta: float, tolerance: float) -> tuple[float, float, float]:
-    """The threshold of a pair's test, and what a bet on an even pair pays if j loses, or wins."""
-    threshold = math.log(2 * max(1, n - 1)) - math.log(delta)
-    return threshold, payoff(0.5, 0.5 - tolerance), payoff(0.5, 0.5 + tolerance)
+
+def _threshold(n: int, delta: float) -> float:
+    return math.log(2 * max(1, n - 1)) - math.log(delta)
+
+
+def _payoffs(tolerance: float, skips: float = 0) -> tuple[float, float]:
+    """What a bet on an even pair, with this share of skips, pays if j loses, and if it does not."""
+    chance = max(0.5 - tolerance, (1 - skips) / 2)
+    return payoff(chance, 0.5 - tolerance), payoff(1 - chance, 0.5 + tolerance)
 
 
 def duels_of_equals(n: int, delta: float, tolerance: float) -> float:
     """About how many duels the tests take, if all n items are equal."""
-    threshold, gain, loss = _test(n, delta, tolerance)
-    return (n - 1) * threshold / max((gain + loss) / 2, 2 * tolerance**2)
+    return (n - 1) * _threshold(n, delta) / max(sum(_payoffs(tolerance)) / 2, 2 * tolerance**2)
 
 
 class TolerantDuels(ConfirmedDuels):
@@ -36,12 +43,15 @@ class TolerantDuels(ConfirmedDuels):
         super().__init__(n, delta / 2, rng)
         # A pair that is split by order is even, and its test will end.
         self._stalemates = Stalemates(has_p=False, splits=False)
-        self._near_at, self._gain, self._loss = _test(n, delta, tolerance)
+        self._near_at, self._tolerance = _threshold(n, delta), tolerance
+        # Such a test can still end where skips are a little more common.
+        self._skips.needed -= min(tolerance, 0.1)
         self._against_beating: dict[Positions, float] = defaultdict(float)
         # For each item, those that are proven not to beat it by more than the tolerance.
         self._near: dict[int, set[int]] = defaultdict(set)
         # A new leader starts its tests afresh, so it must be rated higher by this much.
-        self._margin = self._gain - self._loss
+        gain, loss = _payoffs(tolerance)
+        self._margin = gain - loss
         self._incumbent = self._shuffled.index(0)
 
     def _leader(self) -> int | None:
@@ -51,12 +61,13 @@ class TolerantDuels(ConfirmedDuels):
         super()._bet(positions, verdict)
         if verdict is TIE:
             return
+        gain, loss = _payoffs(self._tolerance, self._skips.share(*positions))
         for pair in (positions, positions[::-1]):
             evidence = self._against_beating[pair]
-            if verdict is None or pair != loser_first(positions, verdict is True):
-                evidence += self._loss
+            if not isinstance(verdict, bool) or pair != loser_first(positions, verdict):
+                evidence += loss
             else:
-                evidence = after_a_win(evidence, self._gain, self._near_at, self._rounding_rng)
+                evidence = after_a_win(evidence, gain, self._near_at, self._rounding_rng)
             self._against_beating[pair] = evidence
             if evidence >= self._near_at:
                 self._near[pair[1]].add(pair[0])

@@ -1,13 +1,16 @@
 """Who will lose a duel? Any guess keeps a search's promise, and a good one makes it short.
 
 A predictor's `weakness` is least for the leader. Its `bets` are the logs of what the loser's and
-the winner's bet pay if a duel goes that way, and neither may know that it does.
+the winner's bet pay if a duel goes that way, and neither may know that it does. The best item
+loses at most `allowed` of its duels with any other.
 """
 
 import math
 
 from noisy_env.problems.noisy_max.referee import DuelBets
 from noisy_env.theory.e_values import payoff
+
+from ..oracles import Positions
 
 # A rating starts as sure as this many games against an average item would make it.
 _PRIOR_GAMES = 6
@@ -22,6 +25,7 @@ class KnownNoise:
 
     def __init__(self, evidence: list[float], p: float, delta: float) -> None:
         self._evidence, self._betting = evidence, DuelBets(len(evidence), p, delta)
+        self.allowed = p
 
     def weakness(self, item: int) -> float:
         return self._evidence[item]
@@ -32,7 +36,7 @@ class KnownNoise:
         return lifted - before[0], lowered - before[1]
 
     def chance_of_losing(self, item: int, rival: int) -> float:
-        p = self._betting.p
+        p = self.allowed
         return p + (1 - 2 * p) * _logistic(self._evidence[item] - self._evidence[rival])
 
     def learn(self, loser: int, winner: int) -> None:
@@ -45,6 +49,8 @@ class BradleyTerry:
     The best item loses at most half the time, so only an item predicted to lose can bet. Against a
     pair's own record, the ratings are `worth` so many games.
     """
+
+    allowed = 0.5
 
     def __init__(self, n: int, worth: int = 30) -> None:
         self._worth = worth
@@ -60,19 +66,26 @@ class BradleyTerry:
 
     def chance_of_losing(self, item: int, rival: int) -> float:
         rated = _logistic(self._ratings[rival] - self._ratings[item])
-        lost, won = self._losses.get((item, rival), 0), self._losses.get((rival, item), 0)
+        lost, won = self.losses(item, rival), self.losses(rival, item)
         chance = (self._worth * rated + lost) / (self._worth + lost + won)
         return min(max(chance, 1 - _SUREST), _SUREST)
 
+    def losses(self, item: int, rival: int) -> int:
+        return self._losses.get((item, rival), 0)
+
     def lead(self, item: int, rival: int) -> int:
-        return self._losses.get((rival, item), 0) - self._losses.get((item, rival), 0)
+        return self.losses(rival, item) - self.losses(item, rival)
 
     def learn(self, loser: int, winner: int) -> None:
-        self._losses[loser, winner] = self._losses.get((loser, winner), 0) + 1
+        self._losses[loser, winner] = self.losses(loser, winner) + 1
         surprise = _logistic(self._ratings[loser] - self._ratings[winner])
         for item, sign in ((winner, 1), (loser, -1)):
             self._precisions[item] += surprise * (1 - surprise)
             self._ratings[item] += sign * surprise / self._precisions[item]
+
+
+def loser_first(positions: Positions, less: bool) -> Positions:
+    return positions if less else positions[::-1]
 
 
 def _logistic(value: float) -> float:

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from numpy.random import Generator
 
 from noisy_env._internal import checks
 from noisy_env.theory.scale import Scale
 
-from .. import reasons
+from .. import diagnosis, reasons
 from ..ask_tell import Result, Search, T
-from ..oracles import JUDGE, Call
+from ..oracles import JUDGE, SKIP, Call
 from ..results import MaxResult, TopResult
 from ..scripted import ScriptedMax
 from ..searches import BUDGET_A_PLACE, BUDGET_AN_ITEM, ScriptedSearch
@@ -19,7 +20,7 @@ from ..strategy import Strategy
 from .controls import Controlled
 from .duels import ConfirmedDuels, Duels
 from .limited_duels import LimitedDuels
-from .near_ties import TolerantDuels, duels_of_equals
+from .near_ties import LEAST_TOLERANCE, TolerantDuels, duels_of_equals
 from .top_k import TopDuels
 
 
@@ -28,6 +29,13 @@ class _JudgeSearch(Search[T, Result]):
 
     def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
         return reasons.duel_records(responses, contenders)
+
+    @property
+    def _has_skips(self) -> bool:
+        return any(call[-1] is SKIP for call in self._history.calls)
+
+    def _other_remedy(self) -> str:
+        return ", or with a judge that skips less" if self._has_skips else ""
 
     def _budget_for(self, places: int) -> float:
         return (BUDGET_A_PLACE * places + BUDGET_AN_ITEM * self.n) * -math.log(self.delta)
@@ -76,6 +84,10 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
                 )
         if self.tolerance is not None:
             self.tolerance = checks.probability("tolerance", self.tolerance)
+            if self.tolerance < LEAST_TOLERANCE:
+                raise ValueError(
+                    f"tolerance must be at least {LEAST_TOLERANCE}, got {self.tolerance}"
+                )
             if self.p is not None or self.max_repeats is not None:
                 raise ValueError(
                     f"tolerance={self.tolerance} needs many duels of near-ties, which p and "
@@ -87,14 +99,33 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
     def _start(self, rng: Generator) -> Strategy:
         if self.max_repeats:
             return LimitedDuels(self.n, self.p, self.delta, self.max_repeats, rng)
+        if self._script and self._has_skips:
+            rng.spawn(2)  # The plan's own draws.
+            self._drop_plan()
         self._allow_for_lost_calls(rng)
         if self._script:
-            return Controlled(ScriptedMax(*self._script, self.n, rng))
+            plan = ScriptedMax(*self._script, self.n, rng)
+            return Controlled(plan, partial(self._hand_over, rng))
         if self.tolerance:
             return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng))
         if self.p:
             return Controlled(Duels(self.n, self.p, self.delta, rng))
         return Controlled(ConfirmedDuels(self.n, self.delta, rng))
+
+    def _drop_plan(self) -> None:
+        self._script = None
+        diagnosis.warn(
+            "a fixed plan cannot allow for a skip, so betting takes over, and the proven error is "
+            '2 delta; to keep it at delta, start with algorithm="betting-max"'
+        )
+
+    def _hand_over(self, rng: Generator) -> Strategy:
+        self._drop_plan()
+        if self.max_queries is None:
+            self._calls_left = self._default_budget() - self.queries
+        duels = Duels(self.n, self.p, self.delta, rng)
+        duels.replay(self._history.calls)
+        return duels
 
     def _default_budget(self) -> float:
         budget = self._budget_for(1)
@@ -105,9 +136,10 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
         return math.inf if self._script else math.ceil(budget)
 
     def _other_remedy(self) -> str:
+        remedy = super()._other_remedy()
         if self.tolerance:
-            return f", or with a tolerance= above {self.tolerance:g}"
-        return ", or, if these are near-ties, with a tolerance= such as 0.1 and no p"
+            return f"{remedy}, or with a tolerance= above {self.tolerance:g}"
+        return f"{remedy}, or, if these are near-ties, with a tolerance= such as 0.1 and no p"
 
     def _result(self, found: list[int]) -> MaxResult[T]:
         if not found:
@@ -144,11 +176,20 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
         self._duels = TopDuels(self.n, self.k, self.delta, rng)
         return Controlled(self._duels)
 
+    def _complaints(self, responses: list[Call]) -> list[str]:
+        complaints = super()._complaints(responses)
+        if self.n > 1 and (upset := self._duels.upset()):
+            complaints.append(
+                f"position {upset[0]} clearly loses to position {upset[1]}, which is ranked below "
+                "it, so the judge seems to go round in a circle; take those places as unordered"
+            )
+        return complaints
+
     def _default_budget(self) -> float:
         return self._budget_for(self.k)
 
     def _other_remedy(self) -> str:
-        return ", or, if these are near-ties, take the ranking as it is"
+        return f"{super()._other_remedy()}, or, if these are near-ties, take the ranking as it is"
 
     def _result(self, found: list[int]) -> TopResult[T]:
         top, certain = found[: self.k], self._duels.certain if self.n > 1 else self.k

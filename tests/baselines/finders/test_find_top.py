@@ -137,3 +137,26 @@ def test_asyncio_few_items_and_bad_arguments():
     for k in (0, 4, 1.5):
         with pytest.raises((TypeError, ValueError), match="k must be a whole number from 1 to 3"):
             find_top("abc", pytest.fail, k=k, delta=0.1)
+
+
+def test_a_full_ranking_takes_about_n_log_n_calls():
+    calls = {}
+    for n in (30, 300):
+        result = find_top(range(n), operator.gt, k=n, delta=0.05, seed=0)
+        assert (result.settled, result.ranking) == (True, list(range(n)))
+        calls[n] = result.queries
+    assert calls[300] <= 20 * calls[30] <= 20 * 900
+
+
+@pytest.mark.parametrize("workers", [1, 16])
+def test_the_promise_holds_after_a_sort(workers):
+    table = even_noise(18, 0.05)
+    table[2, 3], table[3, 2] = 0.501, 0.499
+    results = searches(table, 8, k=18, delta=0.05, workers=workers, max_queries=1500)
+    assert_within(errors(results), 8, 0.05)
+    assert np.median([result.certain for result in results]) == 2
+
+
+def test_a_circle_that_the_calls_show_draws_a_warning():
+    with pytest.warns(SearchWarning, match="round in a circle"):
+        find_top(range(3), lambda a, b: (b - a) % 3 == 1, k=1, delta=0.05, seed=0)

@@ -240,7 +240,7 @@ def test_ask_and_tell_refuses_a_verdict_that_it_is_not_waiting_for():
     for number in (first.number + 1, 99):
         with pytest.raises(ValueError, match=r"pending \[0\]"):
             search.tell(number, True)
-    with pytest.raises(TypeError, match="True, False or TIE, got 'no'"):
+    with pytest.raises(TypeError, match="True, False, TIE or SKIP, got 'no'"):
         search.tell(first, "no")
     search.tell(first.number, True)
     with pytest.raises(ValueError, match="pending"):

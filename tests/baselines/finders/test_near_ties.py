@@ -88,3 +88,8 @@ def test_a_pair_that_is_split_by_order_settles_and_a_circle_does_not():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         find_max("ab", pytest.fail, delta=0.1, **arguments)
+
+
+def test_a_tolerance_that_rounding_would_lose_is_refused():
+    with pytest.raises(ValueError, match="tolerance must be at least 1e-15, got 1e-200"):
+        find_max("ab", pytest.fail, delta=0.05, tolerance=1e-200)
