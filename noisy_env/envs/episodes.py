@@ -1,7 +1,6 @@
 """The episodes of a vector env, as rows of a few arrays: the rules of a step, without restarts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,14 +9,11 @@ from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Counts, Flags, Inputs, Items, Observations, Rows
 from noisy_env.envs import observations
-from noisy_env.envs.noise import VectorNoise
+from noisy_env.envs.noise import VectorChannel
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
 from noisy_env.envs.predrawn import BULK_FROM, Predrawn
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.referee import UNDECIDED
-
-# Gives the responses in place of the noise, from the rows, their queries and the true responses.
-Responder = Callable[[Rows, Counts, Flags], Flags]
 
 # The response observation for a latest sign of 0, +1 and -1.
 _RESPONSE_OF_SIGN = np.array([NO_RESPONSE, 1, 0], np.int64)
@@ -33,21 +29,19 @@ class Step(NamedTuple):
 
 
 class Episodes(ABC):
-    def __init__(self, settings: Settings, count: int) -> None:
+    def __init__(self, settings: Settings, count: int, channel: VectorChannel) -> None:
         self._settings, self._problem = settings, settings.problem
         self.x = np.zeros((count, settings.problem.n), np.int8)
         # Narrow counters are several times quicker to turn into the share of the budget.
         counter = np.int32 if settings.max_queries < 2**30 else np.int64
         self.queries: NDArray[np.signedinteger] = np.zeros(count, counter)
-        # The scorer sets this, to note the responses and to tilt the noise.
-        self.responder: Responder | None = None
-        self.noise = VectorNoise(settings.p if callable(settings.noise) else settings.noise, count)
+        self._channel, self._only_flips = channel, type(channel) is VectorChannel
         self._x_starts = np.arange(count) * settings.problem.n
         self._query_rewards = np.full(count, -settings.query_cost)
 
     def use(self, rng: np.random.Generator) -> None:
         self.rng = rng
-        self.noise.use(rng)
+        self._channel.use(rng)
         self._default_inputs = Predrawn(partial(self._problem.draw_inputs, rng), len(self.x))
 
     def restart(self, rows: Rows, settings: Settings, inputs: Inputs | None = None) -> None:
@@ -59,7 +53,7 @@ class Episodes(ABC):
                 if in_bulk
                 else settings.draw_inputs(self.rng, len(rows))
             )
-        self.noise.restart(rows, settings.noise)
+        self._channel.start(rows, settings.noise)
         if inputs.dtype != self.x.dtype:
             self.x = self.x.astype(np.result_type(self.x, inputs), copy=False)
         self.x[rows] = inputs
@@ -86,8 +80,8 @@ class Episodes(ABC):
 class AnsweringEpisodes(Episodes):
     """The policy asks and answers."""
 
-    def __init__(self, settings: Settings, count: int) -> None:
-        super().__init__(settings, count)
+    def __init__(self, settings: Settings, count: int, channel: VectorChannel) -> None:
+        super().__init__(settings, count, channel)
         self._num_queries = settings.problem.num_queries
         self._tally: Observations | None = None
         if settings.obs_type == "tally":
@@ -146,33 +140,33 @@ class AnsweringEpisodes(Episodes):
         self._most_queries += 1
         return ending
 
-    def _ask(self, queries: NDArray[np.int64], silent: Rows, idle: Rows) -> None:
-        """Put a query to every copy but the silent: undoing a few beats selecting the many."""
+    def _ask(self, queries: NDArray[np.int64], finished: Rows, idle: Rows) -> None:
+        """Query all copies, then undo the finished rows. That is faster than masking."""
         responses = self._truths(self._x_starts, self._problem.items_of(queries))
-        if self.responder is None:
-            responses = responses ^ self.noise.flips()
+        if self._only_flips:
+            responses = responses ^ self._channel.flips()
         else:
-            rows = np.delete(np.arange(len(queries)), np.append(silent, idle))
-            responses[rows] = self.responder(rows, queries[rows], responses[rows])
+            rows = np.delete(np.arange(len(queries)), np.append(finished, idle))
+            responses[rows] = self._channel.respond(rows, queries[rows], responses[rows])
         signs = responses.view(np.int8)
         signs += signs
         signs -= 1
-        signs[silent] = 0
+        signs[finished] = 0
         if self._tally is not None:
             cells = self._tally.reshape(-1)
             np.add.at(cells, self._tally_starts + queries, signs.astype(cells.dtype))
-        signs[silent] = self._latest[silent]
+        signs[finished] = self._latest[finished]
         self._latest = signs
         if self._asked is not None:
-            queries[silent] = self._asked[silent]
+            queries[finished] = self._asked[finished]
             self._asked = queries
 
 
 class RefereedEpisodes(Episodes):
     """The policy only asks."""
 
-    def __init__(self, settings: Settings, count: int) -> None:
-        super().__init__(settings, count)
+    def __init__(self, settings: Settings, count: int, channel: VectorChannel) -> None:
+        super().__init__(settings, count, channel)
         self._referee = settings.problem.make_referee(settings.p, settings.delta, count)
 
     def restart(self, rows: Rows, settings: Settings, inputs: Inputs | None = None) -> None:
@@ -213,8 +207,8 @@ class RefereedEpisodes(Episodes):
 
     def _ask(self, rows: Rows, items: Items) -> None:
         truths = self._truths(rows * self._problem.n, items)
-        if self.responder is None:
-            responses = truths ^ self.noise.flips(rows)
+        if self._only_flips:
+            responses = truths ^ self._channel.flips(rows)
         else:
-            responses = self.responder(rows, self._problem.query_of(*items)[0], truths)
+            responses = self._channel.respond(rows, self._problem.query_of(*items)[0], truths)
         self._referee.record(rows, items, responses, self.rng)

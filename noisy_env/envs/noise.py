@@ -1,13 +1,12 @@
-"""The true noise. Every flip of a response is drawn here, however an episode is played."""
+"""The noise channel, through which an env sends each true response. Every flip is drawn here."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Floats
+from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs, Rows
 from noisy_env.envs.predrawn import BULK_FROM, Predrawn
 
 # The chance of a flip, or a function of the env's generator that draws one for each episode.
@@ -33,7 +32,7 @@ def flips(
 
 def flips_of_a_rule(
     rng: np.random.Generator, false_yes: float, false_no: float, count: int | tuple[int, ...]
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+) -> tuple[Flags, Flags]:
     """Whether each of `count` whole walks or votes ends yes if it is false, and if it is true.
 
     A true question is the likelier to end yes, so one draw serves for either truth.
@@ -42,35 +41,58 @@ def flips_of_a_rule(
     return draws < false_yes, draws < 1 - false_no
 
 
-class VectorNoise:
-    """The noise of many copies, each of which keeps its chance for a whole episode."""
+class Channel:
+    """A single env's noise: it flips each response with probability `true_p`.
 
-    def __init__(self, p: float, count: int) -> None:
-        self._p, self._count = p, count
-        # None while all copies have the chance p, which is quicker.
-        self._each: NDArray[np.float64] | None = None
+    A subclass can change the noise, or watch it.
+    """
+
+    def start(self, x: Inputs, true_p: TrueP, rng: np.random.Generator) -> None:
+        """Begin an episode on the hidden input `x`, with the env's generator."""
+        self._chance, self._rng = for_an_episode(true_p, rng), rng
+
+    def respond(self, query: int, truth: bool) -> bool:
+        return truth != flips(self._rng, self._chance)
+
+    def finish(self, answer: int | None) -> None:
+        """End the episode. There is no answer if the budget ran out."""
+
+
+class VectorChannel:
+    """A vector env's noise. Each copy keeps its probability of a flip for a whole episode."""
+
+    def __init__(self, true_p: TrueP, count: int) -> None:
+        self._p, self._count = np.nan if callable(true_p) else true_p, count
+        # None while all copies have the probability p, which is faster.
+        self._each: Floats | None = None
 
     def use(self, rng: np.random.Generator) -> None:
         self.rng = rng
         self._predrawn = Predrawn(self._in_bulk, _STEPS_PREDRAWN * self._count)
 
-    def restart(self, rows: NDArray[np.intp], true_p: TrueP) -> None:
+    def start(self, rows: Rows, true_p: TrueP) -> None:
         if self._each is None and true_p != self._p:
             self._each = np.full(self._count, self._p)
         if self._each is not None:
             drawn = [for_an_episode(true_p, self.rng) for _ in rows] if callable(true_p) else true_p
             self._each[rows] = drawn
 
-    def flips(self, rows: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
-        """For these copies, or for all."""
-        count = self._count if rows is None else len(rows)
-        if self._each is not None:
-            return flips(self.rng, self._each if rows is None else self._each[rows], count)
-        if self._count >= BULK_FROM:
-            return self._predrawn.take(count)
-        return flips(self.rng, self._p, count)
+    def respond(self, rows: Rows, queries: Counts, truths: Flags) -> Flags:
+        return truths ^ self.flips(rows)
 
-    def _in_bulk(self, count: int) -> NDArray[np.bool_]:
+    def chances(self, rows: Rows | None) -> float | Floats:
+        if self._each is None:
+            return self._p
+        return self._each if rows is None else self._each[rows]
+
+    def flips(self, rows: Rows | None = None) -> Flags:
+        """For these copies, or for all. An env calls this in place of an unchanged `respond`."""
+        count = self._count if rows is None else len(rows)
+        if self._each is None and self._count >= BULK_FROM:
+            return self._predrawn.take(count)
+        return flips(self.rng, self.chances(rows), count)
+
+    def _in_bulk(self, count: int) -> Flags:
         # A uniform number's first byte settles whether it is below p, unless it is p's own.
         first_byte, rest = divmod(256 * self._p, 1)
         drawn = self.rng.integers(2**64, size=count // 8, dtype=np.uint64).view(np.uint8)

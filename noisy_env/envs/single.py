@@ -1,6 +1,8 @@
 """The single environment, for every problem."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import gymnasium as gym
@@ -8,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Action, Observation
-from noisy_env.envs import noise, rendering
+from noisy_env._internal.arrays import Action, Inputs, Observation
+from noisy_env.envs import rendering
 from noisy_env.envs.attributes import HasSettings
 from noisy_env.envs.inputs import GivenInputs
-from noisy_env.envs.noise import TrueP
+from noisy_env.envs.noise import Channel, TrueP
 from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIES
 from noisy_env.envs.settings import Info, Settings
 from noisy_env.problems.referee import EpisodeReferee
@@ -20,6 +22,31 @@ from noisy_env.problems.referee import EpisodeReferee
 # Up to this many queries, their true responses are worked out together at a reset.
 _MOST_TRUTHS_AHEAD = 500
 _RESPONSES = tuple(np.arange(3, dtype=np.int64))
+_Step = tuple[Observation, float, bool, bool, Info]
+
+
+class _Episode:
+    """All that changes as one episode is played."""
+
+    def __init__(self, x: Inputs, settings: Settings) -> None:
+        self.x, self.queries, self.running = x, 0, True
+        self.query, self.response = settings.problem.num_queries, NO_RESPONSE
+        self.truths: list[bool] | None = None
+        self.referee: EpisodeReferee | None = None
+        self.tally: NDArray[np.float32] | None = None
+        if settings.obs_type == "tally":
+            self.tally = np.zeros(TALLIES + self.query, np.float32)
+            # Single cells are several times faster to reach this way than through NumPy.
+            self.cells: Any = self.tally.data
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "cells"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if self.tally is not None:
+            self.tally = self.tally.copy()
+            self.cells = self.tally.data
 
 
 class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
@@ -72,6 +99,7 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         constant_info: Give every `info` the last step's keys, as arrays, with zeros until then.
         mask_in_info: Give every `info` an `action_mask`, as int8.
         render_mode: None, "ansi", "rgb_array" or "human".
+        channel: The noise, if it is not independent flips at `true_p`.
         **own: The problem's own arguments. The problems that ship have none.
 
     Raises:
@@ -111,6 +139,7 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         constant_info: bool = False,
         mask_in_info: bool = False,
         render_mode: str | None = None,
+        channel: Channel | None = None,
         **own: Any,
     ) -> None:
         game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
@@ -128,13 +157,8 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         self._all_items = None
         if self._num_queries <= _MOST_TRUTHS_AHEAD:
             self._all_items = self.problem.items_of(np.arange(self._num_queries))
-        # The scorer sets this, to note the responses and to tilt the noise.
-        self._responder: Callable[[int, bool], bool] | None = None
-        self._referee: EpisodeReferee | None = None
-        self._answer: int | None = None
-        self._tally: NDArray[np.float32] | None = None
-        self._queries = 0
-        self._running = False
+        self.channel = channel or Channel()
+        self._episode: _Episode | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -157,25 +181,16 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         x = None if fixed is None else settings.problem.check_input(fixed)
         super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
         rng = self.np_random
-        self._x = settings.draw_inputs(rng, 1)[0] if x is None else x
-        self._truths = None
+        x = settings.draw_inputs(rng, 1)[0] if x is None else x
+        self._episode = episode = _Episode(x, settings)
         if self._all_items is not None:
-            self._truths = settings.problem.true_response(
-                *map(self._x.take, self._all_items)
-            ).tolist()
-        self._flip_chance = noise.for_an_episode(settings.noise, rng)
-        self._queries = 0
-        self._running = True
-        self._query, self._response = self._num_queries, NO_RESPONSE
-        if settings.obs_type == "tally":
-            self._tally = np.zeros(TALLIES + self._num_queries, np.float32)
-            # Single cells are several times quicker to reach this way than through NumPy.
-            self._cells: Any = self._tally.data
+            episode.truths = settings.problem.true_response(*map(x.take, self._all_items)).tolist()
+        self.channel.start(x, settings.noise, rng)
         if settings.referee:
-            self._referee = settings.referee_rules.episode(rng)
+            episode.referee = settings.referee_rules.episode(rng)
         if self._renderer is not None:
             self._renderer.start()
-        return self._observe(), self._info()
+        return self._observe(episode), self._info(episode)
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, Info]:
         """Ask a query or give an answer.
@@ -196,38 +211,36 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
             TypeError: The action is no whole number.
             ValueError: The action is out of range.
         """
-        if not self._running:
+        episode = self._episode
+        if episode is None or not episode.running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         settings = self.settings
         if type(action) is not int:
             action = int(action) if type(action) is np.int64 else settings.check_action(action)
         if not 0 <= action < self._num_actions:
             settings.check_action(action)
-        if self._referee is not None:
-            return self._step_under(self._referee, action)
+        if episode.referee is not None:
+            return self._step_under(episode, episode.referee, action)
         if action >= self._num_queries:
-            return self._finish(action - self._num_queries)
-        if self._queries >= settings.max_queries:
-            return self._finish(None)
+            return self._finish(episode, action - self._num_queries)
+        if episode.queries >= settings.max_queries:
+            return self._finish(episode, None)
 
-        response = self._respond(action)
-        self._queries = queries = self._queries + 1
-        if (tally := self._tally) is None:
-            self._query, self._response = action, int(response)
-            obs = self._observe()
+        response = self._respond(episode, action)
+        episode.queries = queries = episode.queries + 1
+        if (tally := episode.tally) is None:
+            episode.query, episode.response = action, int(response)
+            obs = self._observe(episode)
         else:
-            cells = self._cells
+            cells = episode.cells
             cells[LATEST] = sign = 1.0 if response else -1.0
             cells[BUDGET_USED] = queries / settings.max_queries
             cells[TALLIES + action] += sign
             obs = tally.copy()
         if self._renderer is not None:
             self._renderer.record_query(action, response)
-        info = (
-            self._info()
-            if settings.constant_info or settings.mask_in_info
-            else {"queries": queries}
-        )
+        is_plain = not (settings.constant_info or settings.mask_in_info)
+        info = {"queries": queries} if is_plain else self._info(episode)
         return obs, -settings.query_cost, False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -237,14 +250,11 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
             A flag for each action. All are set until the budget is spent, and then only the
             answers. With a referee, the queries that can still count are set.
         """
-        if self.referee:
-            view = (
-                self._observe()
-                if self._referee
-                else np.zeros(self.settings.referee_rules.view_length, np.float32)
-            )
-            return self.settings.open_queries(view)
-        return self.settings.action_masks(self._queries)
+        settings, episode = self.settings, self._episode
+        if not settings.referee:
+            return settings.action_masks(episode.queries if episode else 0)
+        blank = np.zeros(settings.referee_rules.view_length, np.float32)
+        return settings.open_queries(self._observe(episode) if episode else blank)
 
     def render(self) -> Any:
         """Show the episode so far. The hidden input appears only once it has ended.
@@ -261,74 +271,75 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
             return None
         return self._renderer.render()
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_cells"}
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Play other episodes, unrendered, and then carry on as if they had never been.
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        if self._tally is not None:
-            self._tally = self._tally.copy()
-            self._cells = self._tally.data
+        Yields:
+            Nothing. On leaving, the env gets its episode, generator and settings back.
+        """
+        kept = self._episode, self._np_random, self._np_random_seed, self._renderer, self.settings
+        self._episode = self._np_random = self._renderer = None
+        channel, self.channel = self.channel, copy.copy(self.channel)
+        try:
+            yield
+        finally:
+            self._episode, self._np_random, self._np_random_seed = kept[:3]
+            self._renderer, self.settings, self.channel = *kept[3:], channel
 
-    def _respond(self, query: int) -> bool:
-        if self._truths is not None:
-            truth = self._truths[query]
-        else:
-            truth = self.problem.true_response(*map(self._x.item, self.problem.items_of(query)))
-        if self._responder is not None:
-            return self._responder(query, truth)
-        return truth != noise.flips(self._np_random, self._flip_chance)  # type: ignore[arg-type]
+    def _respond(self, episode: _Episode, query: int) -> bool:
+        if episode.truths is not None:
+            return self.channel.respond(query, episode.truths[query])
+        values = map(episode.x.item, self.problem.items_of(query))
+        return self.channel.respond(query, bool(self.problem.true_response(*values)))
 
-    def _step_under(
-        self, referee: EpisodeReferee, query: int
-    ) -> tuple[Observation, float, bool, bool, Info]:
-        settings, problem, before = self.settings, self.settings.problem, self._queries
+    def _step_under(self, episode: _Episode, referee: EpisodeReferee, query: int) -> _Step:
+        settings, problem, before = self.settings, self.settings.problem, episode.queries
         items, response = problem.items_of(query), None
-        self._queries += 1
+        episode.queries += 1
         if referee.is_open(items):
-            referee.record(items, response := self._respond(query))
-        if referee.answer is None and self._queries >= settings.max_queries:
+            referee.record(items, response := self._respond(episode, query))
+        if referee.answer is None and episode.queries >= settings.max_queries:
             for items in referee.own_questions():
-                self._queries += 1
-                referee.record(items, self._respond(problem.query_of(*items)[0]))
+                episode.queries += 1
+                referee.record(items, self._respond(episode, problem.query_of(*items)[0]))
         if self._renderer is not None:
-            self._renderer.record_ruling(query, response, referee.view, self._queries)
-        reward = -settings.query_cost * (self._queries - before)
+            self._renderer.record_ruling(query, response, referee.view, episode.queries)
+        reward = -settings.query_cost * (episode.queries - before)
         if referee.answer is None:
-            return referee.view.copy(), reward, False, False, self._info()
-        obs, penalty, _, _, info = self._finish(referee.answer)
+            return referee.view.copy(), reward, False, False, self._info(episode)
+        obs, penalty, _, _, info = self._finish(episode, referee.answer)
         return obs, reward + penalty, True, False, info
 
-    def _observe(self) -> Observation:
-        if self._referee is not None:
-            return self._referee.view.copy()
-        if self._tally is not None:
-            return self._tally.copy()
+    def _observe(self, episode: _Episode) -> Observation:
+        if episode.referee is not None:
+            return episode.referee.view.copy()
+        if episode.tally is not None:
+            return episode.tally.copy()
         if self.settings.obs_type == "response":
-            return _RESPONSES[self._response]
-        return np.array([self._query, self._response], np.int64)
+            return _RESPONSES[episode.response]
+        return np.array([episode.query, episode.response], np.int64)
 
-    def _finish(self, answer: int | None) -> tuple[Observation, float, bool, bool, Info]:
+    def _finish(self, episode: _Episode, answer: int | None) -> _Step:
         """End the episode. No answer means a query past the budget."""
-        self._running, self._answer = False, answer
+        episode.running = False
+        self.channel.finish(answer)
         success = answer is not None and bool(
-            self.settings.problem.is_correct(self._x[None], np.array([answer]))[0]
+            self.settings.problem.is_correct(episode.x[None], np.array([answer]))[0]
         )
         if self._renderer is not None:
-            self._renderer.record_end(answer, success, self._x)
+            self._renderer.record_end(answer, success, episode.x)
         reward = 0.0 if success else -self.settings.error_penalty
-        return self._observe(), reward, True, False, self._info(success)
+        return self._observe(episode), reward, True, False, self._info(episode, success)
 
-    def _info(self, success: bool = False) -> Info:
-        info: Info = {"queries": self._queries}
-        ended, constant = not self._running, self.settings.constant_info
+    def _info(self, episode: _Episode, success: bool = False) -> Info:
+        info: Info = {"queries": episode.queries}
+        ended, constant = not episode.running, self.settings.constant_info
         if ended or constant:
-            info |= {
-                "is_success": success,
-                "x": self._x.copy() if ended else np.zeros_like(self._x),
-            }
-            if self._referee is not None:
-                info["answer"] = self._answer if ended else 0
+            x = episode.x.copy() if ended else np.zeros_like(episode.x)
+            info |= {"is_success": success, "x": x}
+            if episode.referee is not None:
+                info["answer"] = episode.referee.answer if ended else 0
         if self.settings.mask_in_info:
             info["action_mask"] = self.action_masks().view(np.int8)
         return {key: np.asarray(value) for key, value in info.items()} if constant else info

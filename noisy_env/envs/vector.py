@@ -16,7 +16,7 @@ from noisy_env._internal.arrays import Flags, Floats, Observations, Rows
 from noisy_env.envs.attributes import SETTABLE, HasSettings
 from noisy_env.envs.episodes import AnsweringEpisodes, RefereedEpisodes, Step
 from noisy_env.envs.inputs import GivenInputs
-from noisy_env.envs.noise import TrueP
+from noisy_env.envs.noise import TrueP, VectorChannel
 from noisy_env.envs.settings import Info, Settings
 
 MAX_INPUT_CELLS = 200_000_000
@@ -49,6 +49,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         autoreset_mode: When a finished copy restarts, as in `SyncVectorEnv`. By default it does so
             on its next step, which ignores the action, pays 0 and is no query.
         max_episode_steps: If given, an episode is truncated after this many steps.
+        channel: The noise, if it is not independent flips at `true_p`.
         **own: The problem's own arguments. The problems that ship have none.
 
     Attributes:
@@ -90,6 +91,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         render_mode: None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        channel: VectorChannel | None = None,
         **own: Any,
     ) -> None:
         if render_mode is not None:
@@ -101,9 +103,9 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         more = true_p, input_distribution, constant_info, mask_in_info
         self.settings = Settings.create(*game, *more, **own)
         self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
-        self._episodes = (RefereedEpisodes if self.referee else AnsweringEpisodes)(
-            self.settings, self.num_envs
-        )
+        self.channel = channel or VectorChannel(self.settings.noise, self.num_envs)
+        kind = RefereedEpisodes if self.referee else AnsweringEpisodes
+        self._episodes = kind(self.settings, self.num_envs, self.channel)
         self._num_actions = self.settings.num_actions
         self.single_observation_space = self.settings.observation_space()
         self.single_action_space = gym.spaces.Discrete(self._num_actions)

@@ -1,12 +1,12 @@
 """Look under the wrappers of a user's env."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import gymnasium as gym
 
 from noisy_env._internal.overrides import is_unmodified
+from noisy_env.envs.noise import Channel, VectorChannel
 from noisy_env.envs.settings import AnyEnv
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.envs.vector import NoisyVectorEnv
@@ -28,29 +28,22 @@ def layers(env: Any) -> Iterator[Any]:
         yield env
 
 
-def has_unmodified_dynamics(env: AnyEnv) -> bool:
-    """Whether stepping this env is just stepping a `NoisyEnv` with its settings."""
+def modification(env: AnyEnv) -> str:
+    """What makes stepping this env differ from a plain `NoisyEnv` with its settings, or ""."""
     *wrappers, base = layers(env)
-    ours = (is_unmodified(base, NoisyEnv) or is_unmodified(base, NoisyVectorEnv)) and all(
-        (type(wrapper).__module__.partition(".")[0], type(wrapper).__name__) in _PASSIVE_WRAPPERS
-        and is_unmodified(wrapper, type(wrapper))
-        for wrapper in wrappers
-    )
-    ours &= getattr(base, "max_episode_steps", None) is None
-    if not ours and not isinstance(env, gym.Env):
-        raise TypeError(
-            f"env must be a single env if it has wrappers, overrides or a time limit, got {env!r}"
-        )
-    return ours
+    for wrapper in wrappers:
+        kind = type(wrapper)
+        is_passive = (kind.__module__.partition(".")[0], kind.__name__) in _PASSIVE_WRAPPERS
+        if not (is_passive and is_unmodified(wrapper, kind)):
+            return f"the wrapper {kind.__name__}"
+    if not (is_unmodified(base, NoisyEnv) or is_unmodified(base, NoisyVectorEnv)):
+        return f"the overrides of {type(base).__name__}"
+    if not (is_unmodified(base.channel, Channel) or is_unmodified(base.channel, VectorChannel)):
+        return f"the channel {type(base.channel).__name__}"
+    return "" if getattr(base, "max_episode_steps", None) is None else "a time limit"
 
 
-@contextmanager
-def borrowed(env: Any) -> Iterator[NoisyEnv]:
-    """Let the scorer play in a user's env, which their policy may hold, and then put it back."""
-    state = dict(vars(env))
-    env._renderer = None
-    try:
-        yield env
-    finally:
-        vars(env).clear()
-        vars(env).update(state)
+def has_unmodified_dynamics(env: AnyEnv) -> bool:
+    if (found := modification(env)) and not isinstance(env, gym.Env):
+        raise TypeError(f"env must be a single env, since it has {found}, got {env!r}")
+    return not found

@@ -4,7 +4,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from noisy_env._internal import checks, extras
 from noisy_env.envs.settings import SingleEnv, settings_of
 from noisy_env.envs.single import NoisyEnv
-from noisy_env.envs.wrapping import borrowed, has_unmodified_dynamics
+from noisy_env.envs.wrapping import has_unmodified_dynamics
 from noisy_env.policies.base import Policy
 from noisy_env.policies.players import PolicyLike, as_player
 
@@ -81,7 +81,8 @@ def record(
             requirements=["noisy-env"],
         )
     try:
-        with borrowed(env.unwrapped) as played:
+        played = cast(NoisyEnv, env.unwrapped)
+        with played.paused():
             played.settings = settings_of(stored_env)
             for chunk in _chunks(_episodes(player, played, count, seed)):
                 dataset.update_dataset_from_buffer(chunk)

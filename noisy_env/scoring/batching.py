@@ -1,18 +1,15 @@
 """Play many episodes side by side in the vector env: the way that suits networks."""
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.typing import NDArray
 
-from noisy_env._internal.arrays import Inputs
+from noisy_env._internal.arrays import Flags, Inputs
 from noisy_env.envs.observations import TALLIES
 from noisy_env.envs.settings import Settings
 from noisy_env.envs.vector import NoisyVectorEnv
 from noisy_env.policies.base import BatchPolicy
+from noisy_env.scoring.channels import BatchChannel
 from noisy_env.scoring.rare.proposals import TiltedBatch
-from noisy_env.scoring.channels import BatchResponder
-from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, findings_of_tallies
+from noisy_env.scoring.transcripts import NO_ANSWER, Detail, Transcripts, findings_of_tallies
 
 
 def play_batched(
@@ -20,26 +17,27 @@ def play_batched(
     settings: Settings,
     inputs: Inputs,
     rng: np.random.Generator,
-    transcripts: Transcripts | None = None,
+    detail: Detail = "outcomes",
     tilting: TiltedBatch | None = None,
-    tick: Callable[[int], None] | None = None,
-) -> Outcomes:
+) -> Transcripts:
     """Play one episode in each copy, to its end. Refilling copies would favour short episodes."""
     count, num_queries = len(inputs), settings.problem.num_queries
-    envs = NoisyVectorEnv(num_envs=count, **settings.arguments())
+    # An episode's last tally holds its findings, which saves recording the responses.
+    tallies = None
+    if detail == "findings" and settings.obs_type == "tally":
+        detail, tallies = "outcomes", np.zeros((count, num_queries), np.float32)
+    channel = BatchChannel(settings, count, detail, tilting, rng)
+    is_plain = detail == "outcomes" and tilting is None
+    envs = NoisyVectorEnv(
+        num_envs=count, channel=None if is_plain else channel, **settings.arguments()
+    )
     env_seed, policy_seed = rng.integers(2**63, size=2).tolist()
     obs, _ = envs.reset(seed=env_seed, options={"x": inputs})
     policy.reset_batch(count, policy_seed)
-    correct = np.zeros(count, np.bool_)
-    queries = np.zeros(count, np.int64)
-    running = np.arange(count)
-    notes = transcripts is not None and settings.obs_type != "tally"
-    responder = None
-    if notes or tilting is not None:
-        responder = envs._episodes.responder = BatchResponder(settings, count, tilting, notes, rng)
-    tallies = None if transcripts is None or notes else np.zeros((count, num_queries), np.float32)
+    correct, queries = np.zeros(count, np.bool_), np.zeros(count, np.int64)
+    answers, running = np.full(count, NO_ANSWER), np.arange(count)
 
-    def masks() -> NDArray[np.bool_]:
+    def masks() -> Flags:
         return envs.action_masks()[running]
 
     while running.size:
@@ -52,30 +50,15 @@ def play_batched(
         actions = np.zeros(count, chosen.dtype)
         actions[running] = chosen
         obs, _, terminated, _, info = envs.step(actions)
-        ended = terminated[running]
-        if ended.any():
-            rows, running = running[ended], running[~ended]
-            correct[rows] = info["is_success"][rows]
-            queries[rows] = info["queries"][rows]
-            if transcripts is not None:
-                given = (
-                    info["answer"][rows]
-                    if settings.referee
-                    else actions[rows].astype(int) - num_queries
-                )
-                transcripts.answers[rows] = np.maximum(given, NO_ANSWER)
+        if (rows := running[terminated[running]]).size:
+            correct[rows], queries[rows] = info["is_success"][rows], info["queries"][rows]
+            given = info["answer"] if settings.referee else actions.astype(int) - num_queries
+            answers[rows], channel.running[rows] = np.maximum(given[rows], NO_ANSWER), False
             if tallies is not None:
                 tallies[rows] = obs[rows, TALLIES:]
-            if responder is not None:
-                responder.running[rows] = False
-        if tilting is not None and responder is not None:
-            running = running[responder.running[running]]
-    if transcripts is not None:
-        transcripts.findings = (
-            responder.findings()
-            if responder is not None and notes
-            else findings_of_tallies(settings, tallies)
-        )
-    if tick is not None:
-        tick(count)
-    return correct, queries
+        running = running[channel.running[running]]
+    findings = channel.findings() if detail == "findings" else None
+    if tallies is not None:
+        findings = findings_of_tallies(settings, tallies)
+    responses = channel.responses() if detail == "responses" else None
+    return Transcripts(correct, queries, answers, findings, responses)

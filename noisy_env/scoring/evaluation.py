@@ -1,8 +1,10 @@
 """`evaluate`: choose how to play a policy, then play it on each family of inputs."""
 
+import copy
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -11,19 +13,15 @@ from numpy.typing import ArrayLike
 from noisy_env._internal import checks
 from noisy_env._internal.generators import global_generators
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
-from noisy_env.envs.single import NoisyEnv
-from noisy_env.envs.wrapping import borrowed, has_unmodified_dynamics
+from noisy_env.envs.wrapping import has_unmodified_dynamics
 from noisy_env.policies import BasePolicy, proofs
 from noisy_env.policies.players import Player, PolicyLike, as_player
-from noisy_env.scoring.batching import play_batched
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import Pace
+from noisy_env.scoring.playing import play
 from noisy_env.scoring.rare.importance import ImportanceSampler
 from noisy_env.scoring.sampling import Sampler
 from noisy_env.scoring.score import Score, checked_against_the_bound, summarise
-from noisy_env.scoring.simulation import play_simulated
-from noisy_env.scoring.stepping import play_stepwise
-from noisy_env.scoring.transcripts import Play
 from noisy_env.scoring.workload import Workload
 
 # Fewer episodes than this are quicker to step, for a policy that is quick at both.
@@ -94,7 +92,13 @@ def evaluate(
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
-        sampler = Sampler(_playing(player, env, workload, stack), workload, families, seed, ours)
+        sampler = Sampler(
+            partial(play, player._replace(method=workload.method), env),
+            workload,
+            families,
+            seed,
+            ours,
+        )
         sampler.count(stack.enter_context(Pace(workload, progress)).tick)
         is_proven = proven is not None and proven <= settings.delta
         figures = ImportanceSampler(sampler, is_proven).figures() if ours else None
@@ -140,22 +144,12 @@ def _workload(player: Player, settings: Settings, episodes: int | None, families
     return planned
 
 
-def _playing(player: Player, env: AnyEnv, workload: Workload, stack: ExitStack) -> Play:
-    if workload.method != "stepwise":
-        play = play_simulated if workload.method == "simulated" else play_batched
-        return partial(play, player.quick, workload.settings)
-    if not isinstance(env, gym.Env):
-        env = NoisyEnv(**workload.settings.arguments())
-    elif has_unmodified_dynamics(env):
-        env = stack.enter_context(borrowed(env.unwrapped))
-    return partial(play_stepwise, player.stepped, env)
-
-
-def _seed_sampling(policy: object, seed: int, stack: ExitStack) -> None:
+def _seed_sampling(policy: Any, seed: int, stack: ExitStack) -> None:
     sequence = np.random.SeedSequence(seed, spawn_key=(1,))
     global_seed, space_seed = sequence.generate_state(2).tolist()
     stack.enter_context(global_generators(global_seed))
     # DQN explores with its action space's own generator.
     if isinstance(space := getattr(policy, "action_space", None), gym.Space):
-        stack.callback(setattr, space, "_np_random", space._np_random)
-        space.seed(space_seed)
+        stack.callback(setattr, policy, "action_space", space)
+        policy.action_space = copy.deepcopy(space)
+        policy.action_space.seed(space_seed)

@@ -1,5 +1,7 @@
 """The ordinary episodes of a score: counts, a certificate, and the Rao-Blackwellised estimate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs, Rows
@@ -9,25 +11,25 @@ from noisy_env.scoring.rare.certificates import BettingBound
 from noisy_env.scoring.rare.estimation import RaoBlackwellPart, Terms
 from noisy_env.scoring.rare.proposals import TiltedBatch
 from noisy_env.scoring.score import Totals, certificate_tail
-from noisy_env.scoring.transcripts import Play, Tick, Transcripts
+from noisy_env.scoring.transcripts import Tick, Transcripts
 from noisy_env.scoring.workload import Workload
 
 
 class Sampler:
+    """`play` is `playing.play` for one player and env. `knows_noise` allows posteriors."""
+
     def __init__(
         self,
-        play: Play,
+        play: Callable[..., Transcripts],
         workload: Workload,
         families: Families,
         seed: int,
-        has_unmodified_dynamics: bool,
+        knows_noise: bool,
     ) -> None:
         self._play, self.workload, self.families = play, workload, families
         self._problem, count = workload.settings.problem, len(families)
         self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-        self._uses_posterior = (
-            has_unmodified_dynamics and families.shuffled and workload.has_posterior
-        )
+        self._uses_posterior = knows_noise and families.shuffled and workload.has_posterior
         episodes, delta = workload.episodes, workload.settings.delta
         self.totals = [Totals() for _ in range(count)]
         self.capped = RaoBlackwellPart(count, episodes, workload.pilot, self._uses_posterior, delta)
@@ -69,8 +71,8 @@ class Sampler:
         self, inputs: Inputs, weigh: bool, tilting: TiltedBatch | None, tick: Tick | None = None
     ) -> tuple[Flags, Counts, Posterior | None]:
         """Whether each episode ends right, its queries and, if `weigh`, its posterior."""
-        noted = Transcripts(len(inputs)) if weigh and self._uses_posterior else None
-        outcomes = self._play(inputs, self.rng, noted, tilting, tick)
-        if noted is None:
-            return *outcomes, None
-        return *outcomes, self._problem.posterior(noted.findings, inputs, noted.answers)
+        detail = "findings" if weigh and self._uses_posterior else "outcomes"
+        correct, queries, answers, findings, _ = self._play(inputs, self.rng, detail, tilting, tick)
+        if findings is None:
+            return correct, queries, None
+        return correct, queries, self._problem.posterior(findings, inputs, answers)

@@ -18,7 +18,7 @@ from noisy_env.policies.plans import Deterministic, First, Plan, is_many
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.scoring.branching import Branches, is_worth_branching
 from noisy_env.scoring.rare.proposals import TRUE, TiltedBatch
-from noisy_env.scoring.transcripts import NO_ANSWER, Outcomes, Transcripts, noise_of
+from noisy_env.scoring.transcripts import NO_ANSWER, Detail, Transcripts, noise_of
 from noisy_env.theory.stopping_rules import Rule
 
 # A search for the first yes looks this far ahead, so that an early yes wastes little.
@@ -31,12 +31,11 @@ def play_simulated(
     settings: Settings,
     inputs: Inputs,
     rng: np.random.Generator,
-    transcripts: Transcripts | None = None,
+    detail: Detail = "outcomes",
     tilting: TiltedBatch | None = None,
-    tick: Callable[[int], None] | None = None,
-) -> Outcomes:
+) -> Transcripts:
     problem = settings.problem
-    plan, untied, notes = policy.plan, problem.without_ties(inputs), transcripts is not None
+    plan, untied, notes = policy.plan, problem.without_ties(inputs), detail == "findings"
     simulator: Any
     if (
         tilting is None
@@ -53,12 +52,12 @@ def play_simulated(
     for rule, (noes, yeses) in simulator.counts.items():
         queries += rule.draw_queries(noise_of(settings), noes, yeses, rng)
     in_time = queries <= settings.max_queries
-    if transcripts is not None:
-        transcripts.answers = np.where(in_time, given, NO_ANSWER)
-        transcripts.findings = simulator.findings()
-    if tick is not None:
-        tick(len(inputs))
-    return problem.is_correct(inputs, given) & in_time, np.minimum(queries, settings.max_queries)
+    return Transcripts(
+        np.logical_and(problem.is_correct(inputs, given), in_time),
+        np.minimum(queries, settings.max_queries),
+        np.where(in_time, given, NO_ANSWER),
+        simulator.findings() if notes else None,
+    )
 
 
 class _RuleOutcomes:

@@ -1,31 +1,39 @@
-"""What the scorer notes down while a batch of episodes is played."""
+"""What a batch of episodes leaves behind, however it was played."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
+from noisy_env._internal.arrays import Counts, Flags, Rows
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.theory.channel import log_odds
 
-# Whether each episode ended with a right answer, and its number of queries.
-Outcomes = tuple[NDArray[np.bool_], NDArray[np.int64]]
-# `play(inputs, rng, transcripts, tilting, tick)` plays a batch by one of the three methods.
-Play = Callable[..., Outcomes]
-# Hears of each so many episodes that end.
+# What to keep of the responses: nothing, what they add up to, or each of them in order.
+Detail = Literal["outcomes", "findings", "responses"]
+# It is called with the number of episodes that have just ended.
 Tick = Callable[[int], None]
 
 NO_ANSWER = -1
 
 
-class Transcripts:
-    """Each way of playing fills in the answers and the findings."""
+class Responses(NamedTuple):
+    """Flat arrays, with an entry for each response. Those of one episode are in order."""
 
-    def __init__(self, count: int) -> None:
-        self.answers = np.full(count, NO_ANSWER)
-        self.findings: Findings
+    episodes: Rows
+    queries: Rows
+    said_yes: Flags
+
+
+class Transcripts(NamedTuple):
+    """The first three have an entry for each episode. The others depend on the `Detail`."""
+
+    correct: Flags
+    queries: Counts
+    answers: Counts
+    findings: Findings | None = None
+    responses: Responses | None = None
 
 
 def noise_of(settings: Settings) -> float:
@@ -36,7 +44,7 @@ def noise_of(settings: Settings) -> float:
 
 
 def findings_of_leads(
-    settings: Settings, count: int, episodes: ArrayLike, queries: ArrayLike, leads: ArrayLike
+    settings: Settings, count: int, episodes: Any, queries: Any, leads: Any
 ) -> Findings:
     """From ones minus zeros, for pairs of an episode and a query."""
     items = settings.problem.items_of(np.asarray(queries, np.intp))

@@ -13,7 +13,6 @@ from noisy_env import NoisyEnv
 from noisy_env.problems import PROBLEMS
 from noisy_env.scoring import simulation
 from noisy_env.scoring.stepping import play_stepwise
-from noisy_env.scoring.transcripts import Transcripts
 from tests.support import assert_rate, play
 
 ALL = [(task, name) for task in PROBLEMS for name in baselines.names(task)]
@@ -46,7 +45,7 @@ def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
     for n in (1, 2, 3, 9)[PROBLEMS[task].min_items - 1 :]:
         env = NoisyEnv(task, n=n, p=p, delta=delta)
         inputs = env.problem.draw_inputs(rng, 100 if name == "betting-max" else 500)
-        _, queries = simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng)
+        queries = simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng)[1]
         assert queries.max() < 0.7 * env.max_queries
 
 
@@ -65,8 +64,8 @@ def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monke
     inputs = rng.integers(4, size=(1200, 5)) // (3 if task == "or" else 1)
     if task == "search":
         inputs = env.problem.draw_inputs(rng, 1200)
-    right, queries = play_stepwise(policy, env, inputs, rng)
-    fast_right, fast_queries = simulation.play_simulated(policy, env.settings, inputs, rng)
+    right, queries, *_ = play_stepwise(policy, env, inputs, rng)
+    fast_right, fast_queries, *_ = simulation.play_simulated(policy, env.settings, inputs, rng)
     table = [[wins.sum(), (~wins).sum()] for wins in (right, fast_right)]
     assert fisher_exact(table)[1] > 1e-4
     assert ks_2samp(queries, fast_queries, method="asymp").pvalue > 1e-4
@@ -82,8 +81,8 @@ def test_branches_note_what_single_episodes_do(task, name, monkeypatch):
     tables = []
     for branching in (False, True):
         monkeypatch.setattr(simulation, "is_worth_branching", lambda *_, does=branching: does)
-        notes = Transcripts(len(inputs))
-        simulation.play_simulated(baselines.make(name, env), env.settings, inputs, rng, notes)
+        policy = baselines.make(name, env)
+        notes = simulation.play_simulated(policy, env.settings, inputs, rng, "findings")
         tables.append(notes.findings.table(5))
     assert tables[0].any()
     assert tables[0] == pytest.approx(tables[1])

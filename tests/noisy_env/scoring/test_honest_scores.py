@@ -177,7 +177,7 @@ def test_a_ratio_clearly_under_1_never_meets_in_silence():
     env = NoisyEnv("or", n=2, delta=0.1)
     for scored in (env, gym.Wrapper(env)):
         with pytest.warns(UserWarning, match="lower bound rules out"):
-            score = noisy_env.evaluate(lambda obs: 2 + env._x.max(), scored, 200)
+            score = noisy_env.evaluate(lambda obs: 2 + env._episode.x.max(), scored, 200)
         assert scored is not env or score.verdict != "meets"
 
 
