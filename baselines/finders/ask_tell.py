@@ -125,7 +125,7 @@ class Search(ABC, Generic[T, Result]):
         """The contenders' records, in words."""
 
     def _complaints(self, responses: list[Call]) -> list[str]:
-        return diagnosis.complaints(responses, None, self.settled)
+        return diagnosis.complaints(responses, None, self.delta, self.settled)
 
     def _caveat(self, result: Result) -> str:
         """What a user should know of a settled result."""
@@ -218,10 +218,10 @@ class Search(ABC, Generic[T, Result]):
             reason = reasons.explained(obstacle, self._standings(progress.responses, contenders))
         if self.done and not self._has_warned:
             self._has_warned = True
-            for complaint in self._complaints(progress.responses) + [reason] * (
-                obstacle == REPEATS
-            ):
+            for complaint in self._complaints(progress.responses):
                 diagnosis.warn(complaint)
+            if obstacle == REPEATS:
+                diagnosis.warn(reason)
         return replace(
             result, settled=self.settled, contenders=contenders, reason=reason, progress=progress
         )

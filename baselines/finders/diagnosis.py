@@ -1,5 +1,6 @@
 """Say so when the responses plainly contradict what a search was told."""
 
+import math
 import sys
 import warnings
 from collections import Counter
@@ -8,12 +9,10 @@ from .judges.stalemates import MOST_TIES
 from .oracles import TIE, Call
 from .results import SearchWarning
 
-# Responses that are as assumed draw a warning less often than this.
+# Responses that are as assumed draw a warning less often than this, or than half of delta.
 _FALSE_ALARMS = 0.005
 # A milder liking for one place is common, and costs few calls.
 _STRONG_LIKING = 0.6
-# A judge may break down part-way, so this many of its last verdicts are looked at on their own.
-_LATEST = 16
 _NOT_THE_CALLER = (f"{__package__}.", "contextlib", "asyncio.")
 
 
@@ -25,11 +24,19 @@ def warn(complaint: str) -> None:
     warnings.warn(complaint, SearchWarning, stacklevel=level)
 
 
-def complaints(responses: list[Call], p: float | None, settled: bool) -> list[str]:
+def identical_verdicts_needed(delta: float) -> int:
+    """How many identical verdicts in a row show a position bias. It is 12 for a usual delta."""
+    return 1 + math.ceil(math.log2(10 / min(_FALSE_ALARMS, delta / 2)))
+
+
+def complaints(responses: list[Call], p: float | None, delta: float, settled: bool) -> list[str]:
+    level = min(_FALSE_ALARMS, delta / 2)
     decided = [call for call in responses if isinstance(call[-1], bool)]
+    # A judge may break down part-way, so its last verdicts are also tested on their own.
+    latest = decided[-identical_verdicts_needed(delta) - 4 :]
     found = [
-        _liking_for_a_place(decided) or _liking_for_a_place(decided[-_LATEST:], "its last "),
-        _more_noise_than(p, decided) if p else None,
+        _position_bias(decided, level / 10) or _position_bias(latest, level / 10, "its last "),
+        _more_noise_than(p, decided, level / 2) if p else None,
         None if settled else _only_ties(responses, p),
     ]
     return [complaint for complaint in found if complaint]
@@ -45,7 +52,7 @@ def _only_ties(calls: list[Call], p: float | None) -> str | None:
     return None
 
 
-def _liking_for_a_place(calls: list[Call], which: str = "") -> str | None:
+def _position_bias(calls: list[Call], level: float, which: str = "") -> str | None:
     """Each call has its items in a random order, so a fair judge picks each place half the time."""
     if not calls or len(calls[0]) != 3:
         return None
@@ -53,7 +60,7 @@ def _liking_for_a_place(calls: list[Call], which: str = "") -> str | None:
     place, wins = (
         ("second", seconds) if 2 * seconds > len(calls) else ("first", len(calls) - seconds)
     )
-    if wins < _STRONG_LIKING * len(calls) or _tail(wins, len(calls), 0.5) > _FALSE_ALARMS / 10:
+    if wins < _STRONG_LIKING * len(calls) or _tail(wins, len(calls), 0.5) > level:
         return None
     return (
         f"the judge has a position bias: it preferred the {place} item in {wins:,} of "
@@ -62,7 +69,7 @@ def _liking_for_a_place(calls: list[Call], which: str = "") -> str | None:
     )
 
 
-def _more_noise_than(p: float, calls: list[Call]) -> str | None:
+def _more_noise_than(p: float, calls: list[Call], level: float) -> str | None:
     """Whatever the truth, the rarer verdict on each question was wrong."""
     verdicts: Counter[Call] = Counter(
         call if call[0] <= call[-2] else (call[1], call[0], not call[2]) for call in calls
@@ -70,7 +77,7 @@ def _more_noise_than(p: float, calls: list[Call]) -> str | None:
     wrong = sum(
         min(count, verdicts[(*call[:-1], False)]) for call, count in verdicts.items() if call[-1]
     )
-    if wrong <= p * len(calls) or _tail(wrong, len(calls), p) > _FALSE_ALARMS:
+    if wrong <= p * len(calls) or _tail(wrong, len(calls), p) > level:
         return None
     return (
         f"at least {wrong:,} of {len(calls):,} responses were wrong, which p={p:g} does not allow, "

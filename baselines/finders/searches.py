@@ -24,7 +24,7 @@ class SearchWithP(Search[T, Result]):
         super().__post_init__()
 
     def _complaints(self, responses: list[Call]) -> list[str]:
-        return diagnosis.complaints(responses, self.p, self.settled)
+        return diagnosis.complaints(responses, self.p, self.delta, self.settled)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

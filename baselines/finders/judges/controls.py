@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 
+from ..diagnosis import identical_verdicts_needed
 from ..oracles import SKIP, Call, Positions, Verdict
 from ..strategy import Obstacle, Strategy
-
-# So many verdicts alike, on items in a random order, draw the warning of a position bias.
-_ENOUGH = 12
 
 
 class Controlled(Strategy):
@@ -16,9 +14,12 @@ class Controlled(Strategy):
     At the first skip, `successor` gives the strategy that takes over, with all calls replayed.
     """
 
-    def __init__(self, inner: Strategy, successor: Callable[[], Strategy] | None = None) -> None:
+    def __init__(
+        self, inner: Strategy, delta: float, successor: Callable[[], Strategy] | None = None
+    ) -> None:
         super().__init__(inner.n)
         self._inner, self._successor = inner, successor
+        self._enough = identical_verdicts_needed(delta)
         # The first calls, as long as they are few and all alike.
         self._alike: list[Call] | None = []
 
@@ -34,12 +35,12 @@ class Controlled(Strategy):
             self._inner.apply(positions, verdict)
         if (alike := self._alike) is not None:
             alike.append((*positions, verdict))
-            self._alike = _if_alike(alike)
+            self._alike = self._if_alike(alike)
         self.settled = self._inner.settled and not self._alike
 
     def replay(self, calls: list[Call]) -> None:
         self._inner.replay(calls)
-        self._alike = _if_alike([call for call in calls if call[-1] is not None])
+        self._alike = self._if_alike([call for call in calls if call[-1] is not None])
 
     def found(self) -> list[int]:
         return self._inner.found()
@@ -50,6 +51,6 @@ class Controlled(Strategy):
     def obstacle(self) -> Obstacle | None:
         return self._inner.obstacle()
 
-
-def _if_alike(calls: list[Call]) -> list[Call] | None:
-    return calls if len(calls) < _ENOUGH and len({call[-1] for call in calls}) < 2 else None
+    def _if_alike(self, calls: list[Call]) -> list[Call] | None:
+        is_alike = len(calls) < self._enough and len({call[-1] for call in calls}) < 2
+        return calls if is_alike else None

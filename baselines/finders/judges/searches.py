@@ -105,12 +105,12 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
         self._allow_for_lost_calls(rng)
         if self._script:
             plan = ScriptedMax(*self._script, self.n, rng)
-            return Controlled(plan, partial(self._hand_over, rng))
+            return Controlled(plan, self.delta, partial(self._hand_over, rng))
         if self.tolerance:
-            return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng))
+            return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng), self.delta)
         if self.p:
-            return Controlled(Duels(self.n, self.p, self.delta, rng))
-        return Controlled(ConfirmedDuels(self.n, self.delta, rng))
+            return Controlled(Duels(self.n, self.p, self.delta, rng), self.delta)
+        return Controlled(ConfirmedDuels(self.n, self.delta, rng), self.delta)
 
     def _drop_plan(self) -> None:
         self._script = None
@@ -174,7 +174,7 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
 
     def _start(self, rng: Generator) -> Strategy:
         self._duels = TopDuels(self.n, self.k, self.delta, rng)
-        return Controlled(self._duels)
+        return Controlled(self._duels, self.delta)
 
     def _complaints(self, responses: list[Call]) -> list[str]:
         complaints = super()._complaints(responses)

@@ -8,6 +8,7 @@ import pytest
 
 import baselines
 from baselines import TIE, SearchWarning, find_max
+from baselines.finders import diagnosis
 from benchmarks.judges import less_by, logistic
 from tests.baselines.finders.support import assert_within
 
@@ -129,3 +130,16 @@ def test_the_advice_is_not_to_give_what_was_given():
     with pytest.raises(baselines.QueryLimitReached) as stop:
         baselines.find_first("abcd", "c".__le__, rates=(0.4, 0.6), **limits)
     assert stop.value.result.reason.endswith("for more calls")
+
+
+def test_a_smaller_delta_asks_for_more_evidence_before_a_warning():
+    calls = [(0, 1, True)] * 12
+    assert diagnosis.complaints(calls, None, 0.05, settled=True)
+    assert not diagnosis.complaints(calls, None, 1e-6, settled=True)
+    with pytest.warns(baselines.SearchWarning, match="position bias"):
+        baselines.find_max("ab", lambda a, b: True, p=1e-6, delta=1e-6, seed=0)
+
+
+def test_a_rate_too_small_for_a_float_is_refused():
+    with pytest.raises(ValueError, match="rates must be 0 or at least 1e-200, got 5e-324"):
+        baselines.find_any("ab", bool, rates=(0, 5e-324), delta=0.1)
