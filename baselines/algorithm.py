@@ -57,7 +57,9 @@ class Algorithm:
             A function from a NumPy generator to the plan of one episode, as `PlanPolicy` takes it.
         """
         if self.plan is None:
-            return partial(betting_plan, problem.make_referee(tolerance.p, tolerance.delta))
+            return partial(
+                betting_plan, problem, problem.make_referee(tolerance.p, tolerance.delta)
+            )
         named = inspect.signature(self.plan).parameters
         own = {name: value for name, value in problem.arguments.items() if name in named}
         start = partial(self.plan, np.arange(problem.n), tolerance, **own)

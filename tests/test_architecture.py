@@ -8,8 +8,8 @@ from tests.support import run_python
 
 ROOT = Path(__file__).parents[1]
 TORCH = {"torch", "stable_baselines3", "sb3_contrib"}
-# The problems that ship, and the tasks that a user's judge and check stand for.
-LISTS_OF_WHAT_SHIPS = {"noisy_env/problems/__init__.py", "baselines/finders/oracles.py"}
+# The problems that ship, the suite, and the tasks that a user's judge and check stand for.
+LISTS_OF_WHAT_SHIPS = {"noisy_env/problems/__init__.py", "noisy_env/suite/tasks.py", "baselines/finders/oracles.py"}
 
 
 def imports(package):

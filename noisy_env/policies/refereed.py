@@ -11,6 +11,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.policies import proofs
 from noisy_env.policies.base import BasePolicy, Masks, Planner
 from noisy_env.policies.plans import Each, Plan
+from noisy_env.problems import Problem
 from noisy_env.problems.referee import UNDECIDED, Referee
 from noisy_env.theory.stopping_rules import Vote
 
@@ -72,7 +73,8 @@ class CarriedReferee(Planner):
         self._askers_queries = 0 if asker is None else int(_ASKERS_SHARE * settings.default_budget)
 
     def plan(self, rng: np.random.Generator) -> Plan[int]:
-        return betting_plan(self.settings.referee_rules, rng, self.asker, self._askers_queries)
+        problem, rules = self.settings.problem, self.settings.referee_rules
+        return betting_plan(problem, rules, rng, self.asker, self._askers_queries)
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         BasePolicy.reset(self, seed)
@@ -107,10 +109,14 @@ class CarriedReferee(Planner):
 
 
 def betting_plan(
-    rules: Referee, rng: np.random.Generator, asker: Asker | None = None, askers_queries: int = 0
+    problem: Problem,
+    rules: Referee,
+    rng: np.random.Generator,
+    asker: Asker | None = None,
+    askers_queries: int = 0,
 ) -> Plan[int]:
     """Ask as `asker` does for so many queries, then by the referee's rule, until it answers."""
-    order, referee = rules.problem.draw_orders(rng, 1), rules.episode(rng)
+    order, referee = problem.draw_orders(rng, 1), rules.episode(rng)
 
     def questions() -> Iterator[tuple[int, ...]]:
         for _ in range(askers_queries):
@@ -124,4 +130,4 @@ def betting_plan(
         (response,) = yield Each(_ONCE, (*others, [last]))
         referee.record(places, response)
     assert referee.answer is not None
-    return rules.problem.relabel_answers(order).item(referee.answer)
+    return problem.relabel_answers(order).item(referee.answer)

@@ -46,8 +46,6 @@ class Problem(Game):
         symmetric: Whether relabelling the items changes nothing. Only then do policies shuffle
             them. None means that the problem has not said.
         referee: The class of its `Referee`. With None, an env refuses `referee=True`.
-        suite_sizes: Its n in the suite's Easy, Medium and Hard tiers. Only the problems that ship
-            are in the suite.
         premises: For each claim, the attributes that it rests on.
     """
 
@@ -55,7 +53,6 @@ class Problem(Game):
     env_id: ClassVar[str]
     symmetric: ClassVar[bool | None] = None
     referee: ClassVar[type[Referee] | None] = None
-    suite_sizes: ClassVar[tuple[int, int, int]]
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
         **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
         **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),

@@ -6,16 +6,14 @@ It keeps an e-process against each item being the answer, and an item is *out* o
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Flags, Items, Rows, Views
+from noisy_env.problems.game import Game
 from noisy_env.theory.e_values import Arrays, EProcess
-
-if TYPE_CHECKING:
-    from noisy_env.problems.base import Problem
 
 UNDECIDED = -1
 
@@ -59,7 +57,7 @@ class Referee(ABC):
     max_items: ClassVar[int | None] = None
     max_items_in_batches: ClassVar[float] = np.inf
 
-    def __init__(self, problem: "Problem", p: float, delta: float, count: int = 0) -> None:
+    def __init__(self, problem: Game, p: float, delta: float, count: int = 0) -> None:
         self.problem, self.n = problem, problem.n
         self.bets = self.bets_class(self.n, p, delta, Arrays)
         self.evidence = np.zeros((count, self.n))

@@ -1,10 +1,9 @@
-"""The suite's tasks: each problem that ships, in four tiers, at the default p and delta."""
+"""The suite's tasks: three problems in four tiers, at the default p and delta."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from noisy_env._internal import checks
-from noisy_env.problems import PROBLEMS
 from noisy_env.problems.registry import register_env
 
 TIERS = ("Easy", "Medium", "Hard", "Memory")
@@ -23,9 +22,18 @@ class SuiteTask(NamedTuple):
 
 
 TASKS = {
-    problem.env_id.replace("-v", f"-{tier}-v"): SuiteTask(task, tier, n)
-    for task, problem in PROBLEMS.items()
-    for tier, n in zip(TIERS, (*problem.suite_sizes, problem.suite_sizes[0]), strict=True)
+    "NoisyOR-Easy-v0": SuiteTask("or", "Easy", 4),
+    "NoisyOR-Medium-v0": SuiteTask("or", "Medium", 8),
+    "NoisyOR-Hard-v0": SuiteTask("or", "Hard", 32),
+    "NoisyOR-Memory-v0": SuiteTask("or", "Memory", 4),
+    "NoisyMax-Easy-v0": SuiteTask("max", "Easy", 4),
+    "NoisyMax-Medium-v0": SuiteTask("max", "Medium", 8),
+    "NoisyMax-Hard-v0": SuiteTask("max", "Hard", 16),
+    "NoisyMax-Memory-v0": SuiteTask("max", "Memory", 4),
+    "NoisySearch-Easy-v0": SuiteTask("search", "Easy", 8),
+    "NoisySearch-Medium-v0": SuiteTask("search", "Medium", 16),
+    "NoisySearch-Hard-v0": SuiteTask("search", "Hard", 64),
+    "NoisySearch-Memory-v0": SuiteTask("search", "Memory", 8),
 }
 for _id, _one in TASKS.items():
     register_env(_id, {"task": _one.task, "n": _one.n, "obs_type": _one.obs_type})

@@ -28,7 +28,6 @@ class OrProblem(BitsProblem):
     env_id = "NoisyOR-v0"
     symmetric = True
     referee = OrReferee
-    suite_sizes = (4, 8, 32)
 
     @property
     def num_answers(self) -> int:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from noisy_env._internal.arrays import Flags, Items, Real, Rows
-from noisy_env.problems.base import Problem
 from noisy_env.problems.elimination import Elimination, EpisodeElimination
+from noisy_env.problems.game import Game
 from noisy_env.problems.referee import Referee
 from noisy_env.theory.e_values import EProcess
 
@@ -35,7 +35,7 @@ class OrReferee(Elimination):
     bets_class = BitBets
     bets: BitBets
 
-    def __init__(self, problem: Problem, p: float, delta: float, count: int = 0) -> None:
+    def __init__(self, problem: Game, p: float, delta: float, count: int = 0) -> None:
         super().__init__(problem, p, delta, count)
         self._nats = np.zeros((count, self.n))
         self._likelihoods = np.full((count, self.n), 1 / self.n)

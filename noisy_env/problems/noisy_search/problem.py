@@ -35,7 +35,6 @@ class SearchProblem(BitsProblem):
     min_items = 2
     symmetric = False
     referee = SearchReferee
-    suite_sizes = (8, 16, 64)
     truth_label = "first 1:"
 
     @property

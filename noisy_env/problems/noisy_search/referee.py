@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Flags, Floats, Items, Rows, Views
-from noisy_env.problems.base import Problem
+from noisy_env.problems.game import Game
 from noisy_env.problems.referee import Referee
 from noisy_env.theory.e_values import Arrays, round_stochastically
 
@@ -70,7 +70,7 @@ class SearchReferee(Referee):
 
     max_items = 100_000
 
-    def __init__(self, problem: Problem, p: float, delta: float, count: int = 0) -> None:
+    def __init__(self, problem: Game, p: float, delta: float, count: int = 0) -> None:
         super().__init__(problem, p, delta, count)
         self._rivals = Rivals(self.n)
         # ln L, with the likeliest place at 0, and ln E as it would be with no rounding.
