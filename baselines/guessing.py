@@ -8,7 +8,7 @@ from noisy_env.theory.stopping_rules import Vote
 
 
 def uniform_actions(problem: Problem, rng: Generator) -> Plan[int]:
-    """Uniform actions come to a geometric number of uniform queries, then a uniform answer."""
+    """Uniform actions amount to a geometric number of uniform queries, then a uniform answer."""
     count = rng.geometric(problem.num_answers / problem.num_actions) - 1
     draws = rng.random(count + 1)
     yield Each(Vote(1), problem.items_of((draws[1:] * problem.num_queries).astype(int)))

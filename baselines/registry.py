@@ -43,8 +43,8 @@ def register(name: str, algorithm: Algorithm) -> None:
         raise ValueError(f"name must be lower-case letters, digits and hyphens, got {name!r}")
     # A notebook may register the same plan again.
     known = ALGORITHMS.get(name)
-    again = known and name not in SHIPPED and _origin(known) == _origin(algorithm)
-    if name in (*names(strict=True), *_AGENTS) and not again:
+    is_same_plan = known and name not in SHIPPED and _origin(known) == _origin(algorithm)
+    if name in (*names(strict=True), *_AGENTS) and not is_same_plan:
         raise ValueError(f"the name {name!r} is taken; choose another")
     ALGORITHMS[name] = algorithm
 
@@ -100,7 +100,7 @@ def look_up(
 
 
 def check_name(name: str, task: str, known: list[str]) -> str:
-    """Return `name` if it is known, telling a policy for another task from a misspelt one."""
+    """Return `name` if it is known, else say if it is for another task or misspelt."""
     if name in _AGENTS and name not in known:
         raise ValueError(
             f"{name!r} is a learned agent, not a baseline: use agents.load({name!r}, env)"

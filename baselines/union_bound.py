@@ -1,4 +1,4 @@
-"""Methods that settle each question so surely that the union bound covers all."""
+"""Algorithms that split delta evenly among their tests, by the union bound."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +17,7 @@ from .tolerance import Tolerance
 RuleFor = Callable[[Tolerance], Rule]
 
 
-def any_of(chance: float | Floats, trials: int | Rows) -> Any:
+def at_least_one(chance: float | Floats, trials: int | Rows) -> Any:
     """1 - (1 - chance)**trials, accurate for tiny chances."""
     return -np.expm1(trials * np.log1p(-chance))
 
@@ -32,4 +32,4 @@ def by_union_bound(
 
 def _any_test_wrong(rule: RuleFor, problem: Problem, tolerance: Tolerance) -> float:
     error, _ = rule(tolerance.split(problem.num_bit_tests)).error_rates(tolerance.p)
-    return float(any_of(error, problem.num_bit_tests))
+    return float(at_least_one(error, problem.num_bit_tests))

@@ -20,7 +20,7 @@ from noisy_cli.pictures import drawing, plots
 from noisy_cli.results import Row
 from noisy_cli.scoring.cells import Cell
 from noisy_cli.scoring.sources import PolicySource
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env._internal import checks
 from noisy_env.problems import PROBLEMS
 from noisy_env.theory import bounds
@@ -58,7 +58,7 @@ def run(command: str, *more: object) -> str:
 
 
 def score(task: str, name: str, n: int, p: float, delta: float, episodes: int) -> Row:
-    return Cell(plain_settings(task, n, p, delta), PolicySource(name), episodes, seed=1).score()
+    return Cell(make_settings(task, n, p, delta), PolicySource(name), episodes, seed=1).score()
 
 
 def slices() -> None:

@@ -1,4 +1,4 @@
-"""Choose the subcommand, and turn what goes wrong into one line and an exit code."""
+"""Choose the subcommand, and turn an exception into a one-line message and an exit code."""
 
 import inspect
 import os
@@ -22,9 +22,9 @@ from noisy_cli.commands import (
     train,
     watch,
 )
-from noisy_cli.terminal.blame import users_place
+from noisy_cli.terminal.blame import user_code_location
 from noisy_cli.terminal.console import one_line, tell
-from noisy_cli.terminal.envs import with_suite_task_spelt_out
+from noisy_cli.terminal.envs import expand_suite_task
 from noisy_cli.terminal.parsing import parse_flags
 from noisy_env._internal import checks
 from noisy_env.scoring.workload import TooMuchWorkError
@@ -40,7 +40,7 @@ COMMANDS: dict[str, Callable[..., int | None]] = {
     "watch": watch.watch,
     "record": record.record,
 }
-USERS_CODE_FAILED, USAGE_ERROR, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+USER_CODE_FAILED, USAGE_ERROR, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,15 +54,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"noisy-env: {interrupt.args[0] if interrupt.args else 'interrupted'}")
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader has left. Keep Python's last flush from complaining too.
+        # The pipe is closed. Redirect stdout, or Python's flush at exit would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except (ValueError, TypeError, OSError, gym.error.Error) as error:
         if os.environ.get("NOISY_ENV_DEBUG"):
             raise
-        if users_place(error, [word.removeprefix("--policy=") for word in typed]):
+        if user_code_location(error, [word.removeprefix("--policy=") for word in typed]):
             traceback.print_exc()
-            return USERS_CODE_FAILED
+            return USER_CODE_FAILED
         message = str(error)
         if isinstance(error, TooMuchWorkError):
             message = f"{error.reason}; pass --force to run it anyway"
@@ -82,7 +82,7 @@ def _run(argv: list[str]) -> int:
         print(f"noisy-env {noisy_env.__version__}")
         return 0
     name = checks.one_of("command", first.lower(), COMMANDS)
-    flags = with_suite_task_spelt_out(flags, inspect.signature(COMMANDS[name]).parameters)
+    flags = expand_suite_task(flags, inspect.signature(COMMANDS[name]).parameters)
     arguments = parse_flags(name, COMMANDS[name], flags)
     return 0 if arguments is None else COMMANDS[name](**arguments) or 0
 

@@ -14,7 +14,7 @@ from .. import paper
 from ..algorithm import Algorithm
 from ..thresholds import Mixture, cheapest_mixture
 from ..tolerance import Items, Tolerance, decisive_vote, decisive_walk
-from ..union_bound import RuleFor, any_of, by_union_bound
+from ..union_bound import RuleFor, at_least_one, by_union_bound
 
 # Above this n, following the champion's whole distribution (n squared steps) takes too long.
 EXACT_CHAMPION_UP_TO = 5000
@@ -65,12 +65,12 @@ def _champion_queries(problem: Problem, tolerance: Tolerance) -> tuple[float, bo
 def max_error(n: int, p: float, down: Real, up: Real) -> Floats:
     """The chance that the largest of n items in random order is not the last champion."""
     upset, miss = walk_error(p, down, up), walk_error(p, up, down)
-    # The mean of any_of(upset, k) over k = 0 ... n-2 later challengers. The closed form cancels
-    # when upsets are rare; there the union bound is just as good.
+    # The mean of at_least_one(upset, k) over k = 0 ... n-2 later challengers. The closed form
+    # cancels when upsets are rare; there the union bound is just as good.
     rare = n * upset < 1e-6
-    exact = 1 - any_of(upset, n - 1) / np.where(rare, 1, (n - 1) * upset)
+    exact = 1 - at_least_one(upset, n - 1) / np.where(rare, 1, (n - 1) * upset)
     dethroned = np.where(rare, (n - 2) / 2 * upset, exact)
-    as_first, as_challenger = any_of(upset, n - 1), miss + (1 - miss) * dethroned
+    as_first, as_challenger = at_least_one(upset, n - 1), miss + (1 - miss) * dethroned
     return (as_first + (n - 1) * as_challenger) / n
 
 

@@ -14,7 +14,7 @@ from .. import paper
 from ..algorithm import Algorithm
 from ..thresholds import Mixture, cheapest_mixture
 from ..tolerance import Items, Tolerance, decisive_vote, decisive_walk
-from ..union_bound import RuleFor, any_of, by_union_bound
+from ..union_bound import RuleFor, at_least_one, by_union_bound
 
 
 def sequential_or(bits: Items, tolerance: Tolerance, rng: Generator) -> Plan[bool]:
@@ -38,7 +38,7 @@ def _walks(n: int, tolerance: Tolerance) -> Mixture:
 
     def errors(down: Floats, up: Floats) -> Floats:
         # A false alarm on n zeros, and passing over a given 1.
-        return np.array([any_of(walk_error(p, down, up), n), walk_error(p, up, down)])
+        return np.array([at_least_one(walk_error(p, down, up), n), walk_error(p, up, down)])
 
     def cost(down: Floats, up: Floats) -> Floats:
         on_zero = walk_length(p, down, up)
@@ -55,7 +55,7 @@ def _sequential_error(problem: Problem, tolerance: Tolerance) -> float:
     def on_none_and_on_one(walk: Rule) -> tuple[float, float]:
         alarm, miss = walk.error_rates(tolerance.p)
         # A false alarm on another bit saves the answer.
-        return any_of(alarm, n), miss * (1 - any_of(alarm, n - 1))
+        return at_least_one(alarm, n), miss * (1 - at_least_one(alarm, n - 1))
 
     return float(_walks(n, tolerance).mean(on_none_and_on_one).max())
 
@@ -71,7 +71,7 @@ def or_queries(n: int, p: float, walk: Walk) -> tuple[float, float, float]:
     alarm, miss = walk.error_rates(p)
     on_zero, on_one = walk_length(p, *walk), walk_length(p, *reversed(walk))
     place = np.arange(n)
-    no_alarm_before = 1 - any_of(alarm, place)
+    no_alarm_before = 1 - at_least_one(alarm, place)
     # The zero with `place` zeros before it comes after the 1 with chance (place + 1) / n.
     zeros_read = no_alarm_before[:-1] @ (1 - (1 - miss) * place[1:] / n)
     single = on_one * no_alarm_before.mean() + on_zero * zeros_read

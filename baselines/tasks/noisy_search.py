@@ -6,11 +6,11 @@ from noisy_env.theory.stopping_rules import Walk, walk_length
 
 from ..algorithm import Algorithm
 from ..tolerance import Items, Tolerance, decisive_walk
-from ..union_bound import any_of
+from ..union_bound import at_least_one
 
 
 def binary_search(places: Items, tolerance: Tolerance) -> Plan[int]:
-    """Halve the places, settling each step so surely that the union bound covers all."""
+    """Binary search, with delta split evenly among the steps by the union bound."""
     walk = _walk(len(places), tolerance)
     while len(places) > 1:
         half = len(places) // 2
@@ -19,23 +19,23 @@ def binary_search(places: Items, tolerance: Tolerance) -> Plan[int]:
     return int(places[0])
 
 
-def _most_steps(n: int) -> int:
+def _max_steps(n: int) -> int:
     return (n - 1).bit_length()
 
 
 def _walk(n: int, tolerance: Tolerance) -> Walk:
-    return decisive_walk(tolerance.split(_most_steps(n)))
+    return decisive_walk(tolerance.split(_max_steps(n)))
 
 
 def _error(problem: Problem, tolerance: Tolerance) -> float:
     """Exact: one wrong step loses the place, and the last place takes the most steps."""
     wrong_step, _ = _walk(problem.n, tolerance).error_rates(tolerance.p)
-    return float(any_of(wrong_step, _most_steps(problem.n)))
+    return float(at_least_one(wrong_step, _max_steps(problem.n)))
 
 
 def _queries(problem: Problem, tolerance: Tolerance) -> tuple[float, bool]:
     """Exact where every path has the same number of steps."""
-    steps, walk = _most_steps(problem.n), _walk(problem.n, tolerance)
+    steps, walk = _max_steps(problem.n), _walk(problem.n, tolerance)
     return steps * float(walk_length(tolerance.p, *walk)), problem.n == 2**steps
 
 

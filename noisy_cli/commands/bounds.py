@@ -6,7 +6,7 @@ from rich.table import Table
 from noisy_cli.results.rows import SIZE_FIELDS, Request
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, printable, tell
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env.scoring.doubts import about_the_bound
 from noisy_env.theory.bounds import le_cam
 
@@ -23,7 +23,7 @@ def bounds(
 
     Example: noisy-env bounds NoisyOR-v0 --n 100 --p 0.1 --delta 0.001
     """
-    settings = plain_settings(env, n, p, delta, argument)
+    settings = make_settings(env, n, p, delta, argument)
     problem, lowest = settings.problem, settings.lower_bound
     figures = {
         "asymptotic": (settings.scale.queries(p), "the count in the limit; no bound at finite n"),

@@ -1,12 +1,12 @@
 import json as json_module
 
-from noisy_cli.scoring.cells import Cell, quick_enough
+from noisy_cli.scoring.cells import Cell, drop_slow_policies
 from noisy_cli.scoring.ranking import score_and_rank
 from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard
 from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env._internal.workers import checked_jobs
 
 
@@ -34,7 +34,7 @@ def evaluate(
 
     Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
     """
-    settings = plain_settings(
+    settings = make_settings(
         env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
     )
     chosen = policy_names(policy, settings)
@@ -43,7 +43,7 @@ def evaluate(
         for name in chosen
     ]
     check_vec_normalize(source for _, source in wanted)
-    wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
+    wanted, notes = (wanted, []) if policy else drop_slow_policies(wanted, episodes)
     cells = [Cell.plan(*cell, episodes, seed, force) for cell in wanted]
     for note in notes:
         tell(note)

@@ -7,8 +7,8 @@ from noisy_cli.results import ResultsFile
 from noisy_cli.terminal.console import printable, tell
 from noisy_env._internal import checks, extras
 
-_PANELS_OF_A_KIND = 6
-_PANELS_WHEN_ASKED = 36
+_MAX_PANELS_PER_AXIS = 6
+_MAX_PANELS_WITH_X = 36
 
 
 def plot(
@@ -34,15 +34,15 @@ def plot(
         raise ValueError(f"{results} holds no results")
     if file.lines.torn_at is not None:
         tell(f"noisy-env: warning: the last line of {results} is cut short and is left out")
-    limit = _PANELS_OF_A_KIND if x is None else _PANELS_WHEN_ASKED
+    limit = _MAX_PANELS_PER_AXIS if x is None else _MAX_PANELS_WITH_X
     panels = []
-    for kind in asked or plots.richest_axes(file.rows):
+    for kind in asked or plots.most_varied_axes(file.rows):
         found = plots.panels_against(kind, file.rows)
         if x is None and kind != "error":
             varied = [panel for panel in found if len({row[kind] for row in panel.rows}) > 1]
             found = varied or found
         if len(found) > limit:
-            hint = f"; --x {kind} draws up to {_PANELS_WHEN_ASKED}" if x is None else ""
+            hint = f"; --x {kind} draws up to {_MAX_PANELS_WITH_X}" if x is None else ""
             tell(f"noisy-env: drawing the fullest {limit} of {len(found)} {kind} panels{hint}")
             found = sorted(found, key=lambda panel: -len(panel.rows))[:limit]
         for panel in found:

@@ -6,7 +6,7 @@ import noisy_env
 from noisy_cli.scoring.sources import PolicySource, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env._internal import extras
 
 
@@ -35,10 +35,12 @@ def record(
         episodes: Episodes to record.
     """
     extras.require("record")
-    settings = plain_settings(env, n, p, delta, argument, max_queries=max_queries, referee=referee)
+    settings = make_settings(env, n, p, delta, argument, max_queries=max_queries, referee=referee)
     name = policy_name(policy, settings)
     source = PolicySource(name, obs_type, trust_zip, vec_normalize)
     # A learner needs the tally, even where the policy does not.
-    stored = noisy_env.record(*source.build(settings, lean=False), dataset, episodes, seed, name)
+    stored = noisy_env.record(
+        *source.build(settings, minimal_obs=False), dataset, episodes, seed, name
+    )
     where = printable(str(stored.storage.data_path))
     print(f"wrote {stored.total_episodes:,} episodes, {stored.total_steps:,} steps, to {where}")

@@ -6,13 +6,13 @@ from typing import Annotated
 from tyro.conf import arg
 
 from noisy_cli.results import ResultsFile
-from noisy_cli.scoring.cells import Cell, quick_enough
+from noisy_cli.scoring.cells import Cell, drop_slow_policies
 from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.scoring.sweeping import run_cells
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.blame import describe_failure
 from noisy_cli.terminal.console import one_line, printable, tell
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env._internal import checks
 from noisy_env._internal.files.locks import locked
 from noisy_env._internal.progress import progress_bar
@@ -65,7 +65,7 @@ def sweep(
         checks.whole_number("episodes", episodes, 1)
     points = dict.fromkeys(product(n, p, delta, true_p or [None]))
     grid = [
-        plain_settings(
+        make_settings(
             env,
             items,
             told,
@@ -83,16 +83,16 @@ def sweep(
         for name in policy_names(policy, settings)
     ]
     check_vec_normalize(source for _, source in wanted)
-    wanted, notes = (wanted, []) if policy else quick_enough(wanted, episodes)
+    wanted, notes = (wanted, []) if policy else drop_slow_policies(wanted, episodes)
     cells = _plan(wanted, episodes, seed, force)
     for note in notes:
         tell(note)
     if out.is_dir():
         raise ValueError(f"out must be a file, but {out} is a folder")
     with locked(out, "sweep"):
-        file = ResultsFile.to_add_to(out)
+        file = ResultsFile.open_for_append(out)
         missing = [cell for cell in cells if not file.has(cell.request)]
-        added = _fill(file, missing, jobs, scheduler) if missing else 0
+        added = _score_into(file, missing, jobs, scheduler) if missing else 0
     kept = len(cells) - len(missing)
     failed = len(wanted) - kept - added
     print(f"{printable(str(out))}: {added} added, {kept} already there, {failed} failed")
@@ -102,7 +102,7 @@ def sweep(
 def _plan(
     wanted: list[tuple[Settings, PolicySource]], episodes: int | None, seed: int, force: bool
 ) -> list[Cell]:
-    """The cells that can start. One that cannot is reported, unless none can."""
+    """Plan each cell, and report those that fail. If all fail, raise the first error."""
     cells, failures = [], []
     for settings, source in wanted:
         try:
@@ -118,8 +118,10 @@ def _plan(
     return cells
 
 
-def _fill(file: ResultsFile, cells: list[Cell], jobs: int | None, scheduler: str | None) -> int:
-    # The largest go first, so that no worker is left alone with one at the end.
+def _score_into(
+    file: ResultsFile, cells: list[Cell], jobs: int | None, scheduler: str | None
+) -> int:
+    # The largest go first, so that the workers finish at about the same time.
     cells = sorted(cells, key=lambda cell: -cell.settings.problem.n * cell.episodes)
     before = len(file.rows)
     try:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 from tyro.conf import arg
 
 from noisy_cli.results import Row
-from noisy_cli.scoring.cells import Cell, quick_enough
+from noisy_cli.scoring.cells import Cell, drop_slow_policies
 from noisy_cli.scoring.ranking import score_and_rank
 from noisy_cli.scoring.scoreboard import print_scoreboard
 from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, tell
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env import NoisyEnv, agents, baselines
 from noisy_env._internal import checks
 from noisy_env._internal.progress import progress_bar
@@ -22,11 +22,11 @@ from noisy_env.envs.settings import Settings
 if TYPE_CHECKING:
     from noisy_env.agents.training.runs import Run
 
-# The baselines are there for scale, so the usual number of episodes is enough for them.
+# The baselines are only for comparison, so they get no more episodes than this.
 _BASELINE_EPISODES = 10_000
-# The agent gets the scorer's default if that is at most this. Past it, "meets" is out of reach in
-# a minute, and an estimate needs far fewer.
-_MOST_EPISODES, _EPISODES_FOR_AN_ESTIMATE = 20_000, 10_000
+# The agent gets the scorer's default episodes, up to this limit. Above it, a verdict of "meets"
+# would take over a minute, and an estimate needs far fewer episodes.
+_MAX_EPISODES, _EPISODES_FOR_AN_ESTIMATE = 20_000, 10_000
 
 
 def train(
@@ -60,7 +60,7 @@ def train(
         force: Train past the size limits.
         general: With --referee, train over many n, p and delta, as ppo-any was.
     """
-    settings = plain_settings(env, n, p, delta, argument, referee=referee)
+    settings = make_settings(env, n, p, delta, argument, referee=referee)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
     try:
@@ -113,12 +113,17 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
     folder = agent.name
     if episodes is None:
         episodes = Cell.plan(settings, agent, None, run.seed, force=True).episodes
-        if episodes > _MOST_EPISODES or run.referee:
+        if episodes > _MAX_EPISODES or run.referee:
             episodes = min(episodes, _EPISODES_FOR_AN_ESTIMATE)
-    few, peers = min(episodes, _BASELINE_EPISODES), baselines.names(run.task, referee=run.referee)
-    wanted, _ = quick_enough([(settings, PolicySource(name)) for name in peers], few)
+    baseline_episodes, peers = (
+        min(episodes, _BASELINE_EPISODES),
+        baselines.names(run.task, referee=run.referee),
+    )
+    wanted, _ = drop_slow_policies(
+        [(settings, PolicySource(name)) for name in peers], baseline_episodes
+    )
     cells = [Cell(settings, agent, episodes, run.seed)]
-    cells += [Cell(*peer, few, run.seed) for peer in wanted]
+    cells += [Cell(*peer, baseline_episodes, run.seed) for peer in wanted]
     rows = score_and_rank(cells, jobs=1)
     baseline_rows = [row for row in rows if row["policy"] != folder]
     draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)

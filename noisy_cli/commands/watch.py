@@ -9,7 +9,7 @@ import numpy as np
 from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
-from noisy_cli.terminal.envs import plain_settings
+from noisy_cli.terminal.envs import make_settings
 from noisy_env import NoisyEnv
 from noisy_env._internal import checks
 from noisy_env._internal.files.atomic import write_atomically
@@ -17,7 +17,7 @@ from noisy_env.envs.rendering.scene import MAX_ITEMS_SHOWN
 from noisy_env.policies.players import as_player
 from noisy_env.scoring.workload import Workload
 
-_MOST_FRAMES = 400
+_MAX_FRAMES = 400
 _LAST_FRAME_MS = 3000
 
 
@@ -47,7 +47,7 @@ def watch(
         out: The GIF to write.
         fps: Frames a second.
     """
-    settings = plain_settings(
+    settings = make_settings(
         env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
     )
     checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
@@ -65,14 +65,14 @@ def watch(
     # In "human" mode this shows the episode. For a GIF it counts the frames.
     length = sum(1 for _ in _play(player, shown, seed))
     if out is not None:
-        _write_gif(player, shown, seed, math.ceil(length / _MOST_FRAMES), out)
+        _write_gif(player, shown, seed, math.ceil(length / _MAX_FRAMES), out)
         print(f"wrote {printable(str(out))}")
 
 
 def _play(policy: Any, env: NoisyEnv, seed: int) -> Iterator[bool]:
     """Yield after the reset and after each step whether the episode has ended."""
     obs, _ = env.reset(seed=seed)
-    # With the env's own seed, a policy's shuffle could be the very one that made the input.
+    # Use another seed than the env's, or the policy's shuffle could match the hidden input.
     policy.reset(seed=int(np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1)[0]))
     ended = False
     yield ended

@@ -35,8 +35,8 @@ DELTA_STYLE: dict[str, Any] = {
 }
 
 # A kind of policy has one colour, marker and marker size in every figure. Markers are hollow and
-# differ in size, so that policies that coincide are all seen. Triangles and x are kept for remarks.
-_LOOKS = {
+# differ in size, so that overlapping ones stay visible. Triangles and x are for annotations.
+_POLICY_STYLES = {
     "sequential": ("tab:green", "o", 6),
     "champion": ("tab:green", "o", 6),
     "noisy": ("tab:blue", "s", 9),
@@ -51,7 +51,7 @@ _LOOKS = {
 }
 _SPARE_COLOURS = ("tab:olive", "navy", "goldenrod", "teal", "indigo")
 _SPARE_MARKERS = (("D", 10), ("s", 5), ("H", 13), ("P", 8), ("s", 13), (".", 6))
-_CAPTION_CHARACTERS_AN_INCH = 15
+_CAPTION_CHARS_PER_INCH = 15
 _STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "text.usetex": False,
@@ -82,7 +82,7 @@ def styles_of(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
     colours, markers = cycle(_SPARE_COLOURS), cycle(_SPARE_MARKERS)
     styles = {}
     for name in dict.fromkeys(policies):
-        look = _LOOKS.get(_kind_and_task(name)[0]) or (next(colours), *next(markers))
+        look = _POLICY_STYLES.get(_kind_and_task(name)[0]) or (next(colours), *next(markers))
         styles[name] = dict(zip(("color", "marker", "ms"), look, strict=True))
         styles[name] |= {"mfc": "none", "mew": 1.2, "lw": 1, "label": name}
     return styles
@@ -102,7 +102,7 @@ def mark_off_the_scale(axes: Axes, x: ArrayLike, above: bool, **style: Any) -> N
 
 def caption(figure: Figure, *sentences: str) -> None:
     """Say under the figure what its symbols mean, for a reader who has only the picture."""
-    width = int(_CAPTION_CHARACTERS_AN_INCH * figure.get_figwidth())
+    width = int(_CAPTION_CHARS_PER_INCH * figure.get_figwidth())
     text = textwrap.fill(" ".join(sentences), width)
     # The layout has room for one thing under the panels, so a legend must carry the text.
     if figure.legends:
@@ -113,7 +113,7 @@ def caption(figure: Figure, *sentences: str) -> None:
 
 
 def _kind_and_task(policy: str) -> tuple[str, int]:
-    """A name without the task that ends it, and that task's place among all."""
+    """A policy's name without its task suffix, and the index of that task."""
     kind, _, task = policy.rpartition("-")
     return (kind, [*PROBLEMS].index(task)) if task in PROBLEMS else (policy, len(PROBLEMS))
 
@@ -141,7 +141,7 @@ def log_axis(axes: Axes, which: str, probability: bool = False) -> None:
 def legend_below(figure: Figure, columns: int, first: Iterable[str] = ()) -> None:
     """One entry for each label of any panel, to be read row by row.
 
-    The policies in `first` lead, task by task. The other lines follow on a new row.
+    The policies in `first` come first, grouped by task. The other lines follow on a new row.
     """
     entries: dict[str, Any] = {}
     for axes in figure.axes:

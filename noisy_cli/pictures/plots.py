@@ -15,7 +15,7 @@ from noisy_env._internal.checks import SMALLEST_PROBABILITY
 
 X_AXES = (*SIZE_FIELDS, "error")
 # A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.
-_GUESSING = 0.4
+_GUESSING_ERROR = 0.4
 _CAPTION = (
     "Queries and errors are those of the worst kind of input, and bars are 95% intervals. No "
     "policy whose error is at most delta takes fewer queries than the lower bound."
@@ -42,7 +42,7 @@ class Panel(NamedTuple):
 
 
 def panels_against(x: str, rows: list[Row]) -> list[Panel]:
-    """One panel for each setting of the other parameters. Of repeated cells, the largest counts."""
+    """One panel for each setting of the other parameters. A repeated cell uses its longest run."""
     rows = [row | {"policy": _label(Request.of(row))} for row in rows]
     # A policy that was changed under its name is drawn as it was last scored.
     newest = {_cell_of(row): row.get("checksum") for row in rows}
@@ -56,7 +56,7 @@ def panels_against(x: str, rows: list[Row]) -> list[Panel]:
     return [Panel(x, groups[key]) for key in sorted(groups)]
 
 
-def richest_axes(rows: list[Row]) -> list[str]:
+def most_varied_axes(rows: list[Row]) -> list[str]:
     """The parameters that take the most values, or "error" if none varies."""
     counts = {x: len({row[x] for row in rows}) for x in SIZE_FIELDS}
     most = max(counts.values())
@@ -87,13 +87,13 @@ def draw_panel(axes: Axes, panel: Panel, styles: Styles) -> None:
         axes.plot(xs, [row["delta"] for _, row in places], "_", **drawing.DELTA_STYLE)
     elif panel.has_bound:
         problems = [(Request.of(row).problem, row) for _, row in places]
-        headline = [
+        asymptotic = [
             one.scale(row["p"], row["delta"]).queries(row["p"]) / row["lower_bound"]
             for one, row in problems
             if one is not None
         ]
-        if headline:
-            axes.plot(xs, headline, "k:", zorder=1.8, label="asymptotic count")
+        if asymptotic:
+            axes.plot(xs, asymptotic, "k:", zorder=1.8, label="asymptotic count")
         axes.axhline(1, **drawing.BOUND_STYLE)
     cost = "queries / lower bound" if panel.has_bound else "queries"
     axes.set(xlabel=panel.x, ylabel="worst-case error" if panel.shows_error else cost)
@@ -106,7 +106,7 @@ def _cell_of(row: Row, sizes: tuple[str, ...] = SIZE_FIELDS) -> tuple[Any, ...]:
 
 
 def _label(request: Request) -> str:
-    """Keeps a policy's rows from another kind of run on a line of their own."""
+    """The policy and its non-default options, so that each variant gets its own line."""
     return request.policy + (f" ({', '.join(request.marks)})" if request.marks else "")
 
 
@@ -115,14 +115,16 @@ def _held_fixed(x: str) -> tuple[str, ...]:
 
 
 def _draw_series(axes: Axes, panel: Panel, styles: Styles) -> None:
-    has_sound = any(row["error"] < _GUESSING for row in panel.rows)
+    has_non_guessing = any(row["error"] < _GUESSING_ERROR for row in panel.rows)
     for policy, rows in _by_policy(panel.rows).items():
         x, colour = _column(rows, panel.x), styles[policy]["color"]
-        if has_sound and all(row["error"] >= _GUESSING and (row["ratio"] or 0) < 1 for row in rows):
+        if has_non_guessing and all(
+            row["error"] >= _GUESSING_ERROR and (row["ratio"] or 0) < 1 for row in rows
+        ):
             drawing.mark_off_the_scale(axes, x, panel.shows_error, **styles[policy])
             continue
         if panel.shows_error:
-            low, y, high = _errors_drawn(axes, rows, x, colour, "v")
+            low, y, high = _plottable_errors(axes, rows, x, colour, "v")
         else:
             low, y, high = (
                 _column(rows, key) / (_column(rows, "lower_bound") if panel.has_bound else 1)
@@ -135,7 +137,7 @@ def _draw_series(axes: Axes, panel: Panel, styles: Styles) -> None:
 
 def _scale_x(axes: Axes, x: str, values: list[float]) -> None:
     if x == "p" and values[0] < 0.01 and values[-1] > 0.4:
-        _spread_both_ends(axes, values)
+        _logit_x_axis(axes, values)
     elif x != "p" or values[0] < 0.01:
         drawing.log_axis(axes, "x", probability=x != "n")
     if x == "n" and len(values) <= 6:
@@ -144,7 +146,7 @@ def _scale_x(axes: Axes, x: str, values: list[float]) -> None:
         axes.invert_xaxis()
 
 
-def _spread_both_ends(axes: Axes, values: list[float]) -> None:
+def _logit_x_axis(axes: Axes, values: list[float]) -> None:
     """Scale p so that both limits, 0 and 1/2, get room."""
     axes.set_xscale(
         "function",
@@ -163,7 +165,7 @@ def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
     least = min(*deltas, 0.2)
     for policy, rows in _by_policy(panel.rows).items():
         queries, colour = _column(rows, "queries"), styles[policy]["color"]
-        low, x, high = _errors_drawn(axes, rows, queries, colour, "<")
+        low, x, high = _plottable_errors(axes, rows, queries, colour, "<")
         axes.plot(x, queries, **styles[policy])
         axes.hlines(queries, low, high, colour)
         axes.vlines(x, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
@@ -177,16 +179,15 @@ def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
             errors, [problem.lower_bound(first["p"], e) for e in errors], **drawing.BOUND_STYLE
         )
     else:
-        # Of a problem that is unknown here, the rows tell the bound only at their own deltas.
+        # The problem is not registered, so the bound is known only at the rows' deltas.
         points = sorted({(row["delta"], row["lower_bound"]) for row in panel.rows})
         axes.plot(*np.transpose(points), marker="_", ms=12, **drawing.BOUND_STYLE)
     axes.set(xlabel="worst-case error", ylabel="worst-case mean queries", ylim=(0, None))
     drawing.log_axis(axes, "x", probability=True)
 
 
-def _errors_drawn(axes: Axes, rows: list[Row], other: Any, colour: str, marker: str) -> Any:
-    """The errors with their intervals. No error seen has no place on a log axis, so its upper limit
-    stands in, and is marked."""
+def _plottable_errors(axes: Axes, rows: list[Row], other: Any, colour: str, marker: str) -> Any:
+    """The errors with their intervals. A log axis cannot show 0, so mark its upper limit."""
     low, error, high = np.array([_error_with_interval(row) for row in rows]).T
     if (unseen := error == 0).any():
         point = (high[unseen], other[unseen])
@@ -196,7 +197,7 @@ def _errors_drawn(axes: Axes, rows: list[Row], other: Any, colour: str, marker: 
 
 
 def _error_with_interval(row: Row) -> tuple[float, float, float]:
-    """The estimate where it is reliable, and else the count, which a proof may cap."""
+    """The estimate if it is reliable, else the observed rate, capped by any proven bound."""
     if not row.get("estimate_reliable"):
         proven = row["proven_error"] if row.get("standing") == "proven" else 1
         return row["error_low"], row["error"], max(row["error"], min(row["error_high"], proven))

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from noisy_cli.results.rows import ROW_START, Request, Row, checked
+from noisy_cli.results.rows import ROW_START, Request, Row, checked_row
 from noisy_env._internal.files.lines import JsonLines
 
 
@@ -33,7 +33,7 @@ class ResultsFile:
             enumerate(listed, 1) if listed else file.lines.values("a noisy-env result")
         ):
             try:
-                file.rows.append(checked(value))
+                file.rows.append(checked_row(value))
             except (TypeError, ValueError) as error:
                 raise ValueError(
                     f"{path}, {'row' if listed else 'line'} {number}: {error}"
@@ -41,8 +41,8 @@ class ResultsFile:
         return file
 
     @classmethod
-    def to_add_to(cls, path: Path) -> "ResultsFile":
-        """Drops a torn last line, and finds out before any work whether the file can be written."""
+    def open_for_append(cls, path: Path) -> "ResultsFile":
+        """Drops a truncated last line, and checks before any work that the file is writable."""
         if path.suffix.lower() == ".csv" and not path.exists():
             raise ValueError(
                 f"out holds JSON lines, so name it .jsonl, not {path.name}; for a CSV, use "
@@ -57,7 +57,7 @@ class ResultsFile:
         return file
 
     def has(self, request: Request) -> bool:
-        """A row that does not say what it was scored with is taken on trust."""
+        """An old row with no checksum matches any checksum."""
         stored = self._checksums.get(request.key, set())
         return None in stored or request.checksum in stored
 

@@ -21,7 +21,7 @@ SIZE_FIELDS = Case._fields[1:]
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """What a row is of. The fields with a default stand in a row only where they differ from it."""
+    """What was scored. A row stores an optional field only if it is set."""
 
     env: str
     policy: str
@@ -89,7 +89,7 @@ def row_of(request: Request, score: Score) -> Row:
     return {"format": FORMAT, **asked, **fields}
 
 
-def checked(row: Any) -> Row:
+def checked_row(row: Any) -> Row:
     """A stored row, or an error that says what is wrong with it. Its problem may be unknown."""
     if not isinstance(row, dict) or "format" not in row:
         raise ValueError('not a noisy-env result: it is no JSON object with a "format"')

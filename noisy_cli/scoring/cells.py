@@ -17,7 +17,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
 from noisy_env.scoring.pace import quietly
 
-_PATIENCE_SECONDS = 100
+_MAX_SECONDS = 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,12 +89,12 @@ class Cell:
         return row_of(self.request, score)
 
 
-def quick_enough(
+def drop_slow_policies(
     wanted: list[tuple[Settings, PolicySource]], episodes: int | None
 ) -> tuple[list[tuple[Settings, PolicySource]], list[str]]:
-    """What a default table keeps, and a note for each policy that is too slow or past its limits.
+    """The policies to keep in a default table, and a note for each slow or unusable one.
 
-    A simulated baseline's cost hardly grows with its queries. Under a referee, all are alike.
+    A simulated baseline's cost hardly grows with its queries. With a referee, all are kept.
     """
     kept, notes, refusals = [], [], []
     for settings, source in wanted:
@@ -105,7 +105,7 @@ def quick_enough(
             refusals.append(error)
             notes.append(f"{left_out}: {error}")
             continue
-        if settings.referee or work.method == "simulated" or work.seconds <= _PATIENCE_SECONDS:
+        if settings.referee or work.method == "simulated" or work.seconds <= _MAX_SECONDS:
             kept.append((settings, source))
         else:
             minutes = f"{work.seconds / 60:,.0f} minutes"

@@ -10,22 +10,22 @@ from noisy_cli.scoring.sweeping import run_cells
 from noisy_cli.terminal.console import printable
 from noisy_env._internal.progress import progress_bar
 
-_WORTH_WORKERS_SECONDS = 2.0
+_MIN_SECONDS_FOR_WORKERS = 2.0
 
 
 def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
     """The fewest queries first. Policies that fail come last, the most efficient of them first.
 
-    With no `jobs`, our own policies are spread over the cores if that is worth starting them.
+    With no `jobs`, built-in policies and agents use workers if the work outweighs their start-up.
     """
     spread = [cell for cell in cells if jobs or cell.source.is_ours]
-    worth_it = jobs or sum(cell.seconds for cell in spread) >= _WORTH_WORKERS_SECONDS
-    if jobs == 1 or len(spread) < 2 or not worth_it:
+    use_workers = jobs or sum(cell.seconds for cell in spread) >= _MIN_SECONDS_FOR_WORKERS
+    if jobs == 1 or len(spread) < 2 or not use_workers:
         spread = []
     rows = {}
     with progress_bar() as bar:
         task = bar.add_task("policies", total=len(spread))
-        # A cell that fails, or is lost with a worker, is scored below, where its error can surface.
+        # If a cell fails or its worker crashes, it is scored again below, to raise the error here.
         finished = run_cells(sorted(spread, key=_slowest_first), jobs)
         with suppress(ChildProcessError), closing(finished):
             for cell, outcome in finished:

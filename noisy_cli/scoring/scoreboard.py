@@ -22,7 +22,7 @@ _STANDING_STYLES = {
     "fails": "red",
 }
 _HEADINGS = ("error", "+/-", "at most", "verdict", "queries", "ratio", "efficiency")
-_NARROWEST_NAME = 14
+_MIN_NAME_WIDTH = 14
 
 
 def print_scoreboard(rows: list[Row]) -> None:
@@ -33,14 +33,16 @@ def print_scoreboard(rows: list[Row]) -> None:
     out.print(printable("  ".join([request.title(), *request.marks])), style="bold")
     families = len(first["families"])
     each = f" in each of {families} input families" if families > 1 else ""
-    out.print(f"lower bound {count_text(first['lower_bound'])} queries; {episodes} episodes{each}")
-    figures = [_figures(row) for row in rows]
+    out.print(
+        f"lower bound {format_count(first['lower_bound'])} queries; {episodes} episodes{each}"
+    )
+    figures = [_columns(row) for row in rows]
     room = out.width - sum(
         max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True)
     )
     # Columns are two spaces apart, or one if a name would otherwise be cut.
-    gap = 2 if room - 2 * len(_HEADINGS) >= _NARROWEST_NAME else 1
-    room = max(_NARROWEST_NAME, room - gap * len(_HEADINGS))
+    gap = 2 if room - 2 * len(_HEADINGS) >= _MIN_NAME_WIDTH else 1
+    room = max(_MIN_NAME_WIDTH, room - gap * len(_HEADINGS))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     table.add_column("policy", overflow="fold")
     for heading in _HEADINGS:
@@ -62,7 +64,7 @@ def print_scoreboard(rows: list[Row]) -> None:
 
 
 def episode_notes(rows: list[Row]) -> list[str]:
-    """What the scorer doubts, and what it would take to decide the other undecided policies."""
+    """The scorer's notes, and for other undecided policies, how to get a verdict."""
     policies = defaultdict(list)
     for row in rows:
         unexplained = row["standing"] == "undecided" and not row["notes"]
@@ -84,26 +86,26 @@ def _why_undecided(row: Row) -> str:
         return f"has a proof, which --max-queries {row['max_queries']} voids; leave that flag out"
     if row["estimate"] is not None and not row["estimate_reliable"]:
         wanted = max(10 * FEWEST_FOR_TILTING, 10 * episodes)
-        return f"has no reliable estimate; try {count_text(wanted)} episodes"
+        return f"has no reliable estimate; try {format_count(wanted)} episodes"
     error, width = row["error"], row["error_high"] - row["error"]
     if row["estimate"] is not None:
         error, width = row["estimate"], 3 * row["estimate_se"]
     elif episodes < (fewest := episodes_to_certify(delta, len(row["families"]))):
-        return f'would take {count_text(fewest)} episodes a family for "meets" (--episodes)'
-    # The interval narrows with the root of the episodes; four times what just suffices is safe.
+        return f'would take {format_count(fewest)} episodes a family for "meets" (--episodes)'
+    # The interval narrows with the root of the episodes; advise 4 times the bare minimum.
     # An error this near delta says little of the true gap, so the advice is capped.
     factor = min(20, max(2, 4 * (width / (delta - error)) ** 2)) if error != delta else 20
-    needed = count_text(int(float(f"{factor * episodes:.1g}")))
+    needed = format_count(int(float(f"{factor * episodes:.1g}")))
     return f"is too near delta to tell; try {needed} episodes"
 
 
-def count_text(count: float) -> str:
+def format_count(count: float) -> str:
     if count >= 1e9:
         return f"{count:.3g}"
     return f"{count:,.0f}" if count >= 1000 or isinstance(count, int) else f"{count:.1f}"
 
 
-def _figures(row: Row) -> tuple[str, ...]:
+def _columns(row: Row) -> tuple[str, ...]:
     error, spread = f"{row['error']:.2g}", "count"
     if row["estimate_reliable"]:
         share = row["estimate_se"] / row["estimate"]
@@ -116,7 +118,7 @@ def _figures(row: Row) -> tuple[str, ...]:
         spread,
         f"{_upper_bound(row):.3g}",
         row["standing"],
-        count_text(row["queries"]),
+        format_count(row["queries"]),
         *("-" if row[key] is None else f"{row[key]:.2f}" for key in ("ratio", "efficiency")),
     )
 

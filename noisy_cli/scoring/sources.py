@@ -23,7 +23,7 @@ from noisy_env.scoring import plan_evaluation
 from noisy_env.scoring.workload import Workload
 
 # Above this many counts, copying a tally at each step costs more than the step itself.
-_HANDY_TALLY = 10_000
+_MAX_TALLY_SIZE = 10_000
 _OBS_TYPES: dict[type, str] = {
     gym.spaces.Discrete: "response",
     gym.spaces.MultiDiscrete: "query_response",
@@ -58,37 +58,37 @@ class PolicySource:
         return self.kind() in ("baseline", "agent")
 
     def build(
-        self, settings: Settings, render_mode: str | None = None, lean: bool = True
+        self, settings: Settings, render_mode: str | None = None, minimal_obs: bool = True
     ) -> tuple[Any, NoisyEnv]:
-        """If `lean`, a policy that does not need the tally is not given it."""
+        """If `minimal_obs`, a policy that does not need the tally is not given it."""
 
         def make_env(obs_type: str) -> NoisyEnv:
             chosen = self.obs_type or (None if settings.referee else obs_type)
             arguments: Any = settings.arguments() | {"obs_type": chosen}
             return NoisyEnv(render_mode=render_mode, **arguments)
 
-        handy = "tally" if settings.problem.num_queries <= _HANDY_TALLY else "response"
-        any_will_do = "response" if lean else handy
+        default = "tally" if settings.problem.num_queries <= _MAX_TALLY_SIZE else "response"
+        if_tally_unused = "response" if minimal_obs else default
         match self.kind():
             case "baseline":
-                env = make_env(any_will_do)
+                env = make_env(if_tally_unused)
                 return baselines.make(self.name, env), env
             case "agent":
-                env = make_env(any_will_do if only_asks(self._agent, settings) else "tally")
+                env = make_env(if_tally_unused if only_asks(self._agent, settings) else "tally")
                 return agents.load(self._agent, env), env
             case "zip":
                 model = self._open_zip(self._path)
                 return model, make_env(_OBS_TYPES.get(type(model.observation_space), "tally"))
             case "own":
-                env = make_env(handy)
+                env = make_env(default)
                 return _instantiate(object_named(self.folder, self.name, "policy"), env), env
 
     def workload(self, settings: Settings, episodes: int | None) -> Workload:
-        """What scoring it takes. A policy that cannot be built is refused here."""
+        """The work needed to score it. Raises if the policy cannot be built."""
         return plan_evaluation(*self.build(settings), episodes, deterministic=not self.stochastic)
 
     def checksum(self, settings: Settings) -> str | None:
-        """Of what can change under the name: an agent's weights, a zip, or a module's source."""
+        """A hash that detects a changed policy: of its weights, its zip or its module's source."""
         match self.kind():
             case "baseline":
                 if (own := users_algorithms().get(self.name)) is None:
@@ -140,19 +140,19 @@ def check_vec_normalize(sources: Iterable[PolicySource]) -> None:
 def policy_name(typed: str | None, settings: Settings) -> str:
     """A built-in policy's exact name, or else a path or module:object as it was typed.
 
-    With nothing typed, it is our own baseline.
+    The default is the task's first baseline.
     """
     task = settings.problem.task
     if typed is None:
         return baselines.names(task, referee=settings.referee)[0]
-    folded = typed.lower().replace("_", "-")
-    if folded in _built_in(task):
-        return folded
+    normalized = typed.lower().replace("_", "-")
+    if normalized in _built_in(task):
+        return normalized
     if typed and (Path(typed).exists() or ":" in typed):
         return typed
-    if len(Path(typed).parts) > 1 or folded.endswith(".zip"):
+    if len(Path(typed).parts) > 1 or normalized.endswith(".zip"):
         raise ValueError(f"policy {typed!r} looks like a path, but nothing is there")
-    return check_name(folded if folded in _built_in(None) else typed, task, _built_in(task))
+    return check_name(normalized if normalized in _built_in(None) else typed, task, _built_in(task))
 
 
 def policy_names(typed: tuple[list[str], ...], settings: Settings) -> list[str]:

@@ -1,4 +1,4 @@
-"""Tell an error in a user's own policy, which gets its traceback, from bad input to us."""
+"""Distinguish an error in a user's policy, which gets a traceback, from a usage error."""
 
 import site
 import sysconfig
@@ -14,7 +14,7 @@ def module_of(policy: str) -> str:
     return policy.rpartition(":")[0].removesuffix(".py")
 
 
-def users_place(error: BaseException, policies: Iterable[str]) -> str | None:
+def user_code_location(error: BaseException, policies: Iterable[str]) -> str | None:
     """The innermost line of the error's traceback that is in a user's code, if there is one."""
     named = {module_of(policy).partition(".")[0] for policy in policies} - {"", *_OUR_PACKAGES}
     libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
@@ -29,5 +29,5 @@ def users_place(error: BaseException, policies: Iterable[str]) -> str | None:
 
 
 def describe_failure(error: Exception, policy: str) -> str:
-    place = users_place(error, [policy])
+    place = user_code_location(error, [policy])
     return f"{type(error).__name__}: {error}" + (f" (in {place})" if place else "")

@@ -25,7 +25,7 @@ def import_from(folder: Path, module: str) -> ModuleType:
 
 
 def object_named(folder: Path, typed: str, kind: str) -> Any:
-    """What "module:object" names. `kind` says what it should be."""
+    """Import "module:object". `kind` names it in the error message."""
     try:
         return attrgetter(typed.rpartition(":")[2])(import_from(folder, module_of(typed)))
     except Exception as error:
@@ -34,7 +34,7 @@ def object_named(folder: Path, typed: str, kind: str) -> Any:
         ) from error
 
 
-def task_of(typed: str) -> str:
+def resolve_task(typed: str) -> str:
     """Takes an env's id with or without its version, or its task, in any letter case.
 
     As in Gymnasium, "module:id" first imports the module that registers it.
@@ -53,8 +53,8 @@ def task_of(typed: str) -> str:
         raise ValueError(f"{error} (for a problem of your own, type file.py:ID)") from error
 
 
-def with_suite_task_spelt_out(words: list[str], parameters: Container[str]) -> list[str]:
-    """A command line in which the id of one of the suite's tasks has become its flags."""
+def expand_suite_task(words: list[str], parameters: Container[str]) -> list[str]:
+    """Replace a suite task's id on the command line with the equivalent flags."""
     tasks = {env_id.lower(): one for env_id, one in TASKS.items()}
     if "env" not in parameters or not words or (one := tasks.get(words[0].lower())) is None:
         return words
@@ -63,11 +63,11 @@ def with_suite_task_spelt_out(words: list[str], parameters: Container[str]) -> l
     return [one.task, f"--n={one.n}", *sees, *words[1:]]
 
 
-def plain_settings(
+def make_settings(
     env: str, n: int, p: float, delta: float, argument: tuple[str, ...] = (), **more: Any
 ) -> Settings:
     """Checked settings that suit any n. Each policy then picks its own observation type."""
-    task = task_of(env)
+    task = resolve_task(env)
     own = dict(_parse_argument(task, text) for text in argument)
     obs_type = None if more.get("referee") else "response"
     return Settings.create(task, n, p, delta, obs_type, **more, **own)

@@ -4,10 +4,10 @@ import re
 from decimal import Decimal, InvalidOperation
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
-_MOST_DIGITS = 100
+_MAX_DIGITS = 100
 
 
-def plain_number(flag: str, typed: str, whole: bool, several: bool) -> str:
+def normalize_number(flag: str, typed: str, whole: bool, several: bool) -> str:
     """The text as Python reads it. `several` is for a flag that takes a list."""
     text = typed.strip()
     if "," in text:
@@ -18,12 +18,12 @@ def plain_number(flag: str, typed: str, whole: bool, several: bool) -> str:
             remedy += ", and put spaces between numbers" * several
             raise ValueError(f"{flag} {typed} is ambiguous; {remedy}")
         text = text.replace(",", "")
-    is_share = text.endswith("%") and not whole
+    is_percent = text.endswith("%") and not whole
     try:
-        number = Decimal(text.removesuffix("%") if is_share else text)
+        number = Decimal(text.removesuffix("%") if is_percent else text)
         if not whole:
-            return repr(float(number.scaleb(-2) if is_share else number))
-        if number == number.to_integral_value() and number.adjusted() < _MOST_DIGITS:
+            return repr(float(number.scaleb(-2) if is_percent else number))
+        if number == number.to_integral_value() and number.adjusted() < _MAX_DIGITS:
             return str(int(number))
     except (InvalidOperation, ValueError, OverflowError):
         pass

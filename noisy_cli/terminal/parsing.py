@@ -14,7 +14,7 @@ import tyro
 from tyro.conf import UseAppendAction, arg
 
 from noisy_cli.terminal.console import one_line
-from noisy_cli.terminal.numbers import plain_number
+from noisy_cli.terminal.numbers import normalize_number
 from noisy_env.problems import PROBLEMS
 
 Env = Annotated[
@@ -108,31 +108,31 @@ def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dic
     def collect(*args: Any, **kwargs: Any) -> dict[str, Any]:
         return dict(inspect.signature(command).bind(*args, **kwargs).arguments)
 
-    complaint = io.StringIO()
+    stderr = io.StringIO()
     try:
-        with contextlib.redirect_stderr(complaint):
+        with contextlib.redirect_stderr(stderr):
             return tyro.cli(
                 collect,
                 prog=f"noisy-env {name}",
-                args=_with_plain_numbers(command, flags),
+                args=_normalize_numbers(command, flags),
                 config=(tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone),
             )
     except SystemExit as stop:
         if not stop.code:
             return None
-    text = _DECORATION.sub(" ", complaint.getvalue()).partition("For full helptext")[0]
-    # The first line is a title that the rest repeats, and a flag's help is one --help away.
+    text = _DECORATION.sub(" ", stderr.getvalue()).partition("For full helptext")[0]
+    # The first line is a title that the rest repeats, and the flag's help is too long to show.
     text = text.strip().partition("\n")[2].partition("Argument helptext")[0]
     if "ENV" in text and flags and flags[0].startswith("-"):
         text += "; put ENV first, since a flag such as --policy takes all the words after it"
     raise ValueError(f"{one_line(text)} (see noisy-env {name} --help)")
 
 
-def _with_plain_numbers(command: Callable[..., Any], flags: list[str]) -> list[str]:
+def _normalize_numbers(command: Callable[..., Any], flags: list[str]) -> list[str]:
     """Rewrite the values of the flags that take numbers."""
     hints = {f"--{name.replace('_', '-')}": hint for name, hint in get_type_hints(command).items()}
     words: list[str] = []
-    flag, room = "", 0.0
+    flag, values_left = "", 0.0
     for word in flags:
         head = ""
         if word.startswith("--") or word == "-h":
@@ -140,8 +140,8 @@ def _with_plain_numbers(command: Callable[..., Any], flags: list[str]) -> list[s
             flag, head = typed.replace("_", "-"), typed + equals
             several = get_origin(hints.get(flag)) is tuple
             kinds = {hints.get(flag), *get_args(hints.get(flag))}
-            room = (math.inf if several else 1) if kinds & {int, float} else 0
-        if word and room:
-            word, room = plain_number(flag, word, int in kinds, several), room - 1
+            values_left = (math.inf if several else 1) if kinds & {int, float} else 0
+        if word and values_left:
+            word, values_left = normalize_number(flag, word, int in kinds, several), values_left - 1
         words.append(head + word)
     return words
