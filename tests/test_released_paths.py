@@ -40,3 +40,22 @@ def test_a_path_that_never_existed_is_not_found():
     assert find_spec("baselines.search.nothing") is None
     with pytest.raises(AttributeError, match="nothing"):
         _ = noisy_env.nothing
+
+
+@pytest.mark.needs("sb3_contrib")
+def test_the_learners_keep_their_released_paths():
+    code = """
+import pickle
+from noisy_env.agents.sb3 import reference
+from agents.sb3.learners import ppo
+import agents.sb3.reference
+from noisy_env.agents import learners
+
+assert reference is agents.sb3.reference is learners.reference
+assert ppo is learners.stock.ppo
+# This is how a zip of Stable-Baselines3 names its classes.
+for name in (b"reference\\nItemPolicy", b"learners\\n_Flatten"):
+    print(pickle.loads(b"cnoisy_env.agents.sb3." + name + b"\\n.").__module__)
+"""
+    modules = run_python(code).split()
+    assert modules == ["noisy_env.agents.learners.reference", "noisy_env.agents.learners.stock"]

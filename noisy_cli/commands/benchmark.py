@@ -14,11 +14,11 @@ from noisy_env.policies.players import PolicyLike
 from noisy_env.suite.running import SEEDS, STEPS
 
 BUILT_IN = {
-    "reference": "noisy_env.agents.sb3.reference:learn",
-    "ppo": "noisy_env.agents.sb3.learners:ppo",
-    "a2c": "noisy_env.agents.sb3.learners:a2c",
-    "dqn": "noisy_env.agents.sb3.learners:dqn",
-    "recurrent-ppo": "noisy_env.agents.sb3.learners:recurrent_ppo",
+    "reference": "noisy_env.agents.learners.reference:learn",
+    "ppo": "noisy_env.agents.learners.stock:ppo",
+    "a2c": "noisy_env.agents.learners.stock:a2c",
+    "dqn": "noisy_env.agents.learners.stock:dqn",
+    "recurrent-ppo": "noisy_env.agents.learners.stock:recurrent_ppo",
     "scripted": "noisy_env.baselines.learners:scripted",
     "random": "noisy_env.baselines.learners:guessing",
 }

@@ -15,6 +15,8 @@ SHORT_NAMES = ("agents", "baselines")
 # The paths that released docs import, or that pickles and datasets hold. A package's alias covers
 # its modules.
 RELEASED_PATHS = {
+    "noisy_env.agents.sb3.learners": "noisy_env.agents.learners.stock",
+    "noisy_env.agents.sb3.reference": "noisy_env.agents.learners.reference",
     "noisy_env.bounds": "noisy_env.theory.bounds",
     "noisy_env.env": "noisy_env.envs.single",
     "noisy_env.observations": "noisy_env.envs.observations",

@@ -7,7 +7,7 @@ import torch
 from stable_baselines3 import PPO
 
 import noisy_env
-from agents.sb3 import learners, reference
+from agents.learners import reference, stock
 from noisy_env.problems import make_problem
 from noisy_env.problems.noisy_or.problem import OrProblem
 
@@ -58,10 +58,10 @@ def test_the_reference_learner_learns_from_the_reward_alone():
     [
         (reference.learn, "NoisyMax-Easy-v0"),
         (reference.learn, "NoisySearch-Memory-v0"),
-        (learners.ppo, "NoisyOR-Easy-v0"),
-        (learners.a2c, "NoisyOR-Easy-v0"),
-        (learners.dqn, "NoisyOR-Easy-v0"),
-        (learners.recurrent_ppo, "NoisyOR-Memory-v0"),
+        (stock.ppo, "NoisyOR-Easy-v0"),
+        (stock.a2c, "NoisyOR-Easy-v0"),
+        (stock.dqn, "NoisyOR-Easy-v0"),
+        (stock.recurrent_ppo, "NoisyOR-Memory-v0"),
     ],
 )
 def test_a_learner_keeps_to_its_steps(learner, task):

@@ -15,7 +15,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 
 from noisy_env import NoisyVectorEnv
 
-from .vec_env import SB3VecEnv
+from ..sb3.vec_env import SB3VecEnv
 
 Models = Iterator[BaseAlgorithm]
 

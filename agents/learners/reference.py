@@ -24,7 +24,7 @@ from noisy_env._internal import checks
 from noisy_env.envs.observations import TALLIES
 from noisy_env.problems import Problem
 
-from .vec_env import SB3VecEnv
+from ..sb3.vec_env import SB3VecEnv
 
 WIDTH, LARGEST_TALLY = 16, 12
 
