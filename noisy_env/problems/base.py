@@ -3,7 +3,8 @@
 import inspect
 import math
 from abc import abstractmethod
-from functools import cache
+from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,12 +61,18 @@ class Problem(Game):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        ruleless = next(
+        # A user's methods may give 0 and 1, which `~` and indexing would misread.
+        for name in ("true_response", "is_correct", "pivotal_items"):
+            if inspect.isfunction(vars(cls).get(name)) and not cls.__module__.startswith(
+                __package__
+            ):
+                setattr(cls, name, _giving_bools(vars(cls)[name]))
+        abstract_base = next(
             b for b in cls.__mro__[1:] if issubclass(b, Problem) and inspect.isabstract(b)
         )
         for claim, premises in cls.premises.items():
             if not is_inherited_safely(cls, claim, premises):
-                setattr(cls, claim, inspect.getattr_static(ruleless, claim))
+                setattr(cls, claim, inspect.getattr_static(abstract_base, claim))
 
     @property
     @abstractmethod
@@ -307,6 +314,10 @@ class Problem(Game):
 
     def __hash__(self) -> int:
         return hash((self.task, self.n))
+
+
+def _giving_bools(method: Callable[..., Any]) -> Callable[..., Any]:
+    return wraps(method)(lambda *args, **kwargs: np.asarray(method(*args, **kwargs), np.bool_)[()])
 
 
 @cache

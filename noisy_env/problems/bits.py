@@ -78,9 +78,8 @@ class BitsProblem(Problem):
 
     @property
     def families(self) -> tuple[str, ...]:
-        return tuple(
-            f"ones={count}" for count in (*self.counts_of_ones, *["other"][: len(self._gaps)])
-        )
+        other = ["other"] if self._gaps else []
+        return tuple(f"ones={count}" for count in (*self.counts_of_ones, *other))
 
     @property
     def coverage(self) -> str:

@@ -1,8 +1,7 @@
 """The scorer's noise channels, which record the responses and can tilt the noise toward errors."""
 
-from collections import Counter
-
 import numpy as np
+from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Counts, Flags, Inputs, Rows
 from noisy_env.envs import noise
@@ -32,7 +31,7 @@ class RecordingChannel(Channel):
     def __init__(self, inner: Channel, detail: Detail) -> None:
         self._inner, self._detail = inner, detail
         self.episode = 0
-        self._leads: Counter[tuple[int, int]] = Counter()
+        self._leads: dict[tuple[int, int], int] = {}
         self._responses: list[tuple[int, int, bool]] = []
 
     def start(self, x: Inputs, true_p: TrueP, rng: np.random.Generator) -> None:
@@ -103,7 +102,7 @@ class BatchChannel(VectorChannel):
         super().__init__(settings.noise, count)
         self._settings, self._detail, self._batch, self._rng = settings, detail, tilting, rng
         self.running, self._last = np.ones(count, np.bool_), np.full(count, -1)
-        self._responses: list[tuple[Counts, Counts, Flags]] = []
+        self._responses: list[tuple[NDArray[np.int32], NDArray[np.int32], Flags]] = []
         # Where a table of leads is small, it takes less memory than the responses.
         self._table = None
         if detail == "findings" and count * settings.problem.num_queries <= _MOST_TABLE_CELLS:

@@ -1,4 +1,4 @@
-"""What a score assumes and cannot check. Doubt gives "undecided", and a note says why."""
+"""What a score assumes and cannot check. Each function gives a note, or an empty string."""
 
 import math
 
@@ -44,9 +44,27 @@ def about_the_families(problem: Problem) -> str:
 
 
 def about_the_bound(problem: Problem) -> str:
-    if not (problem.inherits("num_bit_tests") and problem.inherits("lower_bound")):
+    if not (problem.num_bit_tests and all(map(problem.inherits, ("num_bit_tests", "lower_bound")))):
         return ""
     return (
         f"is measured against a bound that {type(problem).__name__} inherits from other rules, "
         "which may not hold; give it its own `num_bit_tests` or `lower_bound`"
-    ) * bool(problem.num_bit_tests)
+    )
+
+
+def about_the_noise(settings: Settings) -> str:
+    if settings.noise == settings.p:
+        return ""
+    efficiency = "its efficiency against that at true_p"
+    if settings.weighable_noise is None:
+        efficiency = "it has no efficiency"
+    return f"plays at a true_p other than p: its ratio is against the bound at p, and {efficiency}"
+
+
+def about_the_env(modification: str) -> str:
+    if not modification:
+        return ""
+    return (
+        f"is scored through {modification}, which may change the game, so it has no estimate, "
+        "certificate or proof"
+    )

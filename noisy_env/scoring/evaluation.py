@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from noisy_env._internal import checks
 from noisy_env._internal.generators import global_generators
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
-from noisy_env.envs.wrapping import has_unmodified_dynamics
+from noisy_env.envs.wrapping import has_unmodified_dynamics, modification
 from noisy_env.policies import BasePolicy, proofs
 from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.families import Families
@@ -38,6 +39,7 @@ def evaluate(
     force: bool = False,
     progress: Callable[[int, int], None] | None = None,
     deterministic: bool = True,
+    importance_sampling: bool = True,
 ) -> Score:
     """Measure a policy's worst-case error and queries, and say whether it stays within delta.
 
@@ -60,6 +62,8 @@ def evaluate(
             long score draws a bar on a terminal.
         deterministic: False samples a model's actions. The global random generators then follow
             `seed` while the score runs.
+        importance_sampling: False plays only the counted episodes, for a policy that is dear to
+            call. `estimate` then cannot reach errors that are too rare to count.
 
     Returns:
         The score. Read `standing`, `estimate` and `queries` first.
@@ -85,9 +89,10 @@ def evaluate(
     player = as_player(policy, env, checks.flag("deterministic", deterministic))
     families = Families(settings.problem, inputs)
     workload = _workload(player, settings, episodes, len(families))
+    workload = replace(workload, tilts=checks.flag("importance_sampling", importance_sampling))
     if not force:
         workload.check()
-    ours = has_unmodified_dynamics(env) and settings.weighable_noise is not None
+    knows_noise = has_unmodified_dynamics(env) and settings.weighable_noise is not None
     proven = proofs.proven_error(policy, settings) if has_unmodified_dynamics(env) else None
     with ExitStack() as stack:
         if not deterministic:
@@ -97,13 +102,13 @@ def evaluate(
             workload,
             families,
             seed,
-            ours,
+            knows_noise,
         )
         sampler.count(stack.enter_context(Pace(workload, progress)).tick)
         is_proven = proven is not None and proven <= settings.delta
-        figures = ImportanceSampler(sampler, is_proven).figures() if ours else None
+        figures = ImportanceSampler(sampler, is_proven).figures() if knows_noise else None
     totals = dict(zip(families.names, sampler.totals, strict=True))
-    score = summarise(totals, settings, figures, proven, families.shuffled)
+    score = summarise(totals, settings, figures, proven, families.shuffled, modification(env))
     # With less noise than p, the bound for p does not apply.
     bounded = families.shuffled and (settings.weighable_noise or 0) >= settings.p
     if bounded and score.standing != "proven":

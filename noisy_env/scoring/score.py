@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from noisy_env._internal.arrays import Counts
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring import doubts
+from noisy_env.scoring.transcripts import noise_of
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
-from noisy_env.theory.efficiency import cheapest
+from noisy_env.theory.efficiency import error_price, least_cost
 
 CONFIDENCE = 0.95
 MOST_ITEMS_ESTIMATED = 1000
@@ -112,7 +113,8 @@ class Score:
         notes: What the scorer doubts, each as a sentence that follows the policy's name.
         efficiency: The least possible cost over the policy's, where a cost is the queries plus the
             price of the error. It ranks even policies that fail, from 0 to 1, though sampling noise
-            can carry it past 1. It is None if the bound or the cost is 0.
+            can carry it past 1. The least cost is that at the true noise. It is None if the
+            bound or the cost is 0, or if `true_p` is not a number between 0 and 0.5.
         efficiency_se: Its standard error.
     """
 
@@ -137,12 +139,16 @@ class Score:
     efficiency: float | None = None
     efficiency_se: float | None = None
 
+    @property
+    def best_error(self) -> float:
+        """The `estimate` if it is reliable, and otherwise the counted `error`."""
+        return self.estimate if self.estimate_reliable and self.estimate else self.error
+
     def __str__(self) -> str:
         """The main figures, in a line. `repr` has them all."""
-        error = self.estimate if self.estimate_reliable else self.error
         ratios = {"ratio": self.ratio, "efficiency": self.efficiency}
         known = "".join(f", {name} {value:.2f}" for name, value in ratios.items() if value)
-        return f"{self.standing}: error {error:.3g}, {self.queries:,.1f} queries{known}"
+        return f"{self.standing}: error {self.best_error:.3g}, {self.queries:,.1f} queries{known}"
 
 
 class Figures(NamedTuple):
@@ -182,6 +188,7 @@ def summarise(
     figures: Figures | None,
     proven: float | None,
     own_families: bool,
+    modification: str,
 ) -> Score:
     """`figures` is None where the law of the noise is not known."""
     most_queries = math.inf if settings.referee else settings.max_queries
@@ -203,7 +210,7 @@ def summarise(
         if estimated:
             fields["estimate_reliable"] = sure = bool(figures.reliable[figures.mattering].all())
             estimate = (largest, fields["estimate_se"]) if sure else None
-    families = doubts.about_the_families(problem) * own_families
+    families = doubts.about_the_families(problem) if own_families else ""
     standing = standing_of(
         settings.delta,
         proven,
@@ -211,8 +218,9 @@ def summarise(
         low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
         estimate=None if families else estimate,
     )
-    if bound:
+    if bound and settings.weighable_noise:
         fields |= _efficiency(settings, list(totals.values()), estimate)
+    notes = families, budget, doubts.about_the_bound(problem), doubts.about_the_noise(settings)
     return Score(
         **fields,
         lower_bound=bound,
@@ -222,7 +230,7 @@ def summarise(
         families=tuple(rows),
         proven_error=proven,
         standing=standing,
-        notes=tuple(filter(None, [families, budget, doubts.about_the_bound(problem)])),
+        notes=tuple(filter(None, [*notes, doubts.about_the_env(modification)])),
     )
 
 
@@ -253,7 +261,8 @@ def _efficiency(
     # One more episode could well have gone the other way.
     counted = errors / episodes, math.sqrt(errors * (1 - errors / episodes) + 1) / episodes
     error, error_se = estimate or counted
-    price, least, _ = cheapest(settings.problem, settings.p, settings.delta)
+    price = error_price(settings.problem, settings.p, settings.delta)
+    least = least_cost(settings.problem, noise_of(settings), price)
     cost = costliest.mean_queries + price * error
     if not cost:  # Right every time without asking: luck, or fixed inputs.
         return {}

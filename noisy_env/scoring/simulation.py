@@ -53,7 +53,7 @@ def play_simulated(
         queries += rule.draw_queries(noise_of(settings), noes, yeses, rng)
     in_time = queries <= settings.max_queries
     return Transcripts(
-        np.logical_and(problem.is_correct(inputs, given), in_time),
+        problem.is_correct(inputs, given) & in_time,
         np.minimum(queries, settings.max_queries),
         np.where(in_time, given, NO_ANSWER),
         simulator.findings() if notes else None,

@@ -50,6 +50,7 @@ class Workload:
     families: int
     episodes: int
     seconds_a_query: float = 2e-6
+    tilts: bool = True
 
     @classmethod
     def of(
@@ -112,7 +113,8 @@ class Workload:
     @property
     def pilot(self) -> int:
         """The episodes a family that set the cap on terms, or 0 if no noise is to be tilted."""
-        if self.episodes < FEWEST_FOR_TILTING or self.settings.problem.n > MOST_ITEMS_ESTIMATED:
+        too_large = self.settings.problem.n > MOST_ITEMS_ESTIMATED
+        if not self.tilts or self.episodes < FEWEST_FOR_TILTING or too_large:
             return 0
         return max(20, self.weighed // 20)
 

@@ -147,8 +147,8 @@ def _read(stored: object) -> Run:
     if not isinstance(stored, dict):
         raise TypeError("it is no JSON object")
     if (found := stored.pop("format", None)) != FORMAT:
-        newer = type(found) is int and found > FORMAT
-        raise ValueError(f"its format is {json.dumps(found)}" + "; upgrade noisy-env" * newer)
+        advice = "; upgrade noisy-env" if type(found) is int and found > FORMAT else ""
+        raise ValueError(f"its format is {json.dumps(found)}{advice}")
     steps = tuple(checks.whole_number("steps", count, 1) for count in stored["steps"])
     curve = tuple(checks.non_negative("curve", value) for value in stored["curve"])
     known = {name: value for name, value in stored.items() if name in Run.__dataclass_fields__}

@@ -72,7 +72,7 @@ def _train(learner: Learner, run: Run) -> Run:
         steps_used=used,
         efficiency_se=score.efficiency_se,
         queries=score.queries,
-        error=score.estimate if score.estimate_reliable else score.error,
+        error=score.best_error,
         standing=score.standing,
     )
 

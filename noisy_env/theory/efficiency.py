@@ -7,7 +7,6 @@ wrong answer, in queries. A policy that errs e needs at least lower_bound(e) que
 """
 
 import math
-from typing import NamedTuple
 
 from noisy_env._internal.checks import SMALLEST_PROBABILITY
 from noisy_env.problems import Problem
@@ -16,19 +15,13 @@ from noisy_env.theory.channel import divergence
 _LARGEST_ERROR = math.nextafter(0.5, 0)
 
 
-class Cheapest(NamedTuple):
-    """The price of an error, the least cost at that price, and the error at which it lies."""
-
-    price: float
-    cost: float
-    error: float
+def error_price(problem: Problem, p: float, delta: float) -> float:
+    return problem.scale(p, delta).tests / (delta * divergence(p))
 
 
-def cheapest(problem: Problem, p: float, delta: float) -> Cheapest:
+def least_cost(problem: Problem, p: float, price: float) -> float:
     """The bound is convex in the error, as two policies can be mixed, so there is one minimum."""
     from scipy.optimize import minimize_scalar
-
-    price = problem.scale(p, delta).tests / (delta * divergence(p))
 
     def log_cost(log_error: float) -> float:
         error = math.exp(log_error)
@@ -37,4 +30,4 @@ def cheapest(problem: Problem, p: float, delta: float) -> Cheapest:
     limits = math.log(SMALLEST_PROBABILITY), math.log(_LARGEST_ERROR)
     best = minimize_scalar(log_cost, bounds=limits, options={"xatol": 1e-4})
     # No bound is stated for an error of 1/2 or more, but such an error costs this much alone.
-    return Cheapest(price, min(math.exp(best.fun), price / 2), math.exp(best.x))
+    return min(math.exp(best.fun), price / 2)

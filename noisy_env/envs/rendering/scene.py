@@ -58,7 +58,7 @@ class Scene:
     def title(self) -> str:
         settings = self.settings
         title = f"{settings.problem.env_id}  {settings.case.size.replace(',', ' ')}"
-        return title + "  referee" * settings.referee
+        return f"{title}  referee" if settings.referee else title
 
     @property
     def budget(self) -> str:

@@ -73,7 +73,8 @@ class SearchProblem(BitsProblem):
 
     @property
     def families(self) -> tuple[str, ...]:
-        return tuple(f"place={k}" for k in (*self.places, *["other"][: len(self._other_places)]))
+        other = ["other"] if len(self._other_places) else []
+        return tuple(f"place={k}" for k in (*self.places, *other))
 
     @property
     def coverage(self) -> str:

@@ -12,23 +12,28 @@ import noisy_env
 from benchmarks.machines import Batched, Machine, champion, first_set_bit
 from noisy_env import NoisyEnv
 from noisy_env.problems import PROBLEMS, make_problem
-from noisy_env.theory.efficiency import cheapest
+from noisy_env.theory.efficiency import error_price, least_cost
 from noisy_env.theory.stopping_rules import Walk
 from tests.support import SIGMAS
 
 
 @pytest.mark.parametrize(("task", "cost"), [("or", 25.06), ("max", 22.62)])
 def test_the_least_cost_at_the_defaults(task, cost):
-    assert cheapest(make_problem(task, 8), 0.1, 0.01).cost == pytest.approx(cost, abs=0.005)
+    problem = make_problem(task, 8)
+    price = error_price(problem, 0.1, 0.01)
+    assert least_cost(problem, 0.1, price) == pytest.approx(cost, abs=0.005)
 
 
 @pytest.mark.parametrize("task", list(PROBLEMS))
 @pytest.mark.parametrize(("n", "p", "delta"), [(8, 0.1, 0.01), (1000, 0.3, 1e-9), (3, 0.01, 0.2)])
 def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delta):
     env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type="response")
-    price, cost, error = cheapest(env.problem, p, delta)
+    price = error_price(env.problem, p, delta)
+    cost = least_cost(env.problem, p, price)
     assert price == pytest.approx(env.error_penalty / env.query_cost)
-    errors = np.append(np.geomspace(1e-4 * delta, 0.49, 60), error)
+    coarse = np.geomspace(1e-4 * delta, 0.49, 60)
+    best = np.argmin([env.problem.lower_bound(p, one) + price * one for one in coarse])
+    errors = np.geomspace(coarse[max(best - 1, 0)], coarse[min(best + 1, 59)], 400)
     costs = [env.problem.lower_bound(p, one) + price * one for one in errors]
     assert cost == pytest.approx(min(*costs, price / 2), rel=1e-4)
 
@@ -78,3 +83,15 @@ def test_policies_that_fail_are_ranked_by_it(cli):
     assert [row["verdict"] for row in rows] == ["fails"] * 3
     assert rows[-1]["policy"] == "random"
     assert rows[0]["efficiency"] >= rows[1]["efficiency"] > rows[2]["efficiency"]
+
+
+def test_with_another_noise_the_efficiency_is_against_that_noise_or_none():
+    def score(true_p):
+        env = NoisyEnv("or", n=4, true_p=true_p)
+        return noisy_env.evaluate(baselines.make("sequential-or", env), env, 300)
+
+    quieter, varying = score(0.02), score(lambda rng: rng.uniform(0, 0.1))
+    assert 0.3 < quieter.efficiency < 1
+    assert varying.efficiency is None
+    assert all("true_p" in one.notes[0] for one in (quieter, varying))
+    assert score(0.1).notes == ()
