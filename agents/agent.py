@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from noisy_env._internal import extras
 from noisy_env._internal.arrays import Counts, Observations, Rows
-from noisy_env.envs.observations import TALLIES, lone
+from noisy_env.envs.observations import TALLIES, checked_observation
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.base import BasePolicy, Masks
 
@@ -82,7 +82,9 @@ class Agent(BasePolicy):
         self.reset_batch(1)
 
     def act(self, obs: ArrayLike) -> int:
-        return int(self.act_batch(np.asarray(lone(obs))[None], np.zeros(1, np.intp))[0])
+        return int(
+            self.act_batch(np.asarray(checked_observation(obs))[None], np.zeros(1, np.intp))[0]
+        )
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         """Get ready for some episodes that start together, with an order of the items for each.

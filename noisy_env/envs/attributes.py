@@ -16,8 +16,8 @@ T = TypeVar("T")
 SETTABLE = ("true_p", "input_distribution")
 
 
-class _Shown(Generic[T]):
-    """A read-only attribute of an env, which stands in its settings."""
+class _ReadOnly(Generic[T]):
+    """An attribute of an env that is read from its settings."""
 
     def __init__(self, path: str) -> None:
         self._path, self._get = path, attrgetter(f"settings.{path}")
@@ -45,10 +45,10 @@ class HasSettings:
     """
 
     settings: Settings
-    problem, n = _Shown[Problem]("problem"), _Shown[int]("problem.n")
-    delta, obs_type = _Shown[float]("delta"), _Shown[str]("obs_type")
-    max_queries, referee = _Shown[int]("max_queries"), _Shown[bool]("referee")
-    query_cost, error_penalty = _Shown[float]("query_cost"), _Shown[float]("error_penalty")
+    problem, n = _ReadOnly[Problem]("problem"), _ReadOnly[int]("problem.n")
+    delta, obs_type = _ReadOnly[float]("delta"), _ReadOnly[str]("obs_type")
+    max_queries, referee = _ReadOnly[int]("max_queries"), _ReadOnly[bool]("referee")
+    query_cost, error_penalty = _ReadOnly[float]("query_cost"), _ReadOnly[float]("error_penalty")
 
     @property
     def p(self) -> float:

@@ -61,7 +61,7 @@ class Episodes(ABC):
 
     @abstractmethod
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
-        """Play an action in every copy but the idle. The rewards leave out any penalty."""
+        """Step every copy that does not await a reset. The rewards leave out any penalty."""
 
     @abstractmethod
     def steps(self, latest: Step) -> NDArray[np.signedinteger]:
@@ -109,7 +109,7 @@ class AnsweringEpisodes(Episodes):
         ending = self._or_out_of_budget(actions >= self._num_queries)
         ending[idle] = False
         finished = ending.nonzero()[0]
-        # The idle are about to restart, which wipes whatever this does to them.
+        # Idle copies are about to be reset, so their counts do not matter.
         self.queries += ~ending
         self._ask(np.minimum(actions, self._last_query), finished, idle)
         rewards = self._query_rewards.copy()

@@ -70,10 +70,10 @@ def latest_response(obs: Any) -> int:
             return obs.item(1)
         sign = obs.item(LATEST)
         return int(sign > 0) if sign else NO_RESPONSE
-    return int(lone(obs))
+    return int(checked_observation(obs))
 
 
-def lone(obs: Any) -> Any:
+def checked_observation(obs: Any) -> Any:
     """The observation, unless it is all that `reset` or `step` returned."""
     if type(obs) is tuple and obs and isinstance(obs[-1], dict):
         raise TypeError(

@@ -1,4 +1,4 @@
-"""Random values drawn ahead in bulk, which is quicker and has the same law."""
+"""Random values drawn ahead in bulk, which is faster and has the same distribution."""
 
 from collections.abc import Callable
 from typing import Any

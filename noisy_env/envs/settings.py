@@ -135,8 +135,8 @@ class Settings:
         return self.p if self.true_p is None else self.true_p
 
     @property
-    def weighable_noise(self) -> float | None:
-        """The true noise, if it is one number at which likelihoods have a closed form."""
+    def fixed_noise(self) -> float | None:
+        """The true noise if it is one number in (0, 0.5), for which likelihoods are known."""
         if callable(self.noise) or not checks.SMALLEST_PROBABILITY <= self.noise < 0.5:
             return None
         return self.noise

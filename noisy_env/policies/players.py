@@ -29,14 +29,14 @@ class Player(NamedTuple):
 
 
 def as_player(policy: PolicyLike, env: AnyEnv, deterministic: bool = True) -> Player:
-    """A method other than stepping is chosen only where it changes nothing."""
+    """A fast path is chosen only where it gives the same results as stepping."""
     player = _by_kind(policy, env, deterministic)
-    faithful = has_unmodified_dynamics(env)
+    is_equivalent = has_unmodified_dynamics(env)
     if player.method == "simulated":
-        faithful &= settings_of(env).weighable_noise is not None
+        is_equivalent &= settings_of(env).fixed_noise is not None
     elif hasattr(policy, "act") or hasattr(policy, "predict"):
-        faithful &= not _holds(policy, env)
-    return player if faithful else Player(player.stepped)
+        is_equivalent &= not _references_env(policy, env)
+    return player if is_equivalent else Player(player.stepped)
 
 
 def _by_kind(policy: PolicyLike, env: AnyEnv, deterministic: bool) -> Player:
@@ -48,13 +48,13 @@ def _by_kind(policy: PolicyLike, env: AnyEnv, deterministic: bool) -> Player:
             _check_fit(policy, env)
             method = policy.method
         if method == "simulated":
-            intact = is_inherited_safely(policy, "method", ("act", "reset"))
+            is_safe = is_inherited_safely(policy, "method", ("act", "reset"))
         else:
             shortcuts = ("act_batch", "reset_batch")
-            intact = all(
+            is_safe = all(
                 is_inherited_safely(policy, name, ("act", "reset", "plan")) for name in shortcuts
             )
-        return Player(policy, method, policy) if intact else Player(policy)
+        return Player(policy, method, policy) if is_safe else Player(policy)
     if hasattr(policy, "predict"):
         model = ModelPolicy(policy, env, deterministic)
         return Player(_OneByOne(model, env), model.method, model)
@@ -92,7 +92,7 @@ def check_observations(env: AnyEnv) -> None:
         )
 
 
-def _holds(policy: object, env: AnyEnv) -> bool:
+def _references_env(policy: object, env: AnyEnv) -> bool:
     """Whether the policy keeps the env or one of its methods, and so may read it as it plays."""
     parts = getattr(policy, "__dict__", {}).values()
     kept = [part.__self__ if inspect.ismethod(part) else part for part in parts]

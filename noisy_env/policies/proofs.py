@@ -16,7 +16,7 @@ class _Proof:
 
 def attach(policy: Any, error: float, *parts: str) -> None:
     """Record that the policy errs at most this, as long as these attributes stay as they are."""
-    if _is_roomy(policy.settings, policy.settings):
+    if _has_enough_budget(policy.settings, policy.settings):
         policy.proven_error = error
         kept = {name: getattr(policy, name) for name in ("settings", *parts)}
         policy._proof = _Proof(error, type(policy), kept)
@@ -37,13 +37,15 @@ def proven_error(policy: Any, settings: Settings) -> float | None:
     if any(getattr(policy, name) != part for name, part in proof.parts.items()):
         return None
     told = policy.settings
-    covered = (told.problem, told.p) == (settings.problem, settings.p) and _is_roomy(settings, told)
+    covered = (told.problem, told.p) == (settings.problem, settings.p) and _has_enough_budget(
+        settings, told
+    )
     if not covered:
         return None
     # With less noise the proofs still give delta, but not the exact figure.
     return proof.error if chance == told.p else told.delta
 
 
-def _is_roomy(settings: Settings, told: Settings) -> bool:
+def _has_enough_budget(settings: Settings, told: Settings) -> bool:
     """The proofs assume that the budget never cuts an episode short."""
     return settings.max_queries >= told.default_budget

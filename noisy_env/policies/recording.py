@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
 _DATASET_ID = re.compile(r"([-\w]+/)*[-\w]+-v\d+")
-# Episodes are written once they hold this many numbers. One at the lower bound may hold the second.
+# How many numbers are buffered before a write, and the most that one episode may hold.
 _CELLS_AT_ONCE, _MOST_CELLS = 5_000_000, 10_000_000
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisy_env._internal.arrays import Counts, Items, Observations, Rows, Views
-from noisy_env.envs.observations import latest_responses, lone, outline
+from noisy_env.envs.observations import checked_observation, latest_responses, outline
 from noisy_env.envs.settings import Settings
 from noisy_env.policies import proofs
 from noisy_env.policies.base import BasePolicy, Masks, Planner
@@ -43,7 +43,9 @@ class Asking(BasePolicy):
         self._space = settings.observation_space()
 
     def act(self, obs: ArrayLike) -> int:
-        return int(self.act_batch(np.asarray(lone(obs))[None], np.zeros(1, np.intp))[0])
+        return int(
+            self.act_batch(np.asarray(checked_observation(obs))[None], np.zeros(1, np.intp))[0]
+        )
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         BasePolicy.reset(self, seed)

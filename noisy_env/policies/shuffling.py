@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisy_env._internal.arrays import Flags
-from noisy_env.envs.observations import LATEST, NO_RESPONSE, TALLIES, lone
+from noisy_env.envs.observations import LATEST, NO_RESPONSE, TALLIES, checked_observation
 from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.policies.base import BasePolicy, Policy
 from noisy_env.policies.players import PolicyLike, as_player, check_observations
@@ -68,7 +68,7 @@ class _Shuffled(BasePolicy):
 
     def act(self, obs: ArrayLike) -> int:
         problem = self.settings.problem
-        self._action: Any = self._policy.act(self._view(lone(obs)))
+        self._action: Any = self._policy.act(self._view(checked_observation(obs)))
         move = problem.decode(self._action)
         if isinstance(move, Answer):
             return problem.answer_action(problem.relabel_answers(self._order[None])[0, move.value])

@@ -56,7 +56,7 @@ def about_the_noise(settings: Settings) -> str:
     if settings.noise == settings.p:
         return ""
     efficiency = "its efficiency against that at true_p"
-    if settings.weighable_noise is None:
+    if settings.fixed_noise is None:
         efficiency = "it has no efficiency"
     return f"plays at a true_p other than p: its ratio is against the bound at p, and {efficiency}"
 

@@ -92,7 +92,7 @@ def evaluate(
     workload = replace(workload, tilts=checks.flag("importance_sampling", importance_sampling))
     if not force:
         workload.check()
-    knows_noise = has_unmodified_dynamics(env) and settings.weighable_noise is not None
+    knows_noise = has_unmodified_dynamics(env) and settings.fixed_noise is not None
     proven = proofs.proven_error(policy, settings) if has_unmodified_dynamics(env) else None
     with ExitStack() as stack:
         if not deterministic:
@@ -110,7 +110,7 @@ def evaluate(
     totals = dict(zip(families.names, sampler.totals, strict=True))
     score = summarise(totals, settings, figures, proven, families.shuffled, modification(env))
     # With less noise than p, the bound for p does not apply.
-    bounded = families.shuffled and (settings.weighable_noise or 0) >= settings.p
+    bounded = families.shuffled and (settings.fixed_noise or 0) >= settings.p
     if bounded and score.standing != "proven":
         return checked_against_the_bound(score, settings.delta)
     return score

@@ -40,7 +40,7 @@ class Sampler:
     def count(self, tick: Tick) -> None:
         """Play the ordinary episodes."""
         workload, count = self.workload, len(self.families)
-        # Past these, a posterior would cost more than it adds.
+        # Only so many episodes get a posterior. More would cost more time than they add precision.
         to_weigh = count * (workload.weighed if self._uses_posterior else workload.episodes)
         for labels, fair in interleave(count, workload.episodes, workload.batch_size, self.rng):
             weighed = min(to_weigh, len(labels))

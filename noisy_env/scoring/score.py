@@ -151,13 +151,13 @@ class Score:
         return f"{self.standing}: error {self.best_error:.3g}, {self.queries:,.1f} queries{known}"
 
 
-class Figures(NamedTuple):
-    """What the law of the noise adds to the counts. Each array has an entry for each family."""
+class Estimates(NamedTuple):
+    """What the known noise adds to the counts. Each array has an entry for each family."""
 
     estimates: NDArray[np.float64]
     standard_errors: NDArray[np.float64]
     reliable: NDArray[np.bool_]
-    mattering: NDArray[np.bool_]
+    relevant: NDArray[np.bool_]
     certified: NDArray[np.float64]
     # Lower bounds that each miss with at most the given chance.
     lower_bounds: Callable[[float], NDArray[np.float64]]
@@ -185,12 +185,12 @@ class Totals:
 def summarise(
     totals: dict[str, Totals],
     settings: Settings,
-    figures: Figures | None,
+    figures: Estimates | None,
     proven: float | None,
     own_families: bool,
     modification: str,
 ) -> Score:
-    """`figures` is None where the law of the noise is not known."""
+    """`figures` is None where the noise distribution is unknown."""
     most_queries = math.inf if settings.referee else settings.max_queries
     tail, problem, bound = interval_tail(len(totals)), settings.problem, settings.lower_bound
     rows = [_family_score(name, sums, tail, most_queries) for name, sums in totals.items()]
@@ -208,7 +208,7 @@ def summarise(
         fields |= _weighted(figures, worst, estimated)
         fields["certified_error"] = float(figures.certified.max())
         if estimated:
-            fields["estimate_reliable"] = sure = bool(figures.reliable[figures.mattering].all())
+            fields["estimate_reliable"] = sure = bool(figures.reliable[figures.relevant].all())
             estimate = (largest, fields["estimate_se"]) if sure else None
     families = doubts.about_the_families(problem) if own_families else ""
     standing = standing_of(
@@ -218,7 +218,7 @@ def summarise(
         low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
         estimate=None if families else estimate,
     )
-    if bound and settings.weighable_noise:
+    if bound and settings.fixed_noise:
         fields |= _efficiency(settings, list(totals.values()), estimate)
     notes = families, budget, doubts.about_the_bound(problem), doubts.about_the_noise(settings)
     return Score(
@@ -270,7 +270,7 @@ def _efficiency(
     return {"efficiency": least / cost, "efficiency_se": least / cost * (cost_se / cost)}
 
 
-def _lower_bound(rows: list[FamilyScore], figures: Figures | None, is_proven: bool) -> float:
+def _lower_bound(rows: list[FamilyScore], figures: Estimates | None, is_proven: bool) -> float:
     counted = weighted = _OVERTURNING_TAIL / len(rows) / 2
     if not is_proven:
         counted, weighted = interval_tail(len(rows)), _WEIGHTED_TAIL / len(rows)
@@ -278,7 +278,7 @@ def _lower_bound(rows: list[FamilyScore], figures: Figures | None, is_proven: bo
     return low if figures is None else max(low, float(figures.lower_bounds(weighted).max()))
 
 
-def _weighted(figures: Figures, family: int, estimated: bool) -> dict[str, Any]:
+def _weighted(figures: Estimates, family: int, estimated: bool) -> dict[str, Any]:
     fields = {
         "estimate": float(figures.estimates[family]),
         "estimate_se": float(figures.standard_errors[family]),

@@ -1,6 +1,6 @@
 """Play plans without stepping: draw how each walk ends, and afterwards how long they all took.
 
-The errors and queries have exactly the law of stepping. A plan sees only outcomes, and given
+The errors and queries are distributed as in stepping. A plan sees only outcomes, and given
 the outcomes the lengths are independent of all else.
 """
 

@@ -37,8 +37,8 @@ class Transcripts(NamedTuple):
 
 
 def noise_of(settings: Settings) -> float:
-    """The true noise, where the scorer has made sure that it can be weighed."""
-    if (chance := settings.weighable_noise) is None:
+    """The true noise, for callers that have checked `fixed_noise`."""
+    if (chance := settings.fixed_noise) is None:
         raise ValueError(f"true_p={settings.true_p!r} has no likelihood in closed form")
     return chance
 

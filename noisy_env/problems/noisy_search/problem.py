@@ -15,7 +15,7 @@ from noisy_env.theory.scale import Scale
 
 _ALL_PLACES_UP_TO = 64
 _SAMPLED_PLACES = 12
-# Its multiples spread evenly, and shun the halves and quarters that a bisection finds easy.
+# Its multiples spread evenly, and avoid the halves and quarters that a bisection finds easy.
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 

@@ -17,7 +17,7 @@ from noisy_env.scoring.rare.cross_entropy import CrossEntropy
 from noisy_env.scoring.rare.estimation import ImportancePart, share_above
 from noisy_env.scoring.rare.proposals import Proposal, ProposalSample, ResponseLaw, TiltedBatch
 from noisy_env.scoring.sampling import Sampler
-from noisy_env.scoring.score import Figures
+from noisy_env.scoring.score import Estimates
 from noisy_env.scoring.transcripts import noise_of
 
 # Tilting stops once a family's standard error is about this share of its estimate.
@@ -47,42 +47,47 @@ class _Family:
 
 
 class ImportanceSampler:
-    """Follows a `Sampler` that has counted, in an env with our law of the noise."""
+    """Follows a `Sampler` that has counted, in an env with unmodified dynamics."""
 
     def __init__(self, sampler: Sampler, is_proven: bool) -> None:
         self._sampler, self._workload = sampler, sampler.workload
         self._known, self._known_errors = sampler.capped.estimates()
         self._delta = delta = self._workload.settings.delta
         first = Proposal.first(self._workload.settings)
-        self._decides = not is_proven and sampler.certified.max() > delta
-        self._thorough = self._decides and self._workload.episodes >= _EPISODES_FOR_A_VERDICT
+        self._verdict_needs_it = not is_proven and sampler.certified.max() > delta
+        self._ignores_cost = (
+            self._verdict_needs_it and self._workload.episodes >= _EPISODES_FOR_A_VERDICT
+        )
         self._tilted = {
             f: _Family(first, CrossEntropy(first), ImportancePart(delta), ImportancePart(delta))
             for f in np.flatnonzero(sampler.capped.caps < 1).tolist()
         }
 
-    def figures(self) -> Figures:
-        workload, mattering = self._workload, self._mattering(self._known)
-        spent = self._trial({f: workload.trial_size(mattering[f]) for f in self._tilted})
-        mattering = self._mattering(self._trial_totals())
-        size = max(workload.trial_size(True), _VERDICT_TRIAL * self._thorough)
-        spent += self._trial({f: size for f in self._tilted if mattering[f]})
+    def figures(self) -> Estimates:
+        workload, relevant = self._workload, self._relevant(self._known)
+        spent = self._trial({f: workload.trial_size(relevant[f]) for f in self._tilted})
+        relevant = self._relevant(self._trial_totals())
+        size = max(workload.trial_size(True), _VERDICT_TRIAL * self._ignores_cost)
+        spent += self._trial({f: size for f in self._tilted if relevant[f]})
         for family, _, terms, _ in self._play(self._final_sizes(spent)):
             family.final.add(terms)
 
         means, errors = self._known.copy(), self._known_errors.copy()
-        thin = np.zeros(len(means), np.bool_)
+        too_few = np.zeros(len(means), np.bool_)
         for f, family in self._tilted.items():
             final = family.final
             # One more term as large as the largest yet could well have come up.
             missed = max(family.trial.largest, final.largest) / final.episodes
             means[f] += final.mean
             errors[f] = math.hypot(errors[f], final.deviation / math.sqrt(final.episodes), missed)
-            thin[f] = family.hits < _FEWEST_HITS or final.episodes < _FEWEST_WANTED * self._decides
-        reliable = (means > 0) & (errors <= _RELIABLE_PRECISION * means) & ~thin
+            too_few[f] = (
+                family.hits < _FEWEST_HITS
+                or final.episodes < _FEWEST_WANTED * self._verdict_needs_it
+            )
+        reliable = (means > 0) & (errors <= _RELIABLE_PRECISION * means) & ~too_few
         worst, certified = means.max(), self._sampler.certified
-        mattering = (self._mattering(means) & (certified >= worst)) | (means == worst)
-        return Figures(np.minimum(means, 1), errors, reliable, mattering, certified, self._lower)
+        relevant = (self._relevant(means) & (certified >= worst)) | (means == worst)
+        return Estimates(np.minimum(means, 1), errors, reliable, relevant, certified, self._lower)
 
     def _trial(self, sizes: dict[int, int]) -> float:
         """Play so many episodes of each family, and tune its proposal. Returns the effort spent."""
@@ -100,21 +105,21 @@ class ImportanceSampler:
     def _final_sizes(self, spent: float) -> dict[int, int]:
         """What the trials say that the precision takes, as far as the allowance goes."""
         workload, totals = self._workload, self._trial_totals()
-        mattering = self._mattering(totals)
+        relevant = self._relevant(totals)
 
         def wanted(f: int, precision: float) -> float:
             spread = self._tilted[f].trial.deviation / totals[f] if totals[f] else math.inf
             needed = min((spread / precision) ** 2, workload.episodes)
-            return max(needed, _FEWEST_WANTED) if mattering[f] else 0
+            return max(needed, _FEWEST_WANTED) if relevant[f] else 0
 
-        least = {f: workload.trial_size(mattering[f]) for f in self._tilted}
+        least = {f: workload.trial_size(relevant[f]) for f in self._tilted}
         more = {f: min(wanted(f, _PRECISION), workload.episodes) for f in self._tilted}
         counts = self._sampler.totals
         counted = sum(workload.effort(t.episodes, t.episodes * t.mean_queries) for t in counts)
         spent += sum(family.effort * least[f] for f, family in self._tilted.items())
         asked = sum(family.effort * more[f] for f, family in self._tilted.items())
         granted = np.clip((workload.allowance * counted - spent) / max(asked, 1e-9), 0, 1)
-        floors = {f: wanted(f, _VERDICT_PRECISION) * self._thorough for f in least}
+        floors = {f: wanted(f, _VERDICT_PRECISION) * self._ignores_cost for f in least}
         return {f: int(max(least[f] + granted * more[f], floors[f])) for f in least}
 
     def _play(
@@ -155,7 +160,7 @@ class ImportanceSampler:
         totals[list(self._tilted)] += [family.trial.mean for family in self._tilted.values()]
         return totals
 
-    def _mattering(self, totals: Floats) -> Flags:
+    def _relevant(self, totals: Floats) -> Flags:
         is_hard = np.arange(len(totals)) < self._sampler.families.hard
         totals = np.maximum(totals, [sums.errors / sums.episodes for sums in self._sampler.totals])
         return is_hard | (totals > _NEAR_WORST * totals.max())
