@@ -53,11 +53,9 @@ def users_algorithms() -> dict[str, Algorithm]:
     return {name: one for name, one in ALGORITHMS.items() if name not in SHIPPED}
 
 
-def _origin(algorithm: Algorithm) -> list[object]:
-    return [
-        algorithm.task,
-        *(getattr(algorithm.plan, key, "") for key in ("__module__", "__name__")),
-    ]
+def _origin(algorithm: Algorithm) -> tuple[str, str, str]:
+    plan = algorithm.plan
+    return algorithm.task, getattr(plan, "__module__", ""), getattr(plan, "__name__", "")
 
 
 def names(task: str | None = None, *, strict: bool = False, referee: bool = False) -> list[str]:
@@ -165,7 +163,6 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
     if algorithm.error is not None:
         error = algorithm.error(problem, tolerance)
         # A tolerance keeps ln(delta), so its own delta may be off in the last digit.
-        proofs.attach(
-            policy, settings.delta if error == math.exp(math.log(settings.delta)) else error, "plan"
-        )
+        is_delta = error == math.exp(math.log(settings.delta))
+        proofs.attach(policy, settings.delta if is_delta else error, "plan")
     return policy

@@ -112,7 +112,7 @@ class Board(NamedTuple):
             **{f"`{name}`": [curve[-1] for curve in seeds] for name, seeds in curves.items()},
         }
         rows = [
-            [label, f"{np.mean(each):.3f}", ", ".join(f"{r:.3f}" for r in each) * (len(each) > 1)]
+            [label, f"{np.mean(each):.3f}", _by_seed(each)]
             for label, each in sorted(ratios.items(), key=lambda item: np.mean(item[1]))
         ]
         table = pages.table(["Asker", "Ratio", "By seed"], rows)
@@ -124,6 +124,10 @@ BOARDS = {
     "max": Board("NoisyMax-v0", 8, "betting-max", 20_000, ""),
     "search": Board("NoisySearch-v0", 16, "betting-search", 2000, "-search"),
 }
+
+
+def _by_seed(ratios: list[float]) -> str:
+    return ", ".join(f"{ratio:.3f}" for ratio in ratios) if len(ratios) > 1 else ""
 
 
 def draw(curves: Curves, fixed: dict[str, float], path: Path) -> None:

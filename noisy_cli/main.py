@@ -76,7 +76,7 @@ def _run(argv: list[str]) -> int:
         raise ValueError(f"a command is needed; choose from {', '.join(COMMANDS)}, or see --help")
     first, *flags = argv
     if first in ("-h", "--help", "help"):
-        print(_overview())
+        _print_overview()
         return 0
     if first == "--version":
         print(f"noisy-env {noisy_env.__version__}")
@@ -87,19 +87,12 @@ def _run(argv: list[str]) -> int:
     return 0 if arguments is None else COMMANDS[name](**arguments) or 0
 
 
-def _overview() -> str:
-    lines = [
-        f"  {name:<11}{(inspect.getdoc(command) or '').splitlines()[0]}"
-        for name, command in COMMANDS.items()
-    ]
-    return "\n".join(
-        [
-            "usage: noisy-env [--help] [--version] COMMAND ...\n",
-            "A benchmark for deciding under noise. Each command has its own --help.\n",
-            *lines,
-            "\nExample: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01",
-        ]
-    )
+def _print_overview() -> None:
+    print("usage: noisy-env [--help] [--version] COMMAND ...\n")
+    print("A benchmark for deciding under noise. Each command has its own --help.\n")
+    for name, command in COMMANDS.items():
+        print(f"  {name:<11}{(inspect.getdoc(command) or '').splitlines()[0]}")
+    print("\nExample: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01")
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

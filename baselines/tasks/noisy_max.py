@@ -79,11 +79,10 @@ def max_queries(n: int, p: float, walk: Walk) -> float:
     upset, miss = walk.error_rates(p)
     on_worse, on_better = walk_length(p, *walk), walk_length(p, *reversed(walk))
     if n <= EXACT_CHAMPION_UP_TO:
-        return float(
-            (n - 1) * on_worse + _better_challengers(n, upset, miss) * (on_better - on_worse)
-        )
-    better = _better_challengers_at_most(n, upset, miss)
-    return float((n - 1) * on_worse + better * max(0, on_better - on_worse))
+        extra = _better_challengers(n, upset, miss) * (on_better - on_worse)
+    else:
+        extra = _better_challengers_at_most(n, upset, miss) * max(0, on_better - on_worse)
+    return float((n - 1) * on_worse + extra)
 
 
 def _better_challengers(n: int, upset: float, miss: float) -> float:

@@ -1,9 +1,8 @@
 import json as json_module
 
-from noisy_cli.scoring.cells import Cell, drop_slow_policies
+from noisy_cli.scoring.cells import Cell, select_policies
 from noisy_cli.scoring.ranking import score_and_rank
 from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard
-from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
 from noisy_cli.terminal.envs import make_settings
@@ -37,13 +36,8 @@ def evaluate(
     settings = make_settings(
         env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
     )
-    chosen = policy_names(policy, settings)
-    wanted = [
-        (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
-        for name in chosen
-    ]
-    check_vec_normalize(source for _, source in wanted)
-    wanted, notes = (wanted, []) if policy else drop_slow_policies(wanted, episodes)
+    options = obs_type, trust_zip, vec_normalize, stochastic
+    wanted, notes = select_policies([settings], policy, episodes, *options)
     cells = [Cell.plan(*cell, episodes, seed, force) for cell in wanted]
     for note in notes:
         tell(note)

@@ -1,4 +1,5 @@
 from contextlib import closing
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +7,8 @@ from typing import Annotated
 from tyro.conf import arg
 
 from noisy_cli.results import ResultsFile
-from noisy_cli.scoring.cells import Cell, drop_slow_policies
-from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
-from noisy_cli.scoring.sweeping import run_cells
+from noisy_cli.scoring.cells import Cell, Pairs, run_cells, select_policies
+from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.blame import describe_failure
 from noisy_cli.terminal.console import one_line, printable, tell
@@ -36,9 +36,7 @@ def sweep(
     trust_zip: parsing.TrustZip = False,
     force: parsing.Force = False,
     referee: parsing.Referee = False,
-    true_p: Annotated[
-        tuple[float, ...], arg(metavar="FLOAT ...", help_behavior_hint="(default: p)")
-    ] = (),
+    true_p: Annotated[tuple[float, ...], parsing.option("FLOAT ...", "p")] = (),
     max_queries: parsing.MaxQueries = None,
     stochastic: parsing.Stochastic = False,
     vec_normalize: parsing.VecNormalize = None,
@@ -63,27 +61,11 @@ def sweep(
     checks.whole_number("seed", seed, 0)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
+    make = partial(make_settings, env, argument=argument, max_queries=max_queries, referee=referee)
     points = dict.fromkeys(product(n, p, delta, true_p or [None]))
-    grid = [
-        make_settings(
-            env,
-            items,
-            told,
-            error,
-            argument,
-            max_queries=max_queries,
-            referee=referee,
-            true_p=noise,
-        )
-        for items, told, error, noise in points
-    ]
-    wanted = [
-        (settings, PolicySource(name, obs_type, trust_zip, vec_normalize, stochastic))
-        for settings in grid
-        for name in policy_names(policy, settings)
-    ]
-    check_vec_normalize(source for _, source in wanted)
-    wanted, notes = (wanted, []) if policy else drop_slow_policies(wanted, episodes)
+    grid = [make(*point[:3], true_p=point[3]) for point in points]
+    options = obs_type, trust_zip, vec_normalize, stochastic
+    wanted, notes = select_policies(grid, policy, episodes, *options)
     cells = _plan(wanted, episodes, seed, force)
     for note in notes:
         tell(note)
@@ -99,9 +81,7 @@ def sweep(
     return 1 if failed else 0
 
 
-def _plan(
-    wanted: list[tuple[Settings, PolicySource]], episodes: int | None, seed: int, force: bool
-) -> list[Cell]:
+def _plan(wanted: Pairs, episodes: int | None, seed: int, force: bool) -> list[Cell]:
     """Plan each cell, and report those that fail. If all fail, raise the first error."""
     cells, failures = [], []
     for settings, source in wanted:

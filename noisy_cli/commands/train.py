@@ -4,8 +4,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from tyro.conf import arg
-
 from noisy_cli.results import Row
 from noisy_cli.scoring.cells import Cell, drop_slow_policies
 from noisy_cli.scoring.ranking import score_and_rank
@@ -35,12 +33,12 @@ def train(
     n: parsing.N = 8,
     p: parsing.P = 0.1,
     delta: parsing.Delta = 0.01,
-    steps: Annotated[int | None, arg(help_behavior_hint="(default: grows with the bound)")] = None,
-    seed: Annotated[int | None, arg(help_behavior_hint="(default: 0)")] = None,
+    steps: Annotated[int | None, parsing.option(None, "grows with the bound")] = None,
+    seed: Annotated[int | None, parsing.option(None, "0")] = None,
     episodes: parsing.Episodes = None,
     resume: bool = False,
     overwrite: bool = False,
-    start: Annotated[str | None, arg(metavar="AGENT", help_behavior_hint="(default: none)")] = None,
+    start: Annotated[str | None, parsing.option("AGENT", "none")] = None,
     referee: parsing.Referee = False,
     general: bool = False,
     force: bool = False,
@@ -115,13 +113,10 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
         episodes = Cell.plan(settings, agent, None, run.seed, force=True).episodes
         if episodes > _MAX_EPISODES or run.referee:
             episodes = min(episodes, _EPISODES_FOR_AN_ESTIMATE)
-    baseline_episodes, peers = (
-        min(episodes, _BASELINE_EPISODES),
-        baselines.names(run.task, referee=run.referee),
-    )
-    wanted, _ = drop_slow_policies(
-        [(settings, PolicySource(name)) for name in peers], baseline_episodes
-    )
+    baseline_episodes = min(episodes, _BASELINE_EPISODES)
+    names = baselines.names(run.task, referee=run.referee)
+    peers = [(settings, PolicySource(name)) for name in names]
+    wanted, _ = drop_slow_policies(peers, baseline_episodes)
     cells = [Cell(settings, agent, episodes, run.seed)]
     cells += [Cell(*peer, baseline_episodes, run.seed) for peer in wanted]
     rows = score_and_rank(cells, jobs=1)

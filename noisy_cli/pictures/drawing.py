@@ -27,12 +27,7 @@ SYMBOLS = (
 )
 # The bound lies under the policies, so that it hides none that reaches it.
 BOUND_STYLE: dict[str, Any] = {"color": "black", "lw": 1, "zorder": 1.8, "label": "lower bound"}
-DELTA_STYLE: dict[str, Any] = {
-    "color": "black",
-    "linestyle": "--",
-    "linewidth": 1,
-    "label": "delta",
-}
+DELTA_STYLE: dict[str, Any] = {"color": "black", "ls": "--", "lw": 1, "label": "delta"}
 
 # A kind of policy has one colour, marker and marker size in every figure. Markers are hollow and
 # differ in size, so that overlapping ones stay visible. Triangles and x are for annotations.
@@ -88,10 +83,6 @@ def styles_of(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def colours_of(policies: Iterable[str]) -> dict[str, str]:
-    return {name: style["color"] for name, style in styles_of(policies).items()}
-
-
 def mark_off_the_scale(axes: Axes, x: ArrayLike, above: bool, **style: Any) -> None:
     """Draw triangles on the top or bottom edge, for values at `x` that lie beyond it."""
     style |= {"marker": "^" if above else "v", "ls": "", "clip_on": False, "scaley": False}
@@ -127,10 +118,10 @@ def log_axis(axes: Axes, which: str, probability: bool = False) -> None:
         axis.set_major_locator(MaxNLocator(6))
     elif high / low < 15:
         axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7), numticks=9))
+    elif high / low < 400:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=9))
     else:
-        axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5), numticks=9) if high / low < 400 else LogLocator(numticks=7)
-        )
+        axis.set_major_locator(LogLocator(numticks=7))
     if probability:
         ticks = [tick for tick in axis.get_majorticklocs() if low <= tick <= high and tick < 1]
         axis.set_major_locator(FixedLocator(ticks))
@@ -148,15 +139,10 @@ def legend_below(figure: Figure, columns: int, first: Iterable[str] = ()) -> Non
         for line in axes.get_lines():
             if not (label := str(line.get_label())).startswith("_child"):
                 entries.setdefault(label, line)
-    policies = sorted(
-        (name for name in first if name in entries),
-        key=lambda name: _kind_and_task(name)[::-1],
-    )
-    labels = [
-        *policies,
-        *[""] * (-len(policies) % columns),
-        *(name for name in entries if name not in policies),
-    ]
+    policies = [name for name in first if name in entries]
+    labels = sorted(policies, key=lambda name: _kind_and_task(name)[::-1])
+    labels += [""] * (-len(labels) % columns)
+    labels += [name for name in entries if name not in policies]
     labels += [""] * (-len(labels) % columns)
     # Matplotlib fills a legend column by column.
     labels = [label for column in range(columns) for label in labels[column::columns]]

@@ -36,10 +36,6 @@ class Panel(NamedTuple):
     def has_bound(self) -> bool:
         return all(row["lower_bound"] for row in self.rows)
 
-    @property
-    def title(self) -> str:
-        return printable(Request.of(self.rows[0]).title(_held_fixed(self.x)))
-
 
 def panels_against(x: str, rows: list[Row]) -> list[Panel]:
     """One panel for each setting of the other parameters. A repeated cell uses its longest run."""
@@ -47,9 +43,8 @@ def panels_against(x: str, rows: list[Row]) -> list[Panel]:
     # A policy that was changed under its name is drawn as it was last scored.
     newest = {_cell_of(row): row.get("checksum") for row in rows}
     rows = [row for row in rows if row.get("checksum") == newest[_cell_of(row)]]
-    cells = {
-        _cell_of(row): row for row in sorted(rows, key=lambda row: (row["episodes"], -row["seed"]))
-    }
+    rows.sort(key=lambda row: (row["episodes"], -row["seed"]))
+    cells = {_cell_of(row): row for row in rows}
     groups = defaultdict(list)
     for _, row in sorted(cells.items()):
         groups[_cell_of(row, _held_fixed(x))[:-1]].append(row)
@@ -69,14 +64,16 @@ def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
     styles = drawing.styles_of(sorted(row["policy"] for panel in panels for row in panel.rows))
     with drawing.figure_at(out, max(6.5, 4.6 * columns), 3.3 * lines + 1.6) as figure:
         for index, panel in enumerate(panels, 1):
-            draw_panel(figure.add_subplot(lines, columns, index), panel, styles)
+            _draw_panel(figure.add_subplot(lines, columns, index), panel, styles)
         drawing.legend_below(figure, columns=(3, 4, 3, 6)[min(columns, 4) - 1], first=styles)
-        has_ratios = any(not one.shows_error and one.x != "error" for one in panels)
-        drawing.caption(figure, drawing.SYMBOLS, _CAPTION, *[_ASYMPTOTIC] * has_ratios)
+        sentences = [drawing.SYMBOLS, _CAPTION]
+        if any(not panel.shows_error and panel.x != "error" for panel in panels):
+            sentences.append(_ASYMPTOTIC)
+        drawing.caption(figure, *sentences)
 
 
-def draw_panel(axes: Axes, panel: Panel, styles: Styles) -> None:
-    axes.set_title(panel.title)
+def _draw_panel(axes: Axes, panel: Panel, styles: Styles) -> None:
+    axes.set_title(printable(Request.of(panel.rows[0]).title(_held_fixed(panel.x))))
     if panel.x == "error":
         _draw_trade_off(axes, panel, styles)
         return
@@ -118,9 +115,8 @@ def _draw_series(axes: Axes, panel: Panel, styles: Styles) -> None:
     has_non_guessing = any(row["error"] < _GUESSING_ERROR for row in panel.rows)
     for policy, rows in _by_policy(panel.rows).items():
         x, colour = _column(rows, panel.x), styles[policy]["color"]
-        if has_non_guessing and all(
-            row["error"] >= _GUESSING_ERROR and (row["ratio"] or 0) < 1 for row in rows
-        ):
+        guesses = all(row["error"] >= _GUESSING_ERROR and (row["ratio"] or 0) < 1 for row in rows)
+        if guesses and has_non_guessing:
             drawing.mark_off_the_scale(axes, x, panel.shows_error, **styles[policy])
             continue
         if panel.shows_error:
@@ -175,9 +171,8 @@ def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
         axes.axvline(delta, **drawing.DELTA_STYLE)
     if problem := Request.of(first := panel.rows[0]).problem:
         errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 30)
-        axes.plot(
-            errors, [problem.lower_bound(first["p"], e) for e in errors], **drawing.BOUND_STYLE
-        )
+        bounds = [problem.lower_bound(first["p"], error) for error in errors]
+        axes.plot(errors, bounds, **drawing.BOUND_STYLE)
     else:
         # The problem is not registered, so the bound is known only at the rows' deltas.
         points = sorted({(row["delta"], row["lower_bound"]) for row in panel.rows})

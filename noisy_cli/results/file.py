@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,15 +28,13 @@ class ResultsFile:
         file = cls(JsonLines.read(path, [ROW_START]), [])
         listed = _as_list(file.lines)
         file.is_list = listed is not None
-        for number, value in (
-            enumerate(listed, 1) if listed else file.lines.values("a noisy-env result")
-        ):
+        numbered = enumerate(listed, 1) if listed else file.lines.values("a noisy-env result")
+        for number, value in numbered:
             try:
                 file.rows.append(checked_row(value))
             except (TypeError, ValueError) as error:
-                raise ValueError(
-                    f"{path}, {'row' if listed else 'line'} {number}: {error}"
-                ) from None
+                unit = "row" if listed else "line"
+                raise ValueError(f"{path}, {unit} {number}: {error}") from None
         return file
 
     @classmethod
@@ -58,15 +55,11 @@ class ResultsFile:
 
     def has(self, request: Request) -> bool:
         """An old row with no checksum matches any checksum."""
-        stored = self._checksums.get(request.key, set())
-        return None in stored or request.checksum in stored
+        return (request.key, request.checksum) in self._keys or (request.key, None) in self._keys
 
     @cached_property
-    def _checksums(self) -> dict[tuple[Any, ...], set[str | None]]:
-        checksums = defaultdict(set)
-        for row in self.rows:
-            checksums[Request.of(row).key].add(row.get("checksum"))
-        return checksums
+    def _keys(self) -> set[tuple[Any, str | None]]:
+        return {(Request.of(row).key, row.get("checksum")) for row in self.rows}
 
     def append(self, row: Row) -> None:
         try:

@@ -3,8 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable
-from typing import Any, get_args, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 from noisy_env import Score
 from noisy_env._internal import checks
@@ -51,14 +50,10 @@ class Request:
     @property
     def marks(self) -> list[str]:
         """How it differs from a default run, for titles and legends."""
-        unusual = (field.name for field in dataclasses.fields(self) if field.default is None)
-        given = {
-            name: getattr(self, name) for name in unusual if name not in ("arguments", "checksum")
-        }
         return [
             name if value is True else f"{name}={value}"
-            for name, value in given.items()
-            if value is not None
+            for name, value in vars(self).items()
+            if value is not None and name not in (*_REQUIRED, "arguments", "checksum")
         ]
 
     @property
@@ -115,18 +110,9 @@ def checked_row(row: Any) -> Row:
     return row
 
 
-_KINDS: list[tuple[Any, str, Callable[[Any], bool]]] = [
-    (str, "text", lambda value: isinstance(value, str)),
-    (bool, "true or false", lambda value: isinstance(value, bool)),
-    (dict[str, Any], "an object", lambda value: isinstance(value, dict)),
-    *(
-        (kind, "a number of at least 0", lambda v: type(v) in (int, float) and 0 <= v < math.inf)
-        for kind in (int, float)
-    ),
-]
-
-
 def _check_type(name: str, value: Any, kinds: set[Any]) -> None:
-    for kind, allowed, fits in _KINDS:
-        if kind in kinds and not fits(value):
+    for kind, allowed in ((str, "text"), (bool, "true or false"), (dict[str, Any], "an object")):
+        if kind in kinds and not isinstance(value, get_origin(kind) or kind):
             raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    if kinds & {int, float} and not (type(value) in (int, float) and 0 <= value < math.inf):
+        raise ValueError(f"{name} must be a number of at least 0, got {value!r}")

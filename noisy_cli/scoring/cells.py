@@ -1,9 +1,9 @@
 """One policy on one env: the unit of work of `evaluate` and `sweep`, and the row it gives."""
 
-import contextlib
 import dataclasses
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import redirect_stdout
 from typing import Any
 
 from noisy_env.baselines import Algorithm
@@ -11,13 +11,16 @@ from noisy_env.baselines.registry import ALGORITHMS, users_algorithms
 
 import noisy_env
 from noisy_cli.results.rows import Request, Row, row_of
-from noisy_cli.scoring.sources import PolicySource
-from noisy_env._internal import checks
+from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
+from noisy_cli.terminal.blame import describe_failure
+from noisy_env._internal import checks, workers
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
 from noisy_env.scoring.pace import quietly
 
 _MAX_SECONDS = 100
+
+Pairs = list[tuple[Settings, PolicySource]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,18 +42,13 @@ class Cell:
         cls, settings: Settings, source: PolicySource, episodes: int | None, seed: int, force: bool
     ) -> "Cell":
         """Check all that can be checked without running, and fill in the default episodes."""
-        with _users_prints_to_stderr():
+        # What a user's policy prints must stay out of the JSON on standard output.
+        with redirect_stdout(sys.stderr):
             workload = source.workload(settings, episodes)
         if not force:
             workload.check()
-        return cls(
-            settings,
-            source,
-            workload.episodes,
-            checks.whole_number("seed", seed, 0),
-            workload.seconds,
-            source.checksum(settings),
-        )
+        seed, checksum = checks.whole_number("seed", seed, 0), source.checksum(settings)
+        return cls(settings, source, workload.episodes, seed, workload.seconds, checksum)
 
     @property
     def request(self) -> Request:
@@ -75,7 +73,7 @@ class Cell:
         ALGORITHMS.update(self.algorithms)
         if self.settings.problem.task not in PROBLEMS:
             register(type(self.settings.problem))
-        with _users_prints_to_stderr():
+        with redirect_stdout(sys.stderr):
             policy, env = self.source.build(self.settings)
             score = noisy_env.evaluate(
                 policy,
@@ -89,9 +87,23 @@ class Cell:
         return row_of(self.request, score)
 
 
-def drop_slow_policies(
-    wanted: list[tuple[Settings, PolicySource]], episodes: int | None
-) -> tuple[list[tuple[Settings, PolicySource]], list[str]]:
+def select_policies(
+    grid: list[Settings], typed: tuple[list[str], ...], episodes: int | None, *options: Any
+) -> tuple[Pairs, list[str]]:
+    """Pair each setting with the policies of `--policy`, or else with the quick default ones.
+
+    `options` are the fields of `PolicySource` after its name.
+    """
+    wanted = [
+        (settings, PolicySource(name, *options))
+        for settings in grid
+        for name in policy_names(typed, settings)
+    ]
+    check_vec_normalize([source for _, source in wanted])
+    return (wanted, []) if typed else drop_slow_policies(wanted, episodes)
+
+
+def drop_slow_policies(wanted: Pairs, episodes: int | None) -> tuple[Pairs, list[str]]:
     """The policies to keep in a default table, and a note for each slow or unusable one.
 
     A simulated baseline's cost hardly grows with its queries. With a referee, all are kept.
@@ -115,6 +127,18 @@ def drop_slow_policies(
     return kept, notes
 
 
-def _users_prints_to_stderr() -> Any:
-    """Keep whatever a user's policy prints out of the JSON on standard output."""
-    return contextlib.redirect_stdout(sys.stderr)
+def run_cells(
+    cells: list[Cell], jobs: int | None, scheduler: str | None = None
+) -> Generator[tuple[Cell, Row | str], None, None]:
+    """Yield each cell as it finishes, with its row or why it failed. A failure stops no other."""
+    if scheduler is not None:
+        return workers.on_a_cluster(_attempt, cells, scheduler)
+    return workers.on_processes(_attempt, cells, jobs)
+
+
+def _attempt(cell: Cell) -> Row | str:
+    with workers.ONE_AT_A_TIME:
+        try:
+            return cell.score()
+        except Exception as error:
+            return describe_failure(error, cell.source.name)

@@ -5,8 +5,7 @@ from contextlib import closing, suppress
 from noisy_env.baselines.registry import ALGORITHMS
 
 from noisy_cli.results.rows import Row
-from noisy_cli.scoring.cells import Cell
-from noisy_cli.scoring.sweeping import run_cells
+from noisy_cli.scoring.cells import Cell, run_cells
 from noisy_cli.terminal.console import printable
 from noisy_env._internal.progress import progress_bar
 
@@ -18,7 +17,7 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
 
     With no `jobs`, built-in policies and agents use workers if the work outweighs their start-up.
     """
-    spread = [cell for cell in cells if jobs or cell.source.is_ours]
+    spread = [cell for cell in cells if jobs or cell.source.kind() in ("baseline", "agent")]
     use_workers = jobs or sum(cell.seconds for cell in spread) >= _MIN_SECONDS_FOR_WORKERS
     if jobs == 1 or len(spread) < 2 or not use_workers:
         spread = []
@@ -38,13 +37,12 @@ def score_and_rank(cells: list[Cell], jobs: int | None) -> list[Row]:
                 rows[cell.source.name] = cell.score(
                     lambda done, total: bar.update(task, completed=done, total=total)
                 )
-    in_order = [rows[cell.source.name] for cell in cells]
-    return sorted(in_order, key=_rank)
+    return sorted((rows[cell.source.name] for cell in cells), key=_rank)
 
 
 def _rank(row: Row) -> tuple[bool, float, float]:
     fails = row["verdict"] == "fails"
-    return fails, -(row["efficiency"] or 0) * fails, row["queries"]
+    return fails, -(row["efficiency"] or 0) if fails else 0, row["queries"]
 
 
 def _slowest_first(cell: Cell) -> tuple[bool, bool, float]:

@@ -28,18 +28,17 @@ _MIN_NAME_WIDTH = 14
 def print_scoreboard(rows: list[Row]) -> None:
     out = console()
     first = rows[0]
-    episodes = " to ".join(f"{count:,}" for count in _extremes([row["episodes"] for row in rows]))
+    counts = [row["episodes"] for row in rows]
+    episodes = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
     request = Request.of(first)
     out.print(printable("  ".join([request.title(), *request.marks])), style="bold")
     families = len(first["families"])
     each = f" in each of {families} input families" if families > 1 else ""
-    out.print(
-        f"lower bound {format_count(first['lower_bound'])} queries; {episodes} episodes{each}"
-    )
+    bound = format_count(first["lower_bound"])
+    out.print(f"lower bound {bound} queries; {episodes} episodes{each}")
     figures = [_columns(row) for row in rows]
-    room = out.width - sum(
-        max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True)
-    )
+    widths = [max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True)]
+    room = out.width - sum(widths)
     # Columns are two spaces apart, or one if a name would otherwise be cut.
     gap = 2 if room - 2 * len(_HEADINGS) >= _MIN_NAME_WIDTH else 1
     room = max(_MIN_NAME_WIDTH, room - gap * len(_HEADINGS))
@@ -71,7 +70,7 @@ def episode_notes(rows: list[Row]) -> list[str]:
         for note in [_why_undecided(row)] if unexplained else row["notes"]:
             policies[note].append(row["policy"])
     return [
-        printable(f"{'Each of ' * (len(names) > 1)}{', '.join(names)} {note}.")
+        printable(f"{'Each of ' if len(names) > 1 else ''}{', '.join(names)} {note}.")
         for note, names in policies.items()
     ]
 
@@ -109,10 +108,8 @@ def _columns(row: Row) -> tuple[str, ...]:
     error, spread = f"{row['error']:.2g}", "count"
     if row["estimate_reliable"]:
         share = row["estimate_se"] / row["estimate"]
-        error, spread = (
-            f"{row['estimate']:.3g}",
-            f"{share:.1%}" if share < 0.0995 else f"{share:.0%}",
-        )
+        error = f"{row['estimate']:.3g}"
+        spread = f"{share:.1%}" if share < 0.0995 else f"{share:.0%}"
     return (
         error,
         spread,
@@ -145,7 +142,3 @@ def _legend(rows: list[Row]) -> list[str]:
     if problem.symmetric:
         lines.append("Each episode shuffles the items, so a policy cannot profit from their order.")
     return [*lines, problem.coverage] if problem.coverage else lines
-
-
-def _extremes(values: list[int]) -> list[int]:
-    return sorted({min(values), max(values)})

@@ -3,7 +3,6 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -53,10 +52,6 @@ class PolicySource:
             return "agent"
         return "zip" if self._path.is_file() else "own"
 
-    @property
-    def is_ours(self) -> bool:
-        return self.kind() in ("baseline", "agent")
-
     def build(
         self, settings: Settings, render_mode: str | None = None, minimal_obs: bool = True
     ) -> tuple[Any, NoisyEnv]:
@@ -99,9 +94,8 @@ class PolicySource:
             case "zip":
                 files = [self._path, self.vec_normalize and self.folder / self.vec_normalize]
             case "own":
-                files = [
-                    getattr(sys.modules.get(Path(module_of(self.name)).name), "__file__", None)
-                ]
+                module = sys.modules.get(Path(module_of(self.name)).name)
+                files = [getattr(module, "__file__", None)]
         contents = (Path(file).read_bytes() for file in files if file and Path(file).is_file())
         return hashlib.sha256(b"".join(contents)).hexdigest()
 
@@ -128,10 +122,9 @@ class PolicySource:
         return load_trusted_zip(path, self.vec_normalize and self.folder / self.vec_normalize)
 
 
-def check_vec_normalize(sources: Iterable[PolicySource]) -> None:
-    if (given := [one for one in sources if one.vec_normalize]) and not any(
-        one.kind() == "zip" for one in given
-    ):
+def check_vec_normalize(sources: list[PolicySource]) -> None:
+    given = [one for one in sources if one.vec_normalize]
+    if given and not any(one.kind() == "zip" for one in given):
         raise ValueError(
             f"--vec-normalize {given[0].vec_normalize} is for a zip, but --policy names none"
         )
@@ -162,9 +155,12 @@ def policy_names(typed: tuple[list[str], ...], settings: Settings) -> list[str]:
         return list(dict.fromkeys(named))
     if typed:
         raise ValueError(f"--policy needs a name; choose from {', '.join(_built_in(task))}")
-    has_agent = catalogue.shipped_folder(settings) is not None
-    shipped = [SHIPPED_NAME] * has_agent + [GENERAL_NAME] * catalogue.lists_general(settings)
-    return baselines.names(task, referee=settings.referee) + shipped
+    names = baselines.names(task, referee=settings.referee)
+    if catalogue.shipped_folder(settings) is not None:
+        names.append(SHIPPED_NAME)
+    if catalogue.lists_general(settings):
+        names.append(GENERAL_NAME)
+    return names
 
 
 def _built_in(task: str | None) -> list[str]:

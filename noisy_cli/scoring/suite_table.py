@@ -63,12 +63,14 @@ def print_table(learners: Learners) -> None:
     out.print(table)
     for name, results in learners.items():
         seeds = len({run.seed for run in results.runs})
-        out.print(f"{name}: {results.runs[0].steps[-1]:,} steps, {seeds} seed{'s' * (seeds > 1)}.")
+        plural = "s" if seeds > 1 else ""
+        out.print(f"{name}: {results.runs[0].steps[-1]:,} steps, {seeds} seed{plural}.")
 
 
 def _cell(results: Results, tasks: list[str]) -> str:
     crashed = any(run.failure for run in results.runs if run.task in tasks)
-    return interval_text(results.efficiency(tasks)) + " crashed" * (crashed and len(tasks) == 1)
+    text = interval_text(results.efficiency(tasks))
+    return f"{text} crashed" if crashed and len(tasks) == 1 else text
 
 
 def interval_text(interval: Interval | None) -> str:

@@ -58,9 +58,11 @@ def expand_suite_task(words: list[str], parameters: Container[str]) -> list[str]
     tasks = {env_id.lower(): one for env_id, one in TASKS.items()}
     if "env" not in parameters or not words or (one := tasks.get(words[0].lower())) is None:
         return words
+    flags = [one.task, f"--n={one.n}"]
+    if one.obs_type != "tally" and "obs_type" in parameters:
+        flags.append(f"--obs-type={one.obs_type}")
     # A flag that was typed comes later, and so wins.
-    sees = [f"--obs-type={one.obs_type}"] * (one.obs_type != "tally" and "obs_type" in parameters)
-    return [one.task, f"--n={one.n}", *sees, *words[1:]]
+    return flags + words[1:]
 
 
 def make_settings(

@@ -15,7 +15,8 @@ def normalize_number(flag: str, typed: str, whole: bool, several: bool) -> str:
         is_clear = not several or all(group.startswith("0") for group in text.split(",")[1:])
         if not (whole and _THOUSANDS.fullmatch(text) and is_clear):
             remedy = "leave commas out" if whole else "write decimals with a point"
-            remedy += ", and put spaces between numbers" * several
+            if several:
+                remedy += ", and put spaces between numbers"
             raise ValueError(f"{flag} {typed} is ambiguous; {remedy}")
         text = text.replace(",", "")
     is_percent = text.endswith("%") and not whole

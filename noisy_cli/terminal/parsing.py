@@ -17,6 +17,12 @@ from noisy_cli.terminal.console import one_line
 from noisy_cli.terminal.numbers import normalize_number
 from noisy_env.problems import PROBLEMS
 
+
+def option(metavar: str | None, default: str, help: str | None = None) -> Any:
+    """A flag whose default is described in words."""
+    return arg(metavar=metavar, help=help, help_behavior_hint=f"(default: {default})")
+
+
 Env = Annotated[
     str,
     tyro.conf.Positional,
@@ -30,6 +36,7 @@ Json = Annotated[bool, arg(help="Print only JSON.")]
 Force = Annotated[bool, arg(help="Run even what is estimated to take hours.")]
 TrustZip = Annotated[bool, arg(help="Open Stable-Baselines3 zips, which can run any code.")]
 Referee = Annotated[bool, arg(help="Let a referee answer, so that a policy only asks.")]
+Stochastic = Annotated[bool, arg(help="Sample a model's actions, and do not take its best.")]
 Arguments = Annotated[
     tuple[str, ...],
     arg(
@@ -38,64 +45,28 @@ Arguments = Annotated[
         help_behavior_hint="",
     ),
 ]
-Jobs = Annotated[
-    int | None,
-    arg(metavar="INT", help="Local processes.", help_behavior_hint="(default: one a core)"),
-]
-Stochastic = Annotated[bool, arg(help="Sample a model's actions, and do not take its best.")]
+Jobs = Annotated[int | None, option("INT", "one a core", "Local processes.")]
 VecNormalize = Annotated[
-    Path | None,
-    arg(
-        metavar="FILE",
-        help="The VecNormalize statistics of a zip.",
-        help_behavior_hint="(default: looked for beside it)",
-    ),
+    Path | None, option("FILE", "looked for beside it", "The VecNormalize statistics of a zip.")
 ]
 MaxQueries = Annotated[
-    int | None,
-    arg(
-        metavar="INT",
-        help="The budget of an episode.",
-        help_behavior_hint="(default: one that no baseline meets)",
-    ),
+    int | None, option("INT", "one that no baseline meets", "The budget of an episode.")
 ]
 Episodes = Annotated[
-    int | None,
-    arg(
-        metavar="INT",
-        help="Episodes for each family of inputs.",
-        help_behavior_hint="(default: grows with 1/delta)",
-    ),
+    int | None, option("INT", "grows with 1/delta", "Episodes for each family of inputs.")
 ]
+_OBS_TYPES = "{tally,response,query_response}"
 ObsType = Annotated[
-    str | None,
-    arg(
-        metavar="{tally,response,query_response}",
-        help="What a module:object policy sees.",
-        help_behavior_hint="(default: tally if it fits)",
-    ),
+    str | None, option(_OBS_TYPES, "tally if it fits", "What a module:object policy sees.")
 ]
 TrueP = Annotated[
-    float | None,
-    arg(
-        metavar="FLOAT",
-        help="The real noise, if not the p that a policy is told.",
-        help_behavior_hint="(default: p)",
-    ),
+    float | None, option("FLOAT", "p", "The real noise, if not the p that a policy is told.")
 ]
 _POLICY_HELP = "A baseline's name, ppo, ppo-any, an agent's folder, module:object, or a zip."
-Policy = Annotated[
-    str | None,
-    arg(metavar="POLICY", help=_POLICY_HELP, help_behavior_hint="(default: our baseline)"),
-]
+Policy = Annotated[str | None, option("POLICY", "our baseline", _POLICY_HELP)]
 # Takes both "--policy a b" and "--policy a --policy b".
 Policies = Annotated[
-    UseAppendAction[tuple[list[str], ...]],
-    arg(
-        metavar="POLICY ...",
-        help=_POLICY_HELP,
-        help_behavior_hint="(default: all that apply)",
-    ),
+    UseAppendAction[tuple[list[str], ...]], option("POLICY ...", "all that apply", _POLICY_HELP)
 ]
 
 _DECORATION = re.compile(r"\x1b\[[0-9;]*m|[\u2500-\u257f\u2022]")
