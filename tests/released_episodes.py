@@ -1,4 +1,7 @@
-"""Seeded episodes, as digests. Those in released_episodes.json were played at commit 36da7a4."""
+"""Seeded episodes, as digests.
+
+Those in released_episodes.json were played at commit 36da7a4, and those of search at faea57d.
+"""
 
 import hashlib
 
@@ -9,7 +12,7 @@ import agents
 import baselines
 import noisy_env
 
-IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0"}
+IDS = {"or": "NoisyOR-v0", "max": "NoisyMax-v0", "search": "NoisySearch-v0"}
 ARGUMENTS = {
     "default": {},
     "response": {"obs_type": "response", "n": 40, "p": 0.3, "delta": 1e-5},
@@ -20,7 +23,12 @@ ARGUMENTS = {
 POLICIES = {
     "or": "sequential-or noisy-or tournament-or union-or majority-or betting-or",
     "max": "champion-max noisy-max tournament-max union-max majority-max betting-max",
+    "search": "binary-search betting-search",
 }
+AGENTS = {"or": "ppo ppo-any", "max": "ppo ppo-any", "search": "ppo"}
+# The agent of search ships only for n = 16.
+SIZES = {"search": {"n": 16}}
+SHUFFLED = {"or": "union-or", "max": "union-max", "search": "binary-search"}
 
 
 def digest(steps):
@@ -57,13 +65,14 @@ def digests():
         for name, arguments in ARGUMENTS.items():
             found[f"{task}, {name}"] = random_actions(gym.make(env_id, **arguments))
             found[f"{task}, {name}, vector"] = random_actions(gym.make_vec(env_id, 5, **arguments))
-        env, judged = gym.make(env_id), gym.make(env_id, referee=True)
+        size = SIZES.get(task, {})
+        env, judged = gym.make(env_id, **size), gym.make(env_id, referee=True, **size)
         for name in [*POLICIES[task].split(), "random"]:
             found[f"{task}, {name}"] = played_by(baselines.make(name, env), env)
         for name in (f"betting-{task}", "random"):
             found[f"{task}, {name}, referee"] = played_by(baselines.make(name, judged), judged)
-        for name in ("ppo", "ppo-any"):
+        for name in AGENTS[task].split():
             found[f"{task}, {name}"] = played_by(agents.load(name, env), env)
-        shuffled = noisy_env.shuffled(baselines.make(f"union-{task}", env), env)
+        shuffled = noisy_env.shuffled(baselines.make(SHUFFLED[task], env), env)
         found[f"{task}, shuffled"] = played_by(shuffled, env)
     return found
