@@ -103,7 +103,7 @@ class Search(ABC, Generic[T, Result]):
         self._calls_left = left if self.max_queries is None else self.max_queries
         self._unasked: deque[Positions] = deque()
         self._pending: dict[int, Question[T]] = {}
-        # The proposals whose verdicts do not count yet.
+        # How many proposals have not had their verdict applied yet.
         self._open = 0
         self.out_of_budget = self._has_warned = False
         self._refill()
@@ -124,8 +124,8 @@ class Search(ABC, Generic[T, Result]):
     def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
         """The contenders' records, in words."""
 
-    def _complaints(self, responses: list[Call]) -> list[str]:
-        return diagnosis.complaints(responses, None, self.delta, self.settled)
+    def _warnings(self, responses: list[Call]) -> list[str]:
+        return diagnosis.violations(responses, None, self.delta, self.settled)
 
     def _caveat(self, result: Result) -> str:
         """What a user should know of a settled result."""
@@ -134,7 +134,7 @@ class Search(ABC, Generic[T, Result]):
     def _default_budget(self) -> float:
         return math.inf
 
-    def _other_remedy(self) -> str:
+    def _budget_advice(self) -> str:
         """What to try when the budget runs out, besides more calls."""
         return ""
 
@@ -218,8 +218,8 @@ class Search(ABC, Generic[T, Result]):
             reason = reasons.explained(obstacle, self._standings(progress.responses, contenders))
         if self.done and not self._has_warned:
             self._has_warned = True
-            for complaint in self._complaints(progress.responses):
-                diagnosis.warn(complaint)
+            for message in self._warnings(progress.responses):
+                diagnosis.warn(message)
             if obstacle == REPEATS:
                 diagnosis.warn(reason)
         return replace(
@@ -246,7 +246,7 @@ class Search(ABC, Generic[T, Result]):
 
     def _obstacle(self) -> Obstacle:
         if self.done and self.out_of_budget:
-            return reasons.out_of_budget(self._other_remedy())
+            return reasons.out_of_budget(self._budget_advice())
         return (self.done and self._strategy.obstacle()) or reasons.UNFINISHED
 
     def _refill(self) -> None:

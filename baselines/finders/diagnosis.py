@@ -1,36 +1,36 @@
-"""Say so when the responses plainly contradict what a search was told."""
+"""Warn when the responses clearly contradict a search's assumptions."""
 
 import math
 import sys
 import warnings
 from collections import Counter
 
-from .judges.stalemates import MOST_TIES
+from .judges.stalemates import MAX_TIES
 from .oracles import TIE, Call
 from .results import SearchWarning
 
-# Responses that are as assumed draw a warning less often than this, or than half of delta.
-_FALSE_ALARMS = 0.005
-# A milder liking for one place is common, and costs few calls.
-_STRONG_LIKING = 0.6
-_NOT_THE_CALLER = (f"{__package__}.", "contextlib", "asyncio.")
+# If the assumptions hold, a warning is less likely than this, and than delta / 2.
+_FALSE_ALARM_RATE = 0.005
+# A milder position bias is common, and costs few calls.
+_MIN_POSITION_BIAS = 0.6
+_INTERNAL_MODULES = (f"{__package__}.", "contextlib", "asyncio.")
 
 
-def warn(complaint: str) -> None:
-    """Point at the user's line, however many of our frames lie between."""
+def warn(message: str) -> None:
+    """Warn with the stacklevel of the user's call."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INTERNAL_MODULES):
         frame, level = frame.f_back, level + 1
-    warnings.warn(complaint, SearchWarning, stacklevel=level)
+    warnings.warn(message, SearchWarning, stacklevel=level)
 
 
 def identical_verdicts_needed(delta: float) -> int:
     """How many identical verdicts in a row show a position bias. It is 12 for a usual delta."""
-    return 1 + math.ceil(math.log2(10 / min(_FALSE_ALARMS, delta / 2)))
+    return 1 + math.ceil(math.log2(10 / min(_FALSE_ALARM_RATE, delta / 2)))
 
 
-def complaints(responses: list[Call], p: float | None, delta: float, settled: bool) -> list[str]:
-    level = min(_FALSE_ALARMS, delta / 2)
+def violations(responses: list[Call], p: float | None, delta: float, settled: bool) -> list[str]:
+    level = min(_FALSE_ALARM_RATE, delta / 2)
     decided = [call for call in responses if isinstance(call[-1], bool)]
     # A judge may break down part-way, so its last verdicts are also tested on their own.
     latest = decided[-identical_verdicts_needed(delta) - 4 :]
@@ -39,12 +39,12 @@ def complaints(responses: list[Call], p: float | None, delta: float, settled: bo
         _more_noise_than(p, decided, level / 2) if p else None,
         None if settled else _only_ties(responses, p),
     ]
-    return [complaint for complaint in found if complaint]
+    return [message for message in found if message]
 
 
 def _only_ties(calls: list[Call], p: float | None) -> str | None:
     ties = sum(call[-1] is TIE for call in calls)
-    if (p and ties >= MOST_TIES) or {call[-1] for call in calls[-MOST_TIES:]} == {TIE}:
+    if (p and ties >= MAX_TIES) or {call[-1] for call in calls[-MAX_TIES:]} == {TIE}:
         return (
             f"{ties:,} of {len(calls):,} calls were ties, and the search is not settled: the "
             "contenders are equal, or the judge is failing and its errors are returned as TIE"
@@ -60,7 +60,7 @@ def _position_bias(calls: list[Call], level: float, which: str = "") -> str | No
     place, wins = (
         ("second", seconds) if 2 * seconds > len(calls) else ("first", len(calls) - seconds)
     )
-    if wins < _STRONG_LIKING * len(calls) or _tail(wins, len(calls), 0.5) > level:
+    if wins < _MIN_POSITION_BIAS * len(calls) or _binomial_tail(wins, len(calls), 0.5) > level:
         return None
     return (
         f"the judge has a position bias: it preferred the {place} item in {wins:,} of "
@@ -77,7 +77,7 @@ def _more_noise_than(p: float, calls: list[Call], level: float) -> str | None:
     wrong = sum(
         min(count, verdicts[(*call[:-1], False)]) for call, count in verdicts.items() if call[-1]
     )
-    if wrong <= p * len(calls) or _tail(wrong, len(calls), p) > level:
+    if wrong <= p * len(calls) or _binomial_tail(wrong, len(calls), p) > level:
         return None
     return (
         f"at least {wrong:,} of {len(calls):,} responses were wrong, which p={p:g} does not allow, "
@@ -86,7 +86,7 @@ def _more_noise_than(p: float, calls: list[Call], level: float) -> str | None:
     )
 
 
-def _tail(count: int, trials: int, chance: float) -> float:
+def _binomial_tail(count: int, trials: int, chance: float) -> float:
     """The binomial chance of at least `count`."""
     from scipy.special import bdtrc
 

@@ -34,7 +34,7 @@ class _Calls:
             self.journal_failure = error
             return None
 
-    def hear(self, question: Question, outcome: Callable[..., Any], *arguments: Any) -> None:
+    def report(self, question: Question, outcome: Callable[..., Any], *arguments: Any) -> None:
         search = self.search
         try:
             verdict = outcome(*arguments)
@@ -84,7 +84,7 @@ def _calling(
         except KeyboardInterrupt as error:
             raise stop(SearchInterrupted, "the search was interrupted") from error
         except BaseException as error:
-            # asyncio knows a cancel by its exact type, so the error itself must carry the calls.
+            # asyncio needs CancelledError unwrapped, so attach the progress to the error itself.
             # On Python 3.10, Ctrl-C is the context of the cancel, and is what the user catches.
             result, context = search.result(), error.__context__
             for carrier in (error, context if isinstance(context, KeyboardInterrupt) else error):
@@ -108,14 +108,14 @@ def run(kind: type[Search[T, Result]], arguments: dict[str, Any]) -> Result:
     with _calling(kind, arguments, may_be_async=False) as calls:
         if calls.search.workers == 1:
             while question := calls.next():
-                calls.hear(question, calls.function, *question.items)
+                calls.report(question, calls.function, *question.items)
         else:
             _run_on_threads(calls, calls.function)
     return calls.search.result()
 
 
 def _run_on_threads(calls: _Calls, function: Callable[..., Any]) -> None:
-    """Calls that are under way are paid for, so all but Ctrl-C wait for them."""
+    """Running calls are already paid for, so wait for them on any error but Ctrl-C."""
     pool, running = ThreadPoolExecutor(calls.search.workers), {}
     try:
         while True:
@@ -124,7 +124,7 @@ def _run_on_threads(calls: _Calls, function: Callable[..., Any]) -> None:
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                calls.hear(running.pop(future), future.result)
+                calls.report(running.pop(future), future.result)
     finally:
         pool.shutdown(wait=not running, cancel_futures=True)
 
@@ -145,11 +145,11 @@ async def run_async(kind: type[Search[T, Result]], arguments: dict[str, Any]) ->
                 if not running:
                     break
                 for task in (await asyncio.wait(running, return_when=FIRST_COMPLETED))[0]:
-                    calls.hear(running.pop(task), task.result)
+                    calls.report(running.pop(task), task.result)
         finally:
             for task, question in running.items():
                 if not task.cancel() and not task.cancelled():
-                    calls.hear(question, task.result)
+                    calls.report(question, task.result)
             await asyncio.gather(*running, return_exceptions=True)
     return calls.search.result()
 

@@ -29,7 +29,7 @@ SKIP = Abstention.SKIP
 
 Positions = tuple[int, ...]
 Verdict = bool | Abstention
-# What a user's function may give for a bool.
+# What a user's function may return as a bool.
 Flag = int | np.bool_ | np.integer
 # A call that returned, as users see it: the positions of its items, and then its verdict.
 JudgeResponse = tuple[int, int, Verdict]
@@ -39,15 +39,15 @@ Call = tuple[Any, ...]
 
 
 class Oracle(NamedTuple):
-    """`task` names it in stored files, and `name` is its parameter. It takes `arity` items, as
-    `usage` says in words. `for_a_chance` is the advice to one that returns a probability.
+    """`task` names it in stored files, and `name` is its parameter. It takes `arity` items.
+    `usage` and `probability_advice` are for error messages.
     """
 
     task: str
     name: str
     arity: int
     usage: str
-    for_a_chance: str
+    probability_advice: str
     abstentions: tuple[Abstention, ...] = ()
 
     def checked(self, verdict: object) -> Verdict:
@@ -57,10 +57,10 @@ class Oracle(NamedTuple):
         if not (isinstance(verdict, np.ndarray) and verdict.size != 1) and verdict in (True, False):
             return bool(verdict)
         *most, last = map(repr, (True, False, *self.abstentions))
-        is_chance = isinstance(verdict, float | np.floating) and 0 < verdict < 1
+        is_probability = isinstance(verdict, float | np.floating) and 0 < verdict < 1
         raise TypeError(
             f"{self.name} must return {', '.join(most)} or {last}, got {reprlib.repr(verdict)}"
-            + (f"; if that is a probability, {self.for_a_chance}" if is_chance else "")
+            + (f"; if that is a probability, {self.probability_advice}" if is_probability else "")
         )
 
     def read_call(self, stored: list[Any], n: int) -> Call:

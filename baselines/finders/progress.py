@@ -11,7 +11,7 @@ import numpy as np
 from noisy_env._internal import checks
 
 from .oracles import ORACLES, Call, CheckResponse, JudgeResponse, Positions
-from .oracles import TIE as TIE  # Its released home.
+from .oracles import TIE as TIE  # Its released import path.
 from .oracles import Abstention as _Tie  # noqa: F401 (its name in released pickles)
 from .storage import legacy
 
@@ -116,7 +116,7 @@ def with_calls(progress: Progress, calls: list[Call]) -> Progress:
 
 
 def header(progress: Progress) -> dict[str, object]:
-    """What both stored forms say of a search. Many JSON tools would round a seed that is an int."""
+    """The fields that progress and journals share. The seed is text, as JSON tools round ints."""
     seed = str(progress.seed)
     return {"task": progress.task, "n": progress.n, "seed": seed, "stream": progress.stream}
 

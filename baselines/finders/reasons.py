@@ -7,7 +7,7 @@ from .judges.predictors import loser_first
 from .oracles import SKIP, TIE, Call, Verdict
 from .strategy import Obstacle
 
-_MOST_SHOWN = 8
+_MAX_SHOWN = 8
 
 UNFINISHED = "the search has not run to its end", "carry it on, with resume= or its journal"
 
@@ -38,7 +38,7 @@ def duel_records(responses: list[Call], contenders: Sequence[int]) -> str:
             losses[loser] += 1
     records = [
         f"position {item} won {wins[item]:,} and lost {losses[item]:,}"
-        for item in sorted(among, key=lambda item: losses[item] - wins[item])[:_MOST_SHOWN]
+        for item in sorted(among, key=lambda item: losses[item] - wins[item])[:_MAX_SHOWN]
     ]
     kinds = (undecided[TIE], "ties"), (undecided[SKIP], "skips")
     rest = "".join(f", with {count:,} {kind}" for count, kind in kinds if count)
@@ -53,7 +53,7 @@ def check_records(responses: list[Call], contenders: Sequence[int]) -> str:
     flags = Counter(item for item, said in verdicts if said)
     records = [
         f"{flags[item]:,} of {count:,} on position {item}"
-        for item, count in sorted(calls.most_common(_MOST_SHOWN))
+        for item, count in sorted(calls.most_common(_MAX_SHOWN))
     ]
     total = f"the check said True in {flags.total():,} of {len(verdicts):,} calls"
     return f"{total}: {_listed(records, len(calls))}" if records else total

@@ -12,12 +12,12 @@ from noisy_env.problems import make_problem
 from ..algorithm import Algorithm
 from ..tasks.noisy_max import last_champion
 from ..tolerance import Tolerance, decisive_walk
-from .judges.stalemates import MOST_TIES, ONLY_TIES
+from .judges.stalemates import MAX_TIES, ONLY_TIES
 from .oracles import TIE, Call, Positions, Verdict
 from .strategy import Obstacle, Strategy
 
 # A play-off errs this many times less than delta, which is within the rounding of the plan's error.
-_PLAY_OFF = 10**12
+_PLAY_OFF_ERROR_DIVISOR = 10**12
 
 
 class Scripted(Strategy):
@@ -27,7 +27,7 @@ class Scripted(Strategy):
         super().__init__(n)
         plan_rng, self._order_rng = rng.spawn(2)
         plan = algorithm.plans(make_problem(algorithm.task, n), tolerance)(plan_rng)
-        self._dialogue = one_at_a_time(self._with_play_off(plan, tolerance))
+        self._questions = one_at_a_time(self._with_play_off(plan, tolerance))
         self._answer: Any = None
         self._question: Positions = ()
         self._ties = 0
@@ -45,7 +45,7 @@ class Scripted(Strategy):
         if not self._unproven:
             return answer
         players, self._unproven = np.array([answer, *sorted(self._unproven - {answer})]), set()
-        walk = decisive_walk(tolerance.split(_PLAY_OFF * len(players)))
+        walk = decisive_walk(tolerance.split(_PLAY_OFF_ERROR_DIVISOR * len(players)))
         return (yield from last_champion(players, walk))
 
     def replay(self, calls: list[Call]) -> None:
@@ -63,7 +63,7 @@ class Scripted(Strategy):
                 self._unproven.update(key)
                 self._send(False)
             elif self._stored and (stored := self._stored.get(key)):
-                self._hear(key, stored.pop())
+                self._handle_verdict(key, stored.pop())
             else:
                 return question[::-1] if swap else question
         return None
@@ -71,19 +71,19 @@ class Scripted(Strategy):
     def apply(self, positions: Positions, verdict: Verdict) -> None:
         key, said = _in_order(positions, verdict)
         self._leads[key] += _lead(said)
-        self._hear(key, said)
+        self._handle_verdict(key, said)
 
-    def _hear(self, key: Positions, said: Verdict) -> None:
+    def _handle_verdict(self, key: Positions, said: Verdict) -> None:
         self._ties = self._ties + 1 if said is TIE else 0
         if said is not TIE:
             self._send(said != (key != self._question))
-        elif self._ties >= MOST_TIES:
+        elif self._ties >= MAX_TIES:
             self._given_up.add(key)
             self._ties = 0
 
     def _send(self, response: Any) -> None:
         try:
-            self._question = self._dialogue.send(response)
+            self._question = self._questions.send(response)
         except StopIteration as stop:
             self._answer, self.settled = stop.value, not self._unproven
 

@@ -11,8 +11,8 @@ from . import diagnosis
 from .ask_tell import Result, Search, T
 from .oracles import Call
 
-# Without p, a search gives up after ln(1/delta) times so many calls a place and an item.
-BUDGET_A_PLACE, BUDGET_AN_ITEM = 600, 40
+# Without p, the default budget is ln(1/delta) times this many calls per place and per item.
+BUDGET_PER_PLACE, BUDGET_PER_ITEM = 600, 40
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -23,8 +23,8 @@ class SearchWithP(Search[T, Result]):
         self.p = None if self.p is None else checks.probability("p", self.p)
         super().__post_init__()
 
-    def _complaints(self, responses: list[Call]) -> list[str]:
-        return diagnosis.complaints(responses, self.p, self.delta, self.settled)
+    def _warnings(self, responses: list[Call]) -> list[str]:
+        return diagnosis.violations(responses, self.p, self.delta, self.settled)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -48,7 +48,7 @@ class ScriptedSearch(SearchWithP[T, Result]):
             )
 
     def _allow_for_lost_calls(self, rng: Generator) -> None:
-        """A plan cannot, so the default one hands over to betting, with draws of its own."""
+        """A plan cannot allow for them, so the default one switches to betting, with new draws."""
         if not self._script or not (lost := len(self._history.start.lost)):
             return
         outcome = "the promise is void if calls with one verdict are slower or fail more often"

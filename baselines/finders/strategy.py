@@ -1,4 +1,4 @@
-"""What `Search` needs of a way to search, and the parts that such ways share."""
+"""The interface that `Search` drives, and helpers that the strategies share."""
 
 import heapq
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ Obstacle = tuple[str, str]
 class Strategy:
     """Proposes calls and takes in their verdicts, in the order of the proposals.
 
-    Unextended, it is the strategy for too few items to make a call on.
+    The base class itself handles a search with too few items for any call.
     """
 
     def __init__(self, n: int, settled: bool = False) -> None:
@@ -43,10 +43,10 @@ class Strategy:
         return self.found() if self.settled else list(range(self.n))
 
     def obstacle(self) -> Obstacle | None:
-        """What is in the way, if it is not settled and has nothing left to propose."""
+        """Why it is stuck, if it is not settled and has nothing left to propose."""
 
 
-def after_a_win(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:
+def add_win(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:
     """Log evidence after a bet that won, rounded stochastically once it is within a step."""
     if threshold - gain < (evidence := evidence + gain) < threshold:
         return round_stochastically(evidence, threshold, gain, rng.random())
@@ -54,7 +54,7 @@ def after_a_win(evidence: float, gain: float, threshold: float, rng: np.random.G
 
 
 class PriorityQueue:
-    """Items by a key that changes, the least first. Ties go by `order`, a rank for each item."""
+    """A min-heap of items whose keys can change. Ties go by `order`, a rank for each item."""
 
     def __init__(self, order: list[int]) -> None:
         self._entries: dict[int, tuple[float, int, int]] = {
@@ -73,11 +73,11 @@ class PriorityQueue:
     def remove(self, item: int) -> None:
         self._entries.pop(item, None)
 
-    def first(self, but: int | None = None) -> int | None:
+    def first(self, exclude: int | None = None) -> int | None:
         heap = self._heap
         while heap and self._entries.get(heap[0][2]) is not heap[0]:
             heapq.heappop(heap)
-        if not heap or heap[0][2] != but:
+        if not heap or heap[0][2] != exclude:
             return heap[0][2] if heap else None
         skipped = heapq.heappop(heap)
         item = self.first()

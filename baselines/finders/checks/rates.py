@@ -15,11 +15,11 @@ from ..oracles import SKIP, Call
 
 Rates = tuple[float | Iterable[float], float]
 
-# No bet pays less than this share, so that an item outlives a lost call even at a rate of 0 or 1.
+# No bet pays less than this share, so that an item survives a lost call even at a rate of 0 or 1.
 # The first is too small to cost anything. The second holds once the item has had a lost call.
-_FLOOR, _FLOOR_AFTER_A_LOSS = 1e-4, 0.1
-# The bets against a stated rate: how far the true one is guessed to lie. The first stakes nothing.
-_TOWARDS_THE_OTHER_RATE = np.array([[0], [0.1], [0.4], [0.8]])
+_FLOOR, _FLOOR_AFTER_LOST_CALL = 1e-4, 0.1
+# Each bet against a stated rate guesses that the true one lies this far towards the other rate.
+_RATE_SHIFTS = np.array([[0], [0.1], [0.4], [0.8]])
 
 
 class CheckBets:
@@ -41,7 +41,7 @@ class CheckBets:
         )
 
     def note_lost_call(self, item: int) -> None:
-        self._floors[item] = _FLOOR_AFTER_A_LOSS
+        self._floors[item] = _FLOOR_AFTER_LOST_CALL
 
 
 def checked_rates(p: float | None, rates: Rates | None, n: int) -> tuple[list[float], float]:
@@ -92,7 +92,7 @@ def evidence_against_rates(
 
     def payoffs(stated: Floats, other: Floats) -> Floats:
         """By bet and item."""
-        guessed = stated + _TOWARDS_THE_OTHER_RATE * (other - stated)
+        guessed = stated + _RATE_SHIFTS * (other - stated)
         logs = np.log(np.maximum([1 - guessed, guessed], 1e-300))
         on_pass, on_flag = logs - logs[:, :1]
         return passes * on_pass + flags * on_flag + lost * np.minimum(on_pass, on_flag)

@@ -9,7 +9,7 @@ from collections import Counter
 from numpy.random import Generator
 
 from ..oracles import Call, Positions, Verdict
-from ..strategy import PriorityQueue, Strategy, after_a_win
+from ..strategy import PriorityQueue, Strategy, add_win
 from .rates import CheckBets
 
 
@@ -46,25 +46,23 @@ class Screening(Strategy):
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
         self._pending[positions[0]] -= 1
-        self._take(positions[0], verdict)
+        self._record(positions[0], verdict)
 
     def replay(self, calls: list[Call]) -> None:
         for item, verdict in calls:
-            self._take(item, verdict)
+            self._record(item, verdict)
 
-    def _take(self, item: int, flagged: Verdict | None) -> None:
+    def _record(self, item: int, flagged: Verdict | None) -> None:
         if item not in self._open or self.settled:
             return
-        clearing, not_clearing, not_accusing, accusing = self._bets.payoffs(item)
+        broken_gain, broken_loss, healthy_loss, healthy_gain = self._bets.payoffs(item)
         # A lost call, None, loses both bets.
         if flagged is not None and not flagged:
-            evidence = after_a_win(
-                self._against_broken[item], clearing, self._cleared_at, self._rng
-            )
+            evidence = add_win(self._against_broken[item], broken_gain, self._cleared_at, self._rng)
         else:
-            evidence = self._against_broken[item] + not_clearing
+            evidence = self._against_broken[item] + broken_loss
         self._against_broken[item] = evidence
-        self._against_healthy[item] += accusing if flagged else not_accusing
+        self._against_healthy[item] += healthy_gain if flagged else healthy_loss
         if flagged is None:
             self._bets.note_lost_call(item)
         if self._against_healthy[item] >= self._found_at:
@@ -85,11 +83,11 @@ class Screening(Strategy):
     def _queue(self, item: int) -> None:
         evidence, enough = self._against_broken[item], item not in self._open
         if not enough and (pending := self._pending[item]):
-            clearing, _, _, accusing = self._bets.payoffs(item)
+            broken_gain, _, _, healthy_gain = self._bets.payoffs(item)
             if self._is_suspect(item):
-                enough = self._against_healthy[item] + pending * accusing >= self._found_at
+                enough = self._against_healthy[item] + pending * healthy_gain >= self._found_at
             else:
-                evidence += pending * clearing
+                evidence += pending * broken_gain
                 enough = evidence >= self._cleared_at
         if enough:
             self._waiting.remove(item)

@@ -32,8 +32,8 @@ class CheckSearch(SearchWithP[T, Result]):
     def _check_arguments(self) -> None:
         self._healthy, self._broken = checked_rates(self.p, self.rates, self.n)
 
-    def _complaints(self, responses: list[Call]) -> list[str]:
-        if (found := super()._complaints(responses)) or (self.p is None and self.rates is None):
+    def _warnings(self, responses: list[Call]) -> list[str]:
+        if (found := super()._warnings(responses)) or (self.p is None and self.rates is None):
             return found
         calls = self._history.calls
         evidence = evidence_against_rates(calls, self._healthy, self._broken, self._in_order)

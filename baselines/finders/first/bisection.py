@@ -23,11 +23,11 @@ from .skips import Skips
 
 _QUANTILES = np.linspace(0.03, 0.97, 24)
 # A place that is still in counts as at least this likely, or rounding errors would hide it.
-_LEAST_LOG_ODDS = -20
+_MIN_LOG_ODDS = -20
 # Each new item adds a stretch to every later call's work, so an old one is asked if nearly as good.
-_NEW_ITEM = 0.98
+_NEW_WEIGHT = 0.98
 # Evidence is rounded over its last rise, in nats, but a large rise is seldom repeated in full.
-_WIDEST_STEP = 0.5
+_MAX_STEP = 0.5
 
 UNSKIP = "make those items testable, and search them with a new journal"
 
@@ -69,15 +69,15 @@ class Bisection(Strategy):
     def _choose(self) -> int:
         items = self._candidates()
         crowding = [1 + self._pending[item] for item in items.tolist()]
-        worth = self._information(items) * self._skips.chance_of_a_verdict(items) / crowding
-        worth *= [1 if item in self._skips.streaks else _NEW_ITEM for item in items.tolist()]
-        return int(items[worth.argmax()])
+        scores = self._information(items) * self._skips.verdict_probability(items) / crowding
+        scores *= [1 if item in self._skips.streaks else _NEW_WEIGHT for item in items.tolist()]
+        return int(items[scores.argmax()])
 
     def _posterior(self) -> tuple[Rows, Rows, Floats]:
         """The first place, the size and the chance of each stretch that is in."""
         lows, logs = self._lows[self._is_in], self._model.log_odds[self._is_in]
         sizes = self._highs[self._is_in] - lows + 1
-        masses = sizes * np.exp(np.maximum(logs - logs.max(), _LEAST_LOG_ODDS))
+        masses = sizes * np.exp(np.maximum(logs - logs.max(), _MIN_LOG_ODDS))
         return lows, sizes, masses / masses.sum()
 
     def _candidates(self) -> Rows:
@@ -108,14 +108,14 @@ class Bisection(Strategy):
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
         self._pending[positions[0]] -= 1
-        self._take(positions[0], verdict)
+        self._record(positions[0], verdict)
 
     def replay(self, calls: list[Call]) -> None:
         for item, verdict in calls:
             self._current = item
-            self._take(item, verdict)
+            self._record(item, verdict)
 
-    def _take(self, item: int, verdict: Verdict | None) -> None:
+    def _record(self, item: int, verdict: Verdict | None) -> None:
         if self.settled:
             return
         self._skips.record(item, skipped=verdict is SKIP, lost=verdict is None)
@@ -137,13 +137,13 @@ class Bisection(Strategy):
         self._model.record(at, item, flagged)
         evidence = self._rounded(np.maximum(self._evidence(), 0))
         self._is_in = evidence < self._threshold
-        # A call that was asked before others came back can put all out. Any may then stay.
+        # With several workers, a late verdict can eliminate every stretch. Keep one.
         self._is_in[evidence.argmin()] |= not self._is_in.any()
         self.settled = bool((self._highs - self._lows + 1)[self._is_in].sum() == 1)
 
     def _rounded(self, unrounded: Floats) -> Floats:
         """All but one stretch must go out, which is likeliest if they share one random draw."""
-        step, self._unrounded = np.minimum(unrounded - self._unrounded, _WIDEST_STEP), unrounded
+        step, self._unrounded = np.minimum(unrounded - self._unrounded, _MAX_STEP), unrounded
         evidence = np.where(self._is_in, unrounded + self._roundings, np.inf)
         near = (evidence > self._threshold - step) & (evidence < self._threshold)
         evidence[near] = round_stochastically(

@@ -6,7 +6,7 @@ columns. On stretch s, the items of the columns before s are healthy, and the ot
 - `places`: the first and the last that may be the change.
 - `log_ratios(s)`: for each stretch j, a lower bound on ln(L_j / L_s) whatever lost calls said.
 - `ceilings`: for each stretch, the largest of its log ratios.
-- `log_odds` and `rates`: for each stretch, how likely it is and its two rates. They only steer.
+- `log_odds` and `rates`: each stretch's likelihood and two rates. They only guide the queries.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ _CERTAIN_NATS = 1e4
 _GRID = np.append(1e-9, np.sin(np.pi / 2 * (np.arange(128) + 0.5) / 128) ** 2)
 _LOG_GRID = np.log([1 - _GRID, _GRID])
 # The prior chance that a healthy item is never flagged.
-_NEVER = 0.3
+_PRIOR_NEVER_FLAGGED = 0.3
 
 
 class KnownRates:
@@ -94,7 +94,7 @@ class UnknownRates:
     def log_ratios(self, stretch: int) -> Floats:
         return self._means - self._maxima[stretch]
 
-    def sign_of_a_rise(self) -> float:
+    def log_ratio_of_rise(self) -> float:
         """How much better, in nats, the best rise fits the calls than one rate does."""
         return float(self._maxima.max() - self._maxima[0])
 
@@ -118,7 +118,7 @@ def _prior() -> Floats:
     The healthy rate is 0 or else Beta(1/2, 3/2), and the broken one is Jeffreys' above it.
     """
     healthy = 1 - _GRID[1:-1]
-    healthy = np.append(_NEVER, (1 - _NEVER) * healthy / healthy.sum())
+    healthy = np.append(_PRIOR_NEVER_FLAGGED, (1 - _PRIOR_NEVER_FLAGGED) * healthy / healthy.sum())
     return healthy / np.arange(len(healthy), 0, -1)
 
 

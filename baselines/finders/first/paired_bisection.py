@@ -19,17 +19,17 @@ from .bisection import UNSKIP, Bisection
 from .change_points import UnknownRates
 
 # The share of the evidence that is by universal inference. It rules out far places early on.
-_UNIVERSAL = 0.1
+_UNIVERSAL_WEIGHT = 0.1
 # A pair takes a second call, so none is begun on a bracket less likely than this.
-_LIKELY = 0.35
+_MIN_BRACKET_PROBABILITY = 0.35
 # After so many calls in which no place went out, the true one may be out already.
-_STALLED = 100
-# Looking for a fall in the rate takes as long as a call's other work, so it is done this seldom.
+_MAX_STALLED_CALLS = 100
+# Looking for a fall in the rate is as slow as a call's other work, so do it only this often.
 _CALLS_BETWEEN_CHECKS = 8
 # The search gives up on a change that seems to lie in a skipped end after this x ln(n/delta) calls.
 _BUDGET_FOR_A_SKIPPED_END = 50
-# After so many calls with under so many nats for a rise, one call in so many goes to an end.
-_CALLS_BEFORE_CONTROLS, _SIGN_OF_A_RISE, _CALLS_A_CONTROL = 16, 2, 3
+# If the first calls show little evidence of a rise, send regular control calls to the ends.
+_CALLS_BEFORE_CONTROLS, _MIN_RISE_NATS, _CALLS_PER_CONTROL = 16, 2, 3
 
 _FALLS = (
     "the check says True less often on later items, and the search assumes a rise",
@@ -76,8 +76,8 @@ class PairedBisection(Bisection):
             and not self._skips.is_suspended(item)
         }
         if not waiting:
-            return self._neglected_end() if self._needs_a_control() else super()._choose()
-        # Where a switch is dear, pairs are begun in a batch and then ended in a batch.
+            return self._less_queried_end() if self._needs_a_control() else super()._choose()
+        # Where a switch is expensive, pairs are begun in a batch and then ended in a batch.
         if self._switch_cost and (current := self._current) is not None:
             batch = math.sqrt(self._switch_cost * self._calls) / 2
             if current in waiting or (sum(waiting.values()) < batch and self._next_pair(current)):
@@ -89,11 +89,11 @@ class PairedBisection(Bisection):
         stay = 1 + int(self._switch_cost)
         return (
             self._calls >= _CALLS_BEFORE_CONTROLS
-            and (self._calls + self._pending.total()) // stay % _CALLS_A_CONTROL == 1
-            and self._unknown_rates.sign_of_a_rise() < _SIGN_OF_A_RISE
+            and (self._calls + self._pending.total()) // stay % _CALLS_PER_CONTROL == 1
+            and self._unknown_rates.log_ratio_of_rise() < _MIN_RISE_NATS
         )
 
-    def _neglected_end(self) -> int:
+    def _less_queried_end(self) -> int:
         first, last = self._skips.askable[[0, -1]].tolist()
         return first if self._sum_of_items > self._calls * (first + last) / 2 else last
 
@@ -112,14 +112,14 @@ class PairedBisection(Bisection):
         places_in = (self._highs - self._lows + 1)[self._is_in].sum()
         self._calls_stalled = self._calls_stalled + 1 if places_in == self._places_in else 0
         self._places_in = places_in
-        if self._calls_stalled >= _STALLED:
+        if self._calls_stalled >= _MAX_STALLED_CALLS:
             self._readmit()
 
     def _readmit(self) -> None:
         """Let back in, with no evidence against it, any place likelier than all that are in.
 
         Once the true place is out, the items left have one rate, and no call tells them apart.
-        The promise is that it never goes out, so a second chance cannot break that.
+        The error bound covers its ever going out, so a second chance cannot break it.
         """
         odds = self._model.log_odds
         back = (odds > odds[self._is_in].max()) & (self._lows <= self._highs)
@@ -139,7 +139,7 @@ class PairedBisection(Bisection):
         chance = masses @ np.clip(
             (np.minimum(lows + sizes - 1, high) - np.maximum(lows - 1, low)) / sizes, 0, 1
         )
-        if chance < _LIKELY:
+        if chance < _MIN_BRACKET_PROBABILITY:
             return None
         rates = self._model.rates[:, self._is_in][:, best]
         return bracket, paired_payoffs(rates[0], rates[1], stake=math.sqrt(min(chance, 1)))
@@ -159,7 +159,9 @@ class PairedBisection(Bisection):
         for (low, high), payoff in self._log_payoffs.items():
             paired += payoff * ((self._lows <= low) | (self._highs > high))
         universal = super()._evidence(least=self._threshold)
-        return np.logaddexp(math.log(_UNIVERSAL) + universal, math.log1p(-_UNIVERSAL) + paired)
+        return np.logaddexp(
+            math.log(_UNIVERSAL_WEIGHT) + universal, math.log1p(-_UNIVERSAL_WEIGHT) + paired
+        )
 
 
 def paired_payoffs(healthy: float, broken: float, stake: float) -> Floats:

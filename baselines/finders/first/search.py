@@ -12,7 +12,7 @@ from ..ask_tell import T
 from ..checks.searches import CheckSearch
 from ..oracles import SKIPPING_CHECK
 from ..results import FirstResult
-from ..searches import BUDGET_A_PLACE
+from ..searches import BUDGET_PER_PLACE
 from ..strategy import Strategy
 from .bisection import Bisection
 from .change_points import KnownRates
@@ -67,9 +67,9 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
     def _default_budget(self) -> float:
         if self._has_rates:
             return math.inf
-        return BUDGET_A_PLACE * (math.log(self.n) - math.log(self.delta))
+        return BUDGET_PER_PLACE * (math.log(self.n) - math.log(self.delta))
 
-    def _other_remedy(self) -> str:
+    def _budget_advice(self) -> str:
         if self._has_rates:
             return ""
         return ", or give rates=, and see that the last item fails more often than the first"

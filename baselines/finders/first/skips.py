@@ -6,12 +6,12 @@ import numpy as np
 
 from noisy_env._internal.arrays import Floats, Rows
 
-# Items that cannot be tried come in runs. This is the chance given to the neighbour of one.
-_BESIDE_A_SKIP = 0.1
+# Items that cannot be tried come in runs. So a verdict next to one has this probability.
+_NEAR_SKIP_PROBABILITY = 0.1
 # An item with no verdict yet is retried until its skips are this unlikely to be bad luck.
-_BAD_LUCK = 0.005
+_RETRY_LEVEL = 0.005
 # An item that has given a verdict is given up only after this many skips in a row.
-_MOST_SKIPS = 50
+_MAX_SKIPS = 50
 
 
 class Skips:
@@ -36,7 +36,7 @@ class Skips:
                 self._restore([item])
 
     def is_suspended(self, item: int) -> bool:
-        return self.streaks[item] >= (_MOST_SKIPS if item in self._has_verdict else 1)
+        return self.streaks[item] >= (_MAX_SKIPS if item in self._has_verdict else 1)
 
     def neighbours(self, place: int) -> tuple[int, int]:
         """The askable items on either side of a place. -1 and n stand for none."""
@@ -48,11 +48,11 @@ class Skips:
         """Give another call to the items between two neighbours that may have been unlucky."""
         chance = (self._temporary_skips + 1) / (self._calls + 2)
         between = (item for item in range(low + 1, high) if item not in self._has_verdict)
-        self._restore([item for item in between if chance ** self.streaks[item] > _BAD_LUCK])
+        self._restore([item for item in between if chance ** self.streaks[item] > _RETRY_LEVEL])
 
-    def chance_of_a_verdict(self, items: Rows) -> Floats:
+    def verdict_probability(self, items: Rows) -> Floats:
         seen = sorted({-1, *self.streaks, self._n})
-        known = [_BESIDE_A_SKIP if self.is_suspended(item) else 1 for item in seen]
+        known = [_NEAR_SKIP_PROBABILITY if self.is_suspended(item) else 1 for item in seen]
         return np.interp(items, seen, known)
 
     def _restore(self, items: list[int]) -> None:

@@ -13,19 +13,19 @@ from itertools import product
 from numpy.random import Generator
 
 from ..oracles import SKIP, TIE, Call, Positions, Verdict
-from ..strategy import Obstacle, PriorityQueue, Strategy, after_a_win
+from ..strategy import Obstacle, PriorityQueue, Strategy, add_win
 from .predictors import BradleyTerry, KnownNoise, loser_first
 from .skips import SKIPPED, Skips
 from .stalemates import Stalemates
 
-# A tie is no evidence, but it sends an item back in the queue as if it were this much. With no p
-# so does any duel, by the second, or else two equal items would take up all the calls.
+# Queue penalties, which are not evidence. A tie adds the first. With no p, any other duel adds
+# the second, or two equal items would take up all the calls.
 _TIE_NATS, _DUEL_NATS = 0.05, 0.01
 _CONFIRMING_LEAD = 3
 
 
 class Dueling(Strategy, ABC):
-    """Gives each call its two items in a random order, and each item that waits its turn."""
+    """Base of the duel strategies: a queue of items, and a random order within each call."""
 
     def __init__(
         self, n: int, predictor: KnownNoise | BradleyTerry, delta: float, rng: Generator
@@ -46,12 +46,12 @@ class Dueling(Strategy, ABC):
         """The two items that should meet next."""
 
     @abstractmethod
-    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
-        """Settle the bets on a verdict, and `_learn` from it. That of a lost one is None."""
+    def _record(self, positions: Positions, verdict: Verdict | None) -> None:
+        """Pay out the bets on a verdict, and `_learn` from it. A lost call's verdict is None."""
 
     @abstractmethod
     def _queue(self, item: int) -> None:
-        """Give an item its place among those that wait, or take it out."""
+        """Update an item's priority in `_waiting`, or remove it."""
 
     def propose(self) -> Positions | None:
         pair = self._pair()
@@ -65,7 +65,7 @@ class Dueling(Strategy, ABC):
             self._queue(item)
         return pair
 
-    def _detour(self, items: Positions, rivals: Iterable[int]) -> Positions | None:
+    def _other_pair(self, items: Positions, rivals: Iterable[int]) -> Positions | None:
         """Where skips keep two items apart, a duel in which one of them may lose to a third."""
         pairs = (pair for pair in product(items, rivals) if pair[0] != pair[1])
         useful = (pair for pair in pairs if pair not in self._stalemates)
@@ -74,7 +74,7 @@ class Dueling(Strategy, ABC):
         return pair
 
     def _arrange(self, first: int, second: int) -> Positions:
-        """In a random order, a liking for first place favours neither."""
+        """Shuffle the pair, so that a position bias favours neither item."""
         return (second, first) if self._order_rng.random() < 0.5 else (first, second)
 
     def _expected_gain(self, item: int, rival: int) -> float:
@@ -86,15 +86,15 @@ class Dueling(Strategy, ABC):
     def apply(self, positions: Positions, verdict: Verdict) -> None:
         for item, gain in zip(positions, self._pending.popleft()[1], strict=True):
             self._expected[item] = self._expected[item] - gain if self._pending else 0.0
-        self._take(positions, verdict)
+        self._record(positions, verdict)
 
     def replay(self, calls: list[Call]) -> None:
         for call in calls:
             # Its order took one draw.
             self._order_rng.random()
-            self._take(call[:-1], call[-1])
+            self._record(call[:-1], call[-1])
 
-    def _least_payoffs(self, first: int, second: int) -> tuple[float, float]:
+    def _worst_case_payoffs(self, first: int, second: int) -> tuple[float, float]:
         """A win lowers the evidence against an item, so a lost or skipped call is one for both."""
         return self._skips.bets(second, first)[1], self._skips.bets(first, second)[1]
 
@@ -118,8 +118,8 @@ class Duels(Dueling):
         predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
         super().__init__(n, predictor, delta, rng)
         self._still_in = PriorityQueue(self._shuffled)
-        self._put_out_by: dict[int, int] = {}
-        self._has_p, self._setbacks = p is not None, [0.0] * n
+        self._eliminated_by: dict[int, int] = {}
+        self._has_p, self._queue_penalties = p is not None, [0.0] * n
         # Of a pair in stalemate, one item is set aside for as long as the other is in.
         self._set_aside: set[int] = set()
         self._waits_for: dict[int, list[int]] = {}
@@ -129,16 +129,16 @@ class Duels(Dueling):
 
     def _pair(self) -> Positions | None:
         while (leader := self._leader()) is not None:
-            if (challenger := self._waiting.first(but=leader)) is None:
-                return self._detour((leader,), range(self.n)) if self._skips else None
+            if (challenger := self._waiting.first(exclude=leader)) is None:
+                return self._other_pair((leader,), range(self.n)) if self._skips else None
             if not self._skips.blocks(challenger, leader):
                 return leader, challenger
-            if pair := self._detour((challenger, leader), range(self.n)):
+            if pair := self._other_pair((challenger, leader), range(self.n)):
                 return pair
             self._waiting.remove(challenger)
         return None
 
-    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
+    def _record(self, positions: Positions, verdict: Verdict | None) -> None:
         if self.settled:
             return
         self._bet(positions, verdict)
@@ -148,13 +148,15 @@ class Duels(Dueling):
             self._set_aside.add(aside)
             self._waits_for.setdefault(kept, []).append(aside)
         for item in positions:
-            self._setbacks[item] += _TIE_NATS if verdict is TIE else _DUEL_NATS * (not self._has_p)
+            self._queue_penalties[item] += (
+                _TIE_NATS if verdict is TIE else _DUEL_NATS * (not self._has_p)
+            )
             self._rank(item)
         self.settled = len(self._still_in) == 1
 
     def _bet(self, positions: Positions, verdict: Verdict | None) -> None:
         if verdict is None or verdict is SKIP:
-            for item, least in zip(positions, self._least_payoffs(*positions), strict=True):
+            for item, least in zip(positions, self._worst_case_payoffs(*positions), strict=True):
                 self._evidence[item] += least
         if not isinstance(verdict, bool):
             return
@@ -163,14 +165,14 @@ class Duels(Dueling):
         if winner in self._still_in:
             self._evidence[winner] += loss
         if loser in self._still_in:
-            evidence = after_a_win(self._evidence[loser], gain, self._threshold, self._rounding_rng)
+            evidence = add_win(self._evidence[loser], gain, self._threshold, self._rounding_rng)
             self._evidence[loser] = evidence
             if evidence >= self._threshold:
-                self._put_out(loser, winner)
+                self._eliminate(loser, winner)
 
-    def _put_out(self, loser: int, winner: int) -> None:
+    def _eliminate(self, loser: int, winner: int) -> None:
         self._still_in.remove(loser)
-        self._put_out_by[loser] = winner
+        self._eliminated_by[loser] = winner
         for item in self._waits_for.pop(loser, ()):
             self._set_aside.discard(item)
             self._rank(item)
@@ -187,7 +189,7 @@ class Duels(Dueling):
     def _queue(self, item: int) -> None:
         evidence = self._evidence[item] + self._expected[item]
         if evidence < self._threshold and self._is_active(item):
-            self._waiting.set(item, evidence + self._setbacks[item])
+            self._waiting.set(item, evidence + self._queue_penalties[item])
         else:
             self._waiting.remove(item)
 
@@ -213,7 +215,7 @@ class ConfirmedDuels(Duels):
         # The items that the survivor does not lead yet, and its pending duels with each.
         self._unconfirmed: set[int] = set()
         self._to_confirm: list[int] = []
-        self._under_way: Counter[int] = Counter()
+        self._in_flight: Counter[int] = Counter()
 
     def _pair(self) -> Positions | None:
         if self._survivor is None:
@@ -221,16 +223,16 @@ class ConfirmedDuels(Duels):
         while self._still_in and self._to_confirm:
             rival = self._to_confirm[-1]
             lead = self._predictor.lead(self._survivor, rival)
-            if rival in self._unconfirmed and lead + self._under_way[rival] < _CONFIRMING_LEAD:
-                self._under_way[rival] += 1
+            if rival in self._unconfirmed and lead + self._in_flight[rival] < _CONFIRMING_LEAD:
+                self._in_flight[rival] += 1
                 return self._survivor, rival
             self._to_confirm.pop()
         return None
 
-    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
+    def _record(self, positions: Positions, verdict: Verdict | None) -> None:
         if self.settled or not self._still_in:
             return
-        super()._take(positions, verdict)
+        super()._record(positions, verdict)
         self._confirm(positions)
 
     def _confirm(self, positions: Positions) -> None:
@@ -239,7 +241,7 @@ class ConfirmedDuels(Duels):
             positions = tuple(range(self.n))
         if (survivor := self._survivor) is not None and survivor in positions:
             for rival in positions:
-                self._under_way[rival] = max(0, self._under_way[rival] - 1)
+                self._in_flight[rival] = max(0, self._in_flight[rival] - 1)
                 if rival == survivor or self._is_confirmed(survivor, rival):
                     self._unconfirmed.discard(rival)
                 else:
@@ -260,7 +262,7 @@ class ConfirmedDuels(Duels):
         cycle, item = set(), self.found()[0]
         while item not in cycle:
             cycle.add(item)
-            item = self._put_out_by[item]
+            item = self._eliminated_by[item]
         return sorted(cycle)
 
     def obstacle(self) -> Obstacle | None:

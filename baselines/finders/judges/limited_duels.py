@@ -10,15 +10,14 @@ from .duels import Duels
 from .predictors import loser_first
 from .skips import SKIPPED
 
-# A duel that an item is less likely than this to lose is not spent.
-_FUTILE = 0.25
+# Skip a duel if the item is less likely than this to lose it.
+_MIN_LOSS_PROBABILITY = 0.25
 
 
 class LimitedDuels(Duels):
     """No ordered pair is asked more than `repeats` times, so an item needs many opponents.
 
-    A call whose order was forced is not bet on, since a liking for first place would not average
-    out in it.
+    A call whose order was forced is not bet on, since a position bias would not average out.
     """
 
     def __init__(self, n: int, p: float | None, delta: float, repeats: int, rng: Generator) -> None:
@@ -27,7 +26,7 @@ class LimitedDuels(Duels):
         self._asked: Counter[Positions] = Counter()
         self._fair: deque[bool] = deque()
         self._wins, self._losses = [0] * n, [0] * n
-        # All items, the strongest first as they stood a while ago, and how far each has got in it.
+        # All items, the strongest first as of the last sort, and each item's cursor into that list.
         self._strongest: list[int] = []
         self._cursors: dict[int, int] = {}
         self._calls_since_sorting = 0
@@ -59,7 +58,7 @@ class LimitedDuels(Duels):
                 self._cursors[key], rival = place, self._strongest[place]
                 asked = self._asked[item, rival] + self._asked[rival, item]
                 if rival != item and asked < most and not self._is_hopeless(item, rival):
-                    if self._predictor.chance_of_losing(item, rival) >= _FUTILE:
+                    if self._predictor.chance_of_losing(item, rival) >= _MIN_LOSS_PROBABILITY:
                         return rival
                     # With skips, the ratings may not compare items that have never met.
                     if not self._skips:

@@ -12,13 +12,13 @@ from numpy.random import Generator
 from noisy_env.theory.e_values import payoff
 
 from ..oracles import TIE, Positions, Verdict
-from ..strategy import after_a_win
+from ..strategy import add_win
 from .duels import ConfirmedDuels
 from .predictors import loser_first
 from .stalemates import Stalemates
 
 # Any less is lost in rounding when it is added to 1/2.
-LEAST_TOLERANCE = 1e-15
+MIN_TOLERANCE = 1e-15
 
 
 def _threshold(n: int, delta: float) -> float:
@@ -31,7 +31,7 @@ def _payoffs(tolerance: float, skips: float = 0) -> tuple[float, float]:
     return payoff(chance, 0.5 - tolerance), payoff(1 - chance, 0.5 + tolerance)
 
 
-def duels_of_equals(n: int, delta: float, tolerance: float) -> float:
+def duels_if_all_equal(n: int, delta: float, tolerance: float) -> float:
     """About how many duels the tests take, if all n items are equal."""
     return (n - 1) * _threshold(n, delta) / max(sum(_payoffs(tolerance)) / 2, 2 * tolerance**2)
 
@@ -67,7 +67,7 @@ class TolerantDuels(ConfirmedDuels):
             if not isinstance(verdict, bool) or pair != loser_first(positions, verdict):
                 evidence += loss
             else:
-                evidence = after_a_win(evidence, gain, self._near_at, self._rounding_rng)
+                evidence = add_win(evidence, gain, self._near_at, self._rounding_rng)
             self._against_beating[pair] = evidence
             if evidence >= self._near_at:
                 self._near[pair[1]].add(pair[0])
@@ -78,7 +78,7 @@ class TolerantDuels(ConfirmedDuels):
             near = self._near[self._incumbent]
             if len(self._still_in) <= len(near) + 1 and len(self.contenders()) == 1:
                 for item in near.intersection(self._still_in):
-                    self._put_out(item, self._incumbent)
+                    self._eliminate(item, self._incumbent)
         super()._confirm(positions)
 
     def _choose_leader(self) -> None:

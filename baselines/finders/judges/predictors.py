@@ -1,4 +1,4 @@
-"""Who will lose a duel? Any guess keeps a search's promise, and a good one makes it short.
+"""Who will lose a duel? The error bound holds for any prediction, and a good one saves calls.
 
 A predictor's `weakness` is least for the leader. Its `bets` are the logs of what the loser's and
 the winner's bet pay if a duel goes that way, and neither may know that it does. The best item
@@ -12,9 +12,9 @@ from noisy_env.theory.e_values import payoff
 
 from ..oracles import Positions
 
-# A rating starts as sure as this many games against an average item would make it.
+# A rating's prior counts as this many games against an average item.
 _PRIOR_GAMES = 6
-_SUREST = 0.98
+_MAX_PROBABILITY = 0.98
 
 
 class KnownNoise:
@@ -47,13 +47,13 @@ class BradleyTerry:
     """Bradley-Terry ratings, one Newton step a duel, blended with each pair's own record.
 
     The best item loses at most half the time, so only an item predicted to lose can bet. Against a
-    pair's own record, the ratings are `worth` so many games.
+    pair's own record, the ratings count as `rating_weight` games.
     """
 
     allowed = 0.5
 
-    def __init__(self, n: int, worth: int = 30) -> None:
-        self._worth = worth
+    def __init__(self, n: int, rating_weight: int = 30) -> None:
+        self._rating_weight = rating_weight
         self._ratings, self._precisions = [0.0] * n, [_PRIOR_GAMES / 4] * n
         self._losses: dict[tuple[int, int], int] = {}
 
@@ -67,8 +67,8 @@ class BradleyTerry:
     def chance_of_losing(self, item: int, rival: int) -> float:
         rated = _logistic(self._ratings[rival] - self._ratings[item])
         lost, won = self.losses(item, rival), self.losses(rival, item)
-        chance = (self._worth * rated + lost) / (self._worth + lost + won)
-        return min(max(chance, 1 - _SUREST), _SUREST)
+        chance = (self._rating_weight * rated + lost) / (self._rating_weight + lost + won)
+        return min(max(chance, 1 - _MAX_PROBABILITY), _MAX_PROBABILITY)
 
     def losses(self, item: int, rival: int) -> int:
         return self._losses.get((item, rival), 0)

@@ -15,12 +15,12 @@ from ..ask_tell import Result, Search, T
 from ..oracles import JUDGE, SKIP, Call
 from ..results import MaxResult, TopResult
 from ..scripted import ScriptedMax
-from ..searches import BUDGET_A_PLACE, BUDGET_AN_ITEM, ScriptedSearch
+from ..searches import BUDGET_PER_ITEM, BUDGET_PER_PLACE, ScriptedSearch
 from ..strategy import Strategy
 from .controls import Controlled
 from .duels import ConfirmedDuels, Duels
 from .limited_duels import LimitedDuels
-from .near_ties import LEAST_TOLERANCE, TolerantDuels, duels_of_equals
+from .near_ties import MIN_TOLERANCE, TolerantDuels, duels_if_all_equal
 from .top_k import TopDuels
 
 
@@ -34,11 +34,11 @@ class _JudgeSearch(Search[T, Result]):
     def _has_skips(self) -> bool:
         return any(call[-1] is SKIP for call in self._history.calls)
 
-    def _other_remedy(self) -> str:
+    def _budget_advice(self) -> str:
         return ", or with a judge that skips less" if self._has_skips else ""
 
     def _budget_for(self, places: int) -> float:
-        return (BUDGET_A_PLACE * places + BUDGET_AN_ITEM * self.n) * -math.log(self.delta)
+        return (BUDGET_PER_PLACE * places + BUDGET_PER_ITEM * self.n) * -math.log(self.delta)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -84,17 +84,17 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
                 )
         if self.tolerance is not None:
             self.tolerance = checks.probability("tolerance", self.tolerance)
-            if self.tolerance < LEAST_TOLERANCE:
+            if self.tolerance < MIN_TOLERANCE:
                 raise ValueError(
-                    f"tolerance must be at least {LEAST_TOLERANCE}, got {self.tolerance}"
+                    f"tolerance must be at least {MIN_TOLERANCE}, got {self.tolerance}"
                 )
             if self.p is not None or self.max_repeats is not None:
                 raise ValueError(
                     f"tolerance={self.tolerance} needs many duels of near-ties, which p and "
                     "max_repeats each rule out; leave those out"
                 )
-        bets = self.p is None or self.workers > 1 or self.max_repeats
-        self._choose_script(None if bets else "champion-max")
+        use_betting = self.p is None or self.workers > 1 or self.max_repeats
+        self._choose_script(None if use_betting else "champion-max")
 
     def _start(self, rng: Generator) -> Strategy:
         if self.max_repeats:
@@ -105,7 +105,7 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
         self._allow_for_lost_calls(rng)
         if self._script:
             plan = ScriptedMax(*self._script, self.n, rng)
-            return Controlled(plan, self.delta, partial(self._hand_over, rng))
+            return Controlled(plan, self.delta, partial(self._switch_to_betting, rng))
         if self.tolerance:
             return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng), self.delta)
         if self.p:
@@ -119,7 +119,7 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
             '2 delta; to keep it at delta, start with algorithm="betting-max"'
         )
 
-    def _hand_over(self, rng: Generator) -> Strategy:
+    def _switch_to_betting(self, rng: Generator) -> Strategy:
         self._drop_plan()
         if self.max_queries is None:
             self._calls_left = self._default_budget() - self.queries
@@ -132,11 +132,11 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
         if self.p:
             budget = max(budget, Scale(max(1, self.n), -math.log(self.delta)).budget(self.p))
         if self.tolerance:
-            return budget + 2 * duels_of_equals(self.n, self.delta, self.tolerance)
+            return budget + 2 * duels_if_all_equal(self.n, self.delta, self.tolerance)
         return math.inf if self._script else math.ceil(budget)
 
-    def _other_remedy(self) -> str:
-        remedy = super()._other_remedy()
+    def _budget_advice(self) -> str:
+        remedy = super()._budget_advice()
         if self.tolerance:
             return f"{remedy}, or with a tolerance= above {self.tolerance:g}"
         return f"{remedy}, or, if these are near-ties, with a tolerance= such as 0.1 and no p"
@@ -176,20 +176,20 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
         self._duels = TopDuels(self.n, self.k, self.delta, rng)
         return Controlled(self._duels, self.delta)
 
-    def _complaints(self, responses: list[Call]) -> list[str]:
-        complaints = super()._complaints(responses)
+    def _warnings(self, responses: list[Call]) -> list[str]:
+        messages = super()._warnings(responses)
         if self.n > 1 and (upset := self._duels.upset()):
-            complaints.append(
+            messages.append(
                 f"position {upset[0]} clearly loses to position {upset[1]}, which is ranked below "
                 "it, so the judge seems to go round in a circle; take those places as unordered"
             )
-        return complaints
+        return messages
 
     def _default_budget(self) -> float:
         return self._budget_for(self.k)
 
-    def _other_remedy(self) -> str:
-        return f"{super()._other_remedy()}, or, if these are near-ties, take the ranking as it is"
+    def _budget_advice(self) -> str:
+        return f"{super()._budget_advice()}, or, if these are near-ties, take the ranking as it is"
 
     def _result(self, found: list[int]) -> TopResult[T]:
         top, certain = found[: self.k], self._duels.certain if self.n > 1 else self.k

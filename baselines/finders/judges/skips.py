@@ -15,7 +15,7 @@ from .predictors import BradleyTerry, KnownNoise, loser_first
 
 # Against a pair's own record, a prediction counts as this many calls.
 _PRIOR_CALLS = 4
-# A pair is given up on ln(1/delta) nats and this many more, since it is tested after every call.
+# Giving up on a pair takes ln(1/delta) nats plus this margin, as it is tested after every call.
 _SPARE_NATS = 3
 
 SKIPPED = (
@@ -87,11 +87,11 @@ class Skips:
         return (lost + _PRIOR_CALLS * prior) / (calls + _PRIOR_CALLS + 1)
 
     def is_hopeless(self, item: int, rival: int) -> bool:
-        pooled = _shortfall(self._retries[True], self._retries.total(), self._verdicts_needed)
+        pooled = _chernoff(self._retries[True], self._retries.total(), self._verdicts_needed)
         enough_for_all = self._n * self._enough
         if pooled > enough_for_all or self._calls == self._skips > enough_for_all:
             return True
-        return _shortfall(*self._losses_and_calls(item, rival), self.needed) > self._enough
+        return _chernoff(*self._losses_and_calls(item, rival), self.needed) > self._enough
 
     def blocks(self, item: int, rival: int) -> bool:
         """Whether skips are a reason to try this item against another rival first."""
@@ -103,18 +103,18 @@ class Skips:
         self, pairs: Iterable[Positions], pending: Iterable[Positions]
     ) -> Positions | None:
         """The pair whose first item is likeliest to lose. Untried pairs precede skipped ones."""
-        under_way = Counter(map(frozenset, pending))
+        in_flight = Counter(map(frozenset, pending))
 
         def hope(pair: Positions) -> float:
             lost, calls = self._losses_and_calls(*pair)
             prior = (1 + self._predictor.chance_of_losing(*pair)) / 2
-            return (lost + prior) / (calls + under_way[frozenset(pair)] + 1)
+            return (lost + prior) / (calls + in_flight[frozenset(pair)] + 1)
 
         ranked = sorted(pairs, key=hope, reverse=True)
         return next((pair for pair in ranked if not self.is_hopeless(*pair)), None)
 
 
-def _shortfall(count: int, trials: int, chance: float) -> float:
+def _chernoff(count: int, trials: int, chance: float) -> float:
     """Chernoff's exponent: the nats of evidence that a count comes at a rate under `chance`."""
     if count >= chance * trials:
         return 0

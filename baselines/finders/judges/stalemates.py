@@ -4,9 +4,9 @@ from ..oracles import TIE, Positions, Verdict
 from ..strategy import Obstacle
 
 # A pair is given up after so many ties in a row. With no p, rare verdicts are worth a longer wait.
-MOST_TIES, _MOST_TIES_WITH_NO_P = 50, 200
-# A judge that has changed no verdict is taken to repeat itself after so many calls in all, and so
-# many on the pair. By chance, ties come in longer runs than one place's wins do.
+MAX_TIES, _MAX_TIES_WITHOUT_P = 50, 200
+# A judge that has never changed a verdict counts as deterministic after (calls in all, calls on
+# the pair). Ties need more, since by chance they come in longer runs than one position's wins.
 _ENOUGH_TIES, _ENOUGH_SPLITS = (80, 30), (48, 16)
 
 ONLY_TIES = (
@@ -27,7 +27,7 @@ class Stalemates:
     """
 
     def __init__(self, has_p: bool, splits: bool = True) -> None:
-        self._most_ties = MOST_TIES if has_p else _MOST_TIES_WITH_NO_P
+        self._max_ties = MAX_TIES if has_p else _MAX_TIES_WITHOUT_P
         self._splits, self._calls = splits, 0
         self._pairs: set[frozenset[int]] = set()
         # Each pair's latest verdict, and how often in a row it has had it.
@@ -52,7 +52,7 @@ class Stalemates:
         if self._is_even(positions, verdict, run):
             self._pairs.add(pair)
             self.obstacle = REPEATS
-        elif verdict is TIE and run >= self._most_ties:
+        elif verdict is TIE and run >= self._max_ties:
             self._pairs.add(pair)
             self.obstacle = ONLY_TIES
 

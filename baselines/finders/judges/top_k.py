@@ -18,20 +18,20 @@ from .duels import Dueling
 from .predictors import BradleyTerry, loser_first
 
 # The items are ranked anew this often in every n calls, so that a call's cost does not grow with n.
-_RANKINGS = 16
+_RERANKS_PER_N_CALLS = 16
 # A pair that has met this often may be equal, so one duel in a few goes to a place higher up.
-_PATIENCE, _ONE_IN = 600, 4
+_PATIENCE, _STUCK_DUEL_RATIO = 600, 4
 # Past about this many duels a pair goes back in the queue, or near-ties would take all the calls.
-_TURN = 100
+_DUELS_PER_TURN = 100
 # Neighbours in a ranking are rated almost alike, so their own record must soon count.
-_WORTH_OF_RATINGS = 20
+_RATING_WEIGHT = 20
 # Ratings take about n k calls to fill k places, so for more places than this a sort comes first.
-_MOST_UNSORTED = 16
-# The sort's first step as a share of n, and the calls an item in which it shrinks by a factor of e.
+_MAX_K_WITHOUT_SORT = 16
+# The sort's first step as a fraction of n, and the calls per item that shrink it by a factor of e.
 _FIRST_STEP, _COOLING = 0.25, 3
 
 
-class _Doubt(NamedTuple):
+class _Unproven(NamedTuple):
     """The places that an item is not proven to be under, and its evidence for the lowest."""
 
     highest: int
@@ -52,7 +52,7 @@ class TopDuels(Dueling):
     _predictor: BradleyTerry
 
     def __init__(self, n: int, k: int, delta: float, rng: Generator) -> None:
-        super().__init__(n, BradleyTerry(n, _WORTH_OF_RATINGS), delta, rng)
+        super().__init__(n, BradleyTerry(n, _RATING_WEIGHT), delta, rng)
         # The last place of a full ranking needs no proof.
         self._k, self._places = k, min(k, n - 1)
         self._threshold = math.log(self._places) - math.log(delta)
@@ -60,16 +60,16 @@ class TopDuels(Dueling):
         self._payoffs: list[dict[int, float]] = [{} for _ in range(n)]
         self._duels: list[Counter[int]] = [Counter() for _ in range(n)]
         self._ranking, self._place = list(self._shuffled), [0] * n
-        self._doubts: dict[int, _Doubt] = {}
+        self._unproven: dict[int, _Unproven] = {}
         self._fixed = self._calls_since_ranking = 0
-        self._sorts, self._calls = k > _MOST_UNSORTED, 0
+        self._sorts, self._calls = k > _MAX_K_WITHOUT_SORT, 0
         # The sum of the steps of each item that has won or lost since the last ranking.
         self._moves: dict[int, float] = defaultdict(float)
         self._rank()
 
     @property
     def certain(self) -> int:
-        return min((doubt.highest for doubt in self._doubts.values()), default=self._k)
+        return min((unproven.highest for unproven in self._unproven.values()), default=self._k)
 
     @property
     def _step(self) -> float:
@@ -82,25 +82,25 @@ class TopDuels(Dueling):
             turn = self._shuffled[(self._calls + len(self._pending)) % self.n]
             return turn, self._ranking[abs(self._place[turn] - 1)]
         while (item := self._waiting.first()) is not None:
-            for rival in (self._rival(item), self._ranking[self._doubts[item].highest]):
+            for rival in (self._rival(item), self._ranking[self._unproven[item].highest]):
                 if not self._skips.blocks(item, rival) and (item, rival) not in self._stalemates:
                     return item, rival
-                if pair := self._detour((item, rival), self._ranking[self._place[rival] :]):
+                if pair := self._other_pair((item, rival), self._ranking[self._place[rival] :]):
                     return pair
             self._waiting.remove(item)
         return None
 
     def _rival(self, item: int) -> int:
-        doubt = self._doubts[item]
-        lowest, highest = self._ranking[doubt.lowest], self._ranking[doubt.highest]
-        patience = _PATIENCE + _ONE_IN * self._duels[item][highest]
+        unproven = self._unproven[item]
+        lowest, highest = self._ranking[unproven.lowest], self._ranking[unproven.highest]
+        patience = _PATIENCE + _STUCK_DUEL_RATIO * self._duels[item][highest]
         is_stuck = (item, lowest) in self._stalemates or self._duels[item][lowest] >= patience
         return highest if is_stuck else lowest
 
-    def _take(self, positions: Positions, verdict: Verdict | None) -> None:
+    def _record(self, positions: Positions, verdict: Verdict | None) -> None:
         if self.settled:
             return
-        payoffs = self._least_payoffs(*positions) if verdict in (None, SKIP) else (0.0, 0.0)
+        payoffs = self._worst_case_payoffs(*positions) if verdict in (None, SKIP) else (0.0, 0.0)
         pair = positions
         if isinstance(verdict, bool):
             payoffs = self._skips.bets(*(pair := loser_first(positions, verdict)))
@@ -111,10 +111,10 @@ class TopDuels(Dueling):
             if payoff:
                 self._payoffs[item][rival] = self._payoffs[item].get(rival, 0) + payoff
             self._duels[item][rival] += 1
-            self._weigh(item)
-        self.settled = not self._doubts
+            self._update_unproven(item)
+        self.settled = not self._unproven
         self._calls, self._calls_since_ranking = self._calls + 1, self._calls_since_ranking + 1
-        if not self.settled and self._calls_since_ranking * _RANKINGS >= self.n:
+        if not self.settled and self._calls_since_ranking * _RERANKS_PER_N_CALLS >= self.n:
             self._fixed = self.certain
             self._rank()
 
@@ -126,8 +126,8 @@ class TopDuels(Dueling):
         for place, item in enumerate(self._ranking):
             self._place[item] = place
         for item in self._ranking:
-            self._weigh(item)
-        self.settled, self._calls_since_ranking = not self._doubts, 0
+            self._update_unproven(item)
+        self.settled, self._calls_since_ranking = not self._unproven, 0
 
     def _by_strength(self, items: list[int]) -> list[int]:
         """By rating, but where two neighbours' own record says otherwise, by that."""
@@ -155,31 +155,31 @@ class TopDuels(Dueling):
         fits = [(upset, (above + below) / 2) for upset, above, below in gaps]
         return min(fits, key=lambda fit: (fit[0], abs(fit[1] - self._place[item])))[1]
 
-    def _weigh(self, item: int) -> None:
-        """Find an item's doubts. Its evidence changes only at the places of its opponents."""
+    def _update_unproven(self, item: int) -> None:
+        """Find an item's unproven places. Its evidence changes only at its opponents' places."""
         lowest = min(self._places, self._place[item]) - 1
         by_place = defaultdict(float, {lowest: 0.0})
         for rival, payoff in self._payoffs[item].items():
             by_place[min(self._place[rival], lowest)] += payoff
         places = sorted((place for place in by_place if place >= self._fixed), reverse=True)
-        evidence, doubt = 0.0, None
+        evidence, unproven = 0.0, None
         for place, above in zip(places, [*places[1:], self._fixed - 1], strict=False):
             if (evidence := evidence + by_place[place]) < self._threshold:
-                doubt = _Doubt(above + 1, *(doubt[1:] if doubt else (place, evidence)))
-        if doubt:
-            self._doubts[item] = doubt
+                unproven = _Unproven(above + 1, *(unproven[1:] if unproven else (place, evidence)))
+        if unproven:
+            self._unproven[item] = unproven
         else:
-            self._doubts.pop(item, None)
+            self._unproven.pop(item, None)
         self._queue(item)
 
     def _queue(self, item: int) -> None:
-        doubt = self._doubts.get(item)
-        evidence = doubt.evidence + self._expected[item] if doubt else math.inf
+        unproven = self._unproven.get(item)
+        evidence = unproven.evidence + self._expected[item] if unproven else math.inf
         if (
             evidence < self._threshold
             and (item, rival := self._rival(item)) not in self._stalemates
         ):
-            self._waiting.set(item, evidence + (self._duels[item][rival] / _TURN) ** 2)
+            self._waiting.set(item, evidence + (self._duels[item][rival] / _DUELS_PER_TURN) ** 2)
         else:
             self._waiting.remove(item)
 
@@ -199,4 +199,4 @@ class TopDuels(Dueling):
         return list(self._ranking)
 
     def contenders(self) -> list[int]:
-        return sorted({*self._ranking[: self._k], *self._doubts})
+        return sorted({*self._ranking[: self._k], *self._unproven})

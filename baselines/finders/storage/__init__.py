@@ -1,1 +1,1 @@
-"""How a search keeps its calls, and knows its items again when it resumes."""
+"""How a search stores its calls, and recognises its items when it resumes."""

@@ -13,7 +13,7 @@ from ..results import SearchStopped, T
 from . import identity, legacy
 from .journal import Journal
 
-# At the start, any other error is of a bad path.
+# When a journal is opened, any other error means a bad path.
 _DISK_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO}
 
 
@@ -47,7 +47,7 @@ class History:
         elif journal is not None:
             has_no_name = len(names) > 1 and None in names
             if has_no_name or identity.is_ambiguous(items, names, key is not None):
-                _warn_of_order("the journal")
+                _warn_of_ambiguous_items("the journal")
             try:
                 self._journal = Journal(journal, self.start)
             except OSError as error:
@@ -85,7 +85,7 @@ class History:
         return SearchStopped(f"the journal failed with {error!r}", self.snapshot())
 
 
-def _warn_of_order(store: str) -> None:
+def _warn_of_ambiguous_items(store: str) -> None:
     diagnosis.warn(
         f"{store} cannot tell these items from others, or from another order of them; from the "
         "first call on, pass key=, a function that gives each item a name of its own"
@@ -95,7 +95,7 @@ def _warn_of_order(store: str) -> None:
 def _resumed(
     resume: Progress, fresh: Progress, items: list[T], key: Callable[[T], object] | None
 ) -> Progress:
-    """`resume`, once it is known to be of the search that would otherwise start as `fresh`."""
+    """Return `resume`, after checking that it has the task and the items of `fresh`."""
     if not isinstance(resume, Progress):
         raise TypeError(
             "resume must be a stop's progress or Progress.from_json(text), "
@@ -107,15 +107,15 @@ def _resumed(
             f"but this is {fresh.task.upper()} over {fresh.n}"
         )
     if resume.fingerprint is not None:
-        matches = (n for n in _namings(items, key) if identity.digest(n) == resume.fingerprint)
+        matches = (n for n in _name_lists(items, key) if identity.digest(n) == resume.fingerprint)
         if (names := next(matches, None)) is None:
             raise ValueError("resume is from a search of other items, or of these in another order")
         if resume.responses and identity.is_ambiguous(items, names, key is not None):
-            _warn_of_order("resume")
+            _warn_of_ambiguous_items("resume")
     return replace(resume, fingerprint=fresh.fingerprint)
 
 
-def _namings(items: list[T], key: Callable[[T], object] | None) -> Iterator[list[object]]:
+def _name_lists(items: list[T], key: Callable[[T], object] | None) -> Iterator[list[object]]:
     """The identities that a stored fingerprint may have been made from."""
     yield identity.identities(items, key, containers=False)
     yield identity.identities(items, key, containers=True)

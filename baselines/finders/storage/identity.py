@@ -1,4 +1,4 @@
-"""Take a user's items in, and hash them so that stored responses are not applied to others."""
+"""Read a user's items, and hash them so that stored responses are not applied to others."""
 
 import dataclasses
 import hashlib
@@ -15,7 +15,7 @@ import numpy as np
 from noisy_env._internal import checks
 from noisy_env.problems.base import MAX_ITEMS
 
-_DEEPEST = 8
+_MAX_DEPTH = 8
 
 
 def listed(items: Any) -> list[Any]:
@@ -78,13 +78,13 @@ def plain(item: Any) -> Any:
 
 
 def identity(item: Any, containers: bool, depth: int = 0) -> Any:
-    """What stays the same of an item in another process, or None if nothing is known to.
+    """A value that identifies an item across processes, or None if there is none.
 
     Lists, dicts and dataclasses count only with `containers`, since a judge may write into them.
     """
     if isinstance(item, np.generic):
         item = item.item()
-    if (value := plain(item)) is not None or depth > _DEEPEST:
+    if (value := plain(item)) is not None or depth > _MAX_DEPTH:
         return value
     if isinstance(item, Enum | PurePath | bool | str):
         return str(item)

@@ -18,7 +18,7 @@ from . import legacy
 FORMAT = 2
 _NAME = "noisy-env search"
 _HEADER_START, _ENTRY_START = f'{{"journal": "{_NAME}"', '{"call": '
-# Each line reaches the system at once, which outlives a kill. The disk is waited for this seldom.
+# Each line is flushed at once, so it survives a kill. fsync runs at most this often.
 _SYNC_SECONDS = 1.0
 
 
@@ -53,7 +53,7 @@ class Journal:
         said = "" if verdict is None else f', "said": {encode(verdict)}'
         line = f'{_ENTRY_START}{number + self._gaps}, "at": {positions}{said}}}'
         self._lines.write_text(self._file, line)
-        # A verdict that a power cut takes only makes a lost call. A start must not go unnoticed.
+        # Only starts need fsync: if a power cut drops a verdict, the call just counts as lost.
         if verdict is None and time.monotonic() > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()

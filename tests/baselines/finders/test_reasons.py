@@ -134,8 +134,8 @@ def test_the_advice_is_not_to_give_what_was_given():
 
 def test_a_smaller_delta_asks_for_more_evidence_before_a_warning():
     calls = [(0, 1, True)] * 12
-    assert diagnosis.complaints(calls, None, 0.05, settled=True)
-    assert not diagnosis.complaints(calls, None, 1e-6, settled=True)
+    assert diagnosis.violations(calls, None, 0.05, settled=True)
+    assert not diagnosis.violations(calls, None, 1e-6, settled=True)
     with pytest.warns(baselines.SearchWarning, match="position bias"):
         baselines.find_max("ab", lambda a, b: True, p=1e-6, delta=1e-6, seed=0)
 
