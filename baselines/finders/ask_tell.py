@@ -13,7 +13,7 @@ from typing_extensions import NamedTuple, Self
 
 from noisy_env._internal import checks
 
-from . import diagnosis, reasons
+from . import diagnosis
 from .judges.stalemates import REPEATS
 from .oracles import Abstention, Call, Flag, Oracle, Positions
 from .progress import Progress, generator
@@ -25,6 +25,7 @@ from .strategy import Obstacle, Strategy
 Result = TypeVar("Result", bound=SearchResult)
 
 MAX_WORKERS = 4096
+_UNFINISHED = "the search has not run to its end", "carry it on, with resume= or its journal"
 
 
 class Question(NamedTuple, Generic[T]):
@@ -215,7 +216,8 @@ class Search(ABC, Generic[T, Result]):
             reason += f"; {caveat}"
         obstacle = None if self.settled else self._obstacle()
         if obstacle:
-            reason = reasons.explained(obstacle, self._standings(progress.responses, contenders))
+            cause, advice = obstacle
+            reason = f"{cause}; {self._standings(progress.responses, contenders)}; {advice}"
         if self.done and not self._has_warned:
             self._has_warned = True
             for message in self._warnings(progress.responses):
@@ -246,8 +248,9 @@ class Search(ABC, Generic[T, Result]):
 
     def _obstacle(self) -> Obstacle:
         if self.done and self.out_of_budget:
-            return reasons.out_of_budget(self._budget_advice())
-        return (self.done and self._strategy.obstacle()) or reasons.UNFINISHED
+            advice = f"resume with max_queries= for more calls{self._budget_advice()}"
+            return "the budget ran out", advice
+        return (self.done and self._strategy.obstacle()) or _UNFINISHED
 
     def _refill(self) -> None:
         while self._open < self.workers and not self.out_of_budget:

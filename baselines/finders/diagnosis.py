@@ -57,9 +57,8 @@ def _position_bias(calls: list[Call], level: float, which: str = "") -> str | No
     if not calls or len(calls[0]) != 3:
         return None
     seconds = sum(call[2] for call in calls)
-    place, wins = (
-        ("second", seconds) if 2 * seconds > len(calls) else ("first", len(calls) - seconds)
-    )
+    place = "second" if 2 * seconds > len(calls) else "first"
+    wins = max(seconds, len(calls) - seconds)
     if wins < _MIN_POSITION_BIAS * len(calls) or _binomial_tail(wins, len(calls), 0.5) > level:
         return None
     return (

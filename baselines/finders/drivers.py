@@ -110,17 +110,17 @@ def run(kind: type[Search[T, Result]], arguments: dict[str, Any]) -> Result:
             while question := calls.next():
                 calls.report(question, calls.function, *question.items)
         else:
-            _run_on_threads(calls, calls.function)
+            _run_on_threads(calls)
     return calls.search.result()
 
 
-def _run_on_threads(calls: _Calls, function: Callable[..., Any]) -> None:
+def _run_on_threads(calls: _Calls) -> None:
     """Running calls are already paid for, so wait for them on any error but Ctrl-C."""
     pool, running = ThreadPoolExecutor(calls.search.workers), {}
     try:
         while True:
             while question := calls.next():
-                running[pool.submit(copy_context().run, function, *question.items)] = question
+                running[pool.submit(copy_context().run, calls.function, *question.items)] = question
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -171,7 +171,8 @@ def _bar(search: Search[Any, Any], wanted: bool) -> Iterator[Callable[[], None]]
             if time.monotonic() >= due:
                 left = search.count_contenders()
                 text = f"{search.queries:,} calls, {left:,} in question"
-                bar.update(task, completed=search.n - left * (not search.settled), description=text)
+                completed = search.n if search.settled else search.n - left
+                bar.update(task, completed=completed, description=text)
                 due = time.monotonic() + _BAR_SECONDS
 
         yield redraw

@@ -1,24 +1,12 @@
-"""Say why a search ended as it did, how its contenders stand, and what to try."""
+"""Describe how the contenders of an unsettled search stand, for its `reason`."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 from .judges.predictors import loser_first
 from .oracles import SKIP, TIE, Call, Verdict
-from .strategy import Obstacle
 
 _MAX_SHOWN = 8
-
-UNFINISHED = "the search has not run to its end", "carry it on, with resume= or its journal"
-
-
-def out_of_budget(otherwise: str) -> Obstacle:
-    return "the budget ran out", f"resume with max_queries= for more calls{otherwise}"
-
-
-def explained(obstacle: Obstacle, standings: str) -> str:
-    cause, advice = obstacle
-    return "; ".join(filter(None, [cause, standings, advice]))
 
 
 def duel_records(responses: list[Call], contenders: Sequence[int]) -> str:

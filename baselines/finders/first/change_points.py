@@ -43,9 +43,8 @@ class KnownRates:
         by_verdict = np.minimum(self._bets.payoffs(item), _CERTAIN_NATS).reshape(2, 2)
         if flagged is None:
             self._bets.note_lost_call(item)
-        self._payoffs[:, column] += (
-            by_verdict.min(1) if flagged is None else by_verdict[:, +flagged]
-        )
+        payoffs = by_verdict.min(1) if flagged is None else by_verdict[:, +flagged]
+        self._payoffs[:, column] += payoffs
         self._update()
 
     def _update(self) -> None:

@@ -136,9 +136,8 @@ class PairedBisection(Bisection):
         # Where skips reach an end of the items, one side of the likeliest place cannot be tried.
         if item not in bracket or low < 0 or high == self.n:
             return None
-        chance = masses @ np.clip(
-            (np.minimum(lows + sizes - 1, high) - np.maximum(lows - 1, low)) / sizes, 0, 1
-        )
+        overlaps = np.minimum(lows + sizes - 1, high) - np.maximum(lows - 1, low)
+        chance = masses @ np.clip(overlaps / sizes, 0, 1)
         if chance < _MIN_BRACKET_PROBABILITY:
             return None
         rates = self._model.rates[:, self._is_in][:, best]
@@ -158,10 +157,8 @@ class PairedBisection(Bisection):
         paired = np.zeros(len(self._lows))
         for (low, high), payoff in self._log_payoffs.items():
             paired += payoff * ((self._lows <= low) | (self._highs > high))
-        universal = super()._evidence(least=self._threshold)
-        return np.logaddexp(
-            math.log(_UNIVERSAL_WEIGHT) + universal, math.log1p(-_UNIVERSAL_WEIGHT) + paired
-        )
+        universal = math.log(_UNIVERSAL_WEIGHT) + super()._evidence(least=self._threshold)
+        return np.logaddexp(universal, math.log1p(-_UNIVERSAL_WEIGHT) + paired)
 
 
 def paired_payoffs(healthy: float, broken: float, stake: float) -> Floats:

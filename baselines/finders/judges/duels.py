@@ -148,9 +148,8 @@ class Duels(Dueling):
             self._set_aside.add(aside)
             self._waits_for.setdefault(kept, []).append(aside)
         for item in positions:
-            self._queue_penalties[item] += (
-                _TIE_NATS if verdict is TIE else _DUEL_NATS * (not self._has_p)
-            )
+            if verdict is TIE or not self._has_p:
+                self._queue_penalties[item] += _TIE_NATS if verdict is TIE else _DUEL_NATS
             self._rank(item)
         self.settled = len(self._still_in) == 1
 

@@ -175,10 +175,8 @@ class TopDuels(Dueling):
     def _queue(self, item: int) -> None:
         unproven = self._unproven.get(item)
         evidence = unproven.evidence + self._expected[item] if unproven else math.inf
-        if (
-            evidence < self._threshold
-            and (item, rival := self._rival(item)) not in self._stalemates
-        ):
+        rival = self._rival(item) if evidence < self._threshold else None
+        if rival is not None and (item, rival) not in self._stalemates:
             self._waiting.set(item, evidence + (self._duels[item][rival] / _DUELS_PER_TURN) ** 2)
         else:
             self._waiting.remove(item)
