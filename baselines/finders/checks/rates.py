@@ -72,7 +72,7 @@ def checked_rates(p: float | None, rates: Rates | None, n: int) -> tuple[list[fl
             f"rates: healthy must be under broken, got {highest} and {broken}; each is how often "
             "the check says True, so if True means a pass, negate the check"
         )
-    if (least := min(filter(None, [*each, broken]))) < checks.SMALLEST_PROBABILITY:
+    if (least := min(filter(None, [*each, broken]), default=1)) < checks.SMALLEST_PROBABILITY:
         raise ValueError(f"rates must be 0 or at least {checks.SMALLEST_PROBABILITY}, got {least}")
     return each[:n], broken
 
