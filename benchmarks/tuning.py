@@ -25,7 +25,7 @@ _STEPS, _SEED = 500_000, 100
 
 
 def efficiency(name: str, rate: float) -> float:
-    learner = partial(pkgutil.resolve_name(BUILT_IN[name]), rate=rate)
+    learner = partial(pkgutil.resolve_name(BUILT_IN[name]), learning_rate=rate)
     out = pages.ROOT / "runs" / "tuning" / f"{name}-{rate:g}"
     results = noisy_env.benchmark(learner, out, TIER_OF[name], 1, _STEPS, first_seed=_SEED)
     return sum(run.efficiency for run in results.runs) / len(results.runs)

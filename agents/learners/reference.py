@@ -21,6 +21,7 @@ from torch.nn.functional import one_hot
 
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal import checks
+from noisy_env._internal.aliases import accepts_released_keywords
 from noisy_env.envs.observations import TALLIES
 from noisy_env.problems import Problem
 
@@ -149,8 +150,9 @@ class ItemPolicy(ActorCriticPolicy):
         return torch.where(stop[:, 0] > 0.5, ask.shape[1] + answer.argmax(1), ask.argmax(1))
 
 
+@accepts_released_keywords
 def learn(
-    envs: NoisyVectorEnv, seed: int, steps: Sequence[int], rate: float = 3e-3
+    envs: NoisyVectorEnv, seed: int, steps: Sequence[int], learning_rate: float = 3e-3
 ) -> Iterator[PPO]:
     """Train an `ItemPolicy` from nothing, as a learner for `noisy_env.benchmark`.
 
@@ -158,7 +160,7 @@ def learn(
         envs: A vector env with no referee, whose `obs_type` is "tally" or "query_response".
         seed: For the weights, the actions and the env.
         steps: The counts of steps at which to yield the model.
-        rate: The learning rate at the start. It falls to 0.
+        learning_rate: Its value at the start. It falls to 0.
 
     Yields:
         The model, at each count.
@@ -171,7 +173,7 @@ def learn(
     model = PPO(
         ItemPolicy,
         SB3VecEnv(envs),
-        rate,
+        learning_rate,
         n_steps=32,
         batch_size=512,
         n_epochs=1,
@@ -190,6 +192,6 @@ def learn(
         while model.num_timesteps < goal:
             done = model.num_timesteps / steps[-1]
             model.policy.blind = float(np.interp(done, [0.15, 0.4], [1, 0.3]))
-            model.lr_schedule = ConstantSchedule(rate * (1 - done))
+            model.lr_schedule = ConstantSchedule(learning_rate * (1 - done))
             model.learn(model.n_steps * envs.num_envs, reset_num_timesteps=False)
         yield model

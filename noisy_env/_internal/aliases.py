@@ -1,13 +1,15 @@
-"""Other names for our modules. Each alias imports as the very module that it stands for."""
+"""Other names for our modules and arguments. An alias imports as the very module it stands for."""
 
 import sys
-from functools import partial
+from collections.abc import Callable
+from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
+from typing import Any, ParamSpec, TypeVar
 
 # Other projects have these names too, so ours are loaded as noisy_env.agents and so on.
 SHORT_NAMES = ("agents", "baselines")
@@ -27,8 +29,22 @@ RELEASED_PATHS = {
     "baselines.progress": "baselines.finders",
     "baselines.search": "baselines.finders",
 }
+RELEASED_KEYWORDS = {"rate": "learning_rate"}
 
 _NOISY_ENV = Path(__file__).parents[1]
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+def accepts_released_keywords(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Let callers go on using the old names of a function's renamed arguments."""
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> _T:
+        renamed = {new: kwargs.pop(old) for old, new in RELEASED_KEYWORDS.items() if old in kwargs}
+        return function(*args, **kwargs, **renamed)
+
+    return call
 
 
 def give_short_name(name: str) -> None:

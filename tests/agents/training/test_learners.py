@@ -48,7 +48,7 @@ def test_answers_that_name_no_item_have_a_head_of_their_own():
 
 def test_the_reference_learner_learns_from_the_reward_alone():
     env = gym.make("NoisyOR-Easy-v0")
-    models = reference.learn(gym.make_vec(env.spec.id, 64), 0, [2048, 150_000], rate=0.01)
+    models = reference.learn(gym.make_vec(env.spec.id, 64), 0, [2048, 150_000], learning_rate=0.01)
     before, after = (noisy_env.evaluate(model, env, 100, force=True).efficiency for model in models)
     assert before < 0.15 < 0.5 < after
 
@@ -67,6 +67,21 @@ def test_the_reference_learner_learns_from_the_reward_alone():
 def test_a_learner_keeps_to_its_steps(learner, task):
     envs = gym.make_vec(task, 64)
     assert [envs.total_steps for _ in learner(envs, 0, [2048, 4096])] == [2048, 4096]
+
+
+@pytest.mark.parametrize(
+    "learner", [reference.learn, stock.ppo, stock.a2c, stock.dqn, stock.recurrent_ppo]
+)
+def test_the_learning_rate_is_taken_by_position_and_under_both_its_names(learner):
+    given = gym.make_vec("NoisyOR-Easy-v0", 64), 0, [1]
+    for (model,) in (
+        learner(*given, 0.25),
+        learner(*given, rate=0.25),
+        learner(*given, learning_rate=0.25),
+    ):
+        assert model.learning_rate == model.lr_schedule(1) == 0.25
+    with pytest.raises(TypeError, match=r"multiple values.*learning_rate"):
+        learner(*given, rate=0.25, learning_rate=0.5)
 
 
 def test_a_saved_reference_model_acts_alike(tmp_path):
