@@ -32,7 +32,7 @@ def plot(
     file = ResultsFile.read(results)
     if not file.rows:
         raise ValueError(f"{results} holds no results")
-    if file.lines.torn_at is not None:
+    if file.lines.partial_line_at is not None:
         tell(f"noisy-env: warning: the last line of {results} is cut short and is left out")
     limit = _MAX_PANELS_PER_AXIS if x is None else _MAX_PANELS_WITH_X
     panels = []

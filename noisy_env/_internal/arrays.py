@@ -1,4 +1,4 @@
-"""Names for the kinds of array that signatures share."""
+"""Type aliases for arrays."""
 
 from typing import Any, TypeVar
 
@@ -9,9 +9,9 @@ Action = int | np.integer | NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
-# Places in another array, such as the episodes of a batch.
+# Indices into another array, such as the episodes of a batch.
 Rows = NDArray[np.intp]
-# For each place in a query, the item that stands there in each of many queries.
+# A batch of queries: one array of item indices for each position in a query.
 Items = tuple[Rows, ...]
 # Hidden inputs, or observations. Their dtype is up to the problem, or to the observation type.
 Inputs = NDArray[Any]
@@ -22,6 +22,6 @@ Observation = Observations | Any
 # A referee's observations.
 Views = NDArray[np.float32]
 
-# For formulas that serve one value and an array of them alike, and give back the same kind.
+# For formulas that take a scalar or an array, and return the same type.
 Index = TypeVar("Index", int, Rows)
 Real = TypeVar("Real", float, Floats)

@@ -65,7 +65,7 @@ def non_negative(name: str, value: object) -> float:
 
 
 def flag(name: str, value: object) -> bool:
-    """Return `value` as a bool. By truth value, "no" would count as yes."""
+    """Return `value` as a bool. Truthiness is not enough: "no" would count as True."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {reprlib.repr(value)}")
     return bool(value)
@@ -83,7 +83,7 @@ def one_of(name: str, value: object, known: Iterable[str]) -> str:
 
 
 def reset_options(options: dict[str, Any] | None, known: Iterable[str]) -> dict[str, Any]:
-    """Return the options of a reset, refusing a key that seems meant for us and is not ours.
+    """Return the options of a reset, and refuse a key that looks like a mistyped option of ours.
 
     Other keys are for wrappers, such as Minari's "minari_autoseed".
     """
@@ -92,11 +92,11 @@ def reset_options(options: dict[str, Any] | None, known: Iterable[str]) -> dict[
     if not isinstance(options, dict):
         raise TypeError(f"options must be a dict or None, got {reprlib.repr(options)}")
     for key in options:
-        if key not in known and _seems_ours(str(key).lower(), known):
+        if key not in known and _looks_like_a_typo(str(key).lower(), known):
             one_of("reset option", key, known)
     return options
 
 
-def _seems_ours(key: str, known: Iterable[str]) -> bool:
+def _looks_like_a_typo(key: str, known: Iterable[str]) -> bool:
     likely = [*known, "input", "noise", "true_p", "delta", "mask"]
     return len(key) <= 2 or bool(difflib.get_close_matches(key, likely, cutoff=0.7))

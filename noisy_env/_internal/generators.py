@@ -1,4 +1,4 @@
-"""Stable-Baselines3 draws from the global random generators. Lend them, and put them back."""
+"""Seed and restore the global random generators, which Stable-Baselines3 draws from."""
 
 import random
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 
 @contextmanager
 def global_generators(seed: int | None = None) -> Iterator[None]:
-    """Python's, NumPy's and, if it is loaded, torch's. `seed` must be under 2**32."""
+    """Restore those of Python, NumPy and, if loaded, torch on exit. `seed` must be under 2**32."""
     with ExitStack() as restore:
         restore.callback(random.setstate, random.getstate())
         restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002

@@ -1,19 +1,19 @@
-"""Whether a shortcut that a class offers still speaks for an object, or was overridden."""
+"""Detect overrides that make an inherited fast path wrong."""
 
 from collections.abc import Iterable
 
 
-def is_inherited_safely(thing: object, shortcut: str, others: Iterable[str]) -> bool:
-    """Whether `thing` has `shortcut`, and none of `others` was replaced since it was written.
+def is_inherited_safely(thing: object, fast_path: str, others: Iterable[str]) -> bool:
+    """Whether `thing` has `fast_path`, and no subclass of its owner overrides any of `others`.
 
     An attribute that only `__getattr__` supplies belongs to another object, and does not count.
     """
     own = {name for name, value in getattr(thing, "__dict__", {}).items() if callable(value)}
-    layers = map(vars, (thing if isinstance(thing, type) else type(thing)).__mro__)
-    for layer in layers if isinstance(thing, type) else [own, *layers]:
-        if shortcut in layer:
+    namespaces = map(vars, (thing if isinstance(thing, type) else type(thing)).__mro__)
+    for namespace in namespaces if isinstance(thing, type) else [own, *namespaces]:
+        if fast_path in namespace:
             return True
-        if any(name in layer for name in others):
+        if any(name in namespace for name in others):
             return False
     return False
 

@@ -1,4 +1,4 @@
-"""The bar that long work shows."""
+"""The progress bar."""
 
 import sys
 

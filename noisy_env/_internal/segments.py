@@ -22,7 +22,7 @@ class Segments:
         return np.repeat(per_run, self.lengths)
 
     def places(self) -> NDArray[np.intp]:
-        """Each entry's place in its run, from 0."""
+        """Each entry's index in its run, from 0."""
         return np.arange(self.lengths.sum()) - self.spread(self.starts)
 
     def sum(self, values: NDArray[Number]) -> NDArray[Number]:

@@ -1,1 +1,1 @@
-"""Files that must outlive a kill, a full disk, an editor and a second process."""
+"""File helpers that survive a crash, a full disk, a manual edit and a second process."""

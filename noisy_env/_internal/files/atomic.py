@@ -1,4 +1,4 @@
-"""Replace a file so that a kill, a power cut or a full disk leaves its old content or its new."""
+"""Atomic writes: a crash, a power cut or a full disk leaves the old content or the new."""
 
 import os
 import shutil

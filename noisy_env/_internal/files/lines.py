@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+# UTF-32's little-endian byte-order mark starts with UTF-16's, so it comes first.
+_BOM_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 @dataclass
@@ -20,18 +20,18 @@ class JsonLines:
     path: Path
     lines: list[str] = field(default_factory=list)
     encoding: str = "utf-8"
-    # Where a last line starts that a kill cut short, in bytes.
-    torn_at: int | None = None
+    # The byte offset of a last line that a crash cut short.
+    partial_line_at: int | None = None
     ends_mid_line: bool = False
 
     @classmethod
     def read(cls, path: Path, starts: Sequence[str], edited: bool = False) -> "JsonLines":
-        """Never writes. Only a line that begins like one of `starts` can be ours, and torn.
+        """Read the file, and skip a partial last line if it begins like one of `starts`.
 
-        If `edited`, so can one after which an editor has added line ends, unless it is closed.
+        If `edited`, blank lines may follow it, and a line that ends in "}" is never skipped.
         """
         content = path.read_bytes()
-        marked = (name for name in _MARKED_ENCODINGS if content.startswith("\ufeff".encode(name)))
+        marked = (name for name in _BOM_ENCODINGS if content.startswith("\ufeff".encode(name)))
         encoding = next(marked, None) or json.detect_encoding(content)
         try:
             text = codecs.getincrementaldecoder(encoding)().decode(content)
@@ -43,8 +43,9 @@ class JsonLines:
         last = len(lines) - 1
         while edited and last and not lines[last].strip():
             last -= 1
-        if _is_torn(line := lines[last].rstrip(), starts) and not (edited and line.endswith("}")):
-            file.torn_at = len(text[: text.rindex(lines[last])].encode(encoding))
+        line = lines[last].rstrip()
+        if _is_partial(line, starts) and not (edited and line.endswith("}")):
+            file.partial_line_at = len(text[: text.rindex(lines[last])].encode(encoding))
             file.ends_mid_line = False
             del lines[last:]
         elif len(text.encode(encoding)) < len(content):
@@ -64,12 +65,12 @@ class JsonLines:
                     ) from None
 
     def open(self) -> BinaryIO:
-        """Open the file for `write`, with a torn last line dropped."""
+        """Open the file for `write`, and drop a partial last line."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         file = self.path.open("ab")
-        if self.torn_at is not None:
-            file.truncate(self.torn_at)
-        self.torn_at = None
+        if self.partial_line_at is not None:
+            file.truncate(self.partial_line_at)
+        self.partial_line_at = None
         return file
 
     def write(self, file: BinaryIO, value: object) -> None:
@@ -77,12 +78,13 @@ class JsonLines:
 
     def write_text(self, file: BinaryIO, line: str) -> None:
         """Add a line that is JSON already."""
-        file.write(("\n" * self.ends_mid_line + line + "\n").encode(self.encoding))
+        text = f"\n{line}\n" if self.ends_mid_line else f"{line}\n"
+        file.write(text.encode(self.encoding))
         file.flush()
         self.ends_mid_line = False
 
 
-def _is_torn(line: str, starts: Sequence[str]) -> bool:
+def _is_partial(line: str, starts: Sequence[str]) -> bool:
     if not line or not any(start.startswith(line[: len(start)]) for start in starts):
         return False
     try:
