@@ -1,13 +1,17 @@
 """Call a function on many tasks at once, on local processes or a Dask cluster."""
 
+import logging
 import os
+import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, as_completed
 from contextlib import ExitStack, closing
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import cloudpickle
 
 from noisy_env._internal import checks, extras
 
@@ -17,7 +21,7 @@ Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.3
 _DIED = "a worker process died, perhaps for lack of memory"
-# Each job has a core, so a library's own threads would only fight for them.
+# There is one worker per core, so BLAS threads would only compete.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # Tasks on a Dask worker's threads would share a user's module, stdout and the global generators.
 ONE_AT_A_TIME = threading.Lock()
@@ -29,9 +33,12 @@ def checked_jobs(jobs: int | None) -> int | None:
 
 def on_processes(
     work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
-) -> Generator[tuple[Task, Result], None, None]:
-    """Yield each task as it finishes, with its result. No `jobs` is one a core."""
-    if (jobs := _count(jobs, tasks)) < 2:
+) -> Generator[tuple[Task, Result | str], None, None]:
+    """Yield each task as it finishes, with its result, or with why a worker could not load it.
+
+    If `jobs` is None, there is one worker per core.
+    """
+    if (jobs := _worker_count(jobs, tasks)) < 2:
         return ((task, work(task)) for task in tasks)
     return _on_a_pool(work, tasks, jobs)
 
@@ -39,13 +46,13 @@ def on_processes(
 def map_surviving_crashes(
     work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
 ) -> Generator[tuple[Task, Result | str], None, None]:
-    """As `on_processes`, but a task that kills its worker has that news for its result."""
+    """Like `on_processes`, but if a worker crashes, its task yields an error message."""
     left, suspects = list(tasks), 0
     while left:
-        # A death ends the whole pool, so each task that was running is then tried alone.
+        # A crash breaks the whole pool, so each task that was running is retried alone.
         batch, suspects = left[:1] if suspects else left[:], max(0, suspects - 1)
         try:
-            with closing(_on_a_pool(work, batch, _count(jobs, batch))) as ended:
+            with closing(_on_a_pool(work, batch, _worker_count(jobs, batch))) as ended:
                 for task, result in ended:
                     left.remove(task)
                     yield task, result
@@ -53,20 +60,37 @@ def map_surviving_crashes(
             if len(batch) == 1:
                 yield left.pop(0), _DIED
             else:
-                suspects = _count(jobs, batch)
+                suspects = _worker_count(jobs, batch)
 
 
-def _count(jobs: int | None, tasks: Sequence[object]) -> int:
+def _worker_count(jobs: int | None, tasks: Sequence[object]) -> int:
     from joblib.externals import loky
 
     return min(jobs or loky.cpu_count(), len(tasks))
 
 
+def _pickled(value: object) -> bytes:
+    """Loky and Dask report a failed unpickling as a crash, so we send bytes and load them."""
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise TypeError(f"cannot send the learner or policy to a worker: {error}") from error
+
+
+def _load_and_call(work: bytes, task: bytes) -> Any:
+    try:
+        function, argument = pickle.loads(work), pickle.loads(task)
+    except (Exception, SystemExit) as error:
+        return f"a worker could not unpickle its task: {type(error).__name__}: {error}"
+    return function(argument)
+
+
 def _on_a_pool(
     work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int
-) -> Generator[tuple[Task, Result], None, None]:
+) -> Generator[tuple[Task, Result | str], None, None]:
     from joblib.externals import loky
 
+    call = _load_and_call, _pickled(work)
     # Loky starts new interpreters. A fork could copy a lock that another thread holds.
     pool = loky.ProcessPoolExecutor(
         jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
@@ -74,11 +98,12 @@ def _on_a_pool(
     futures = {}
     try:
         with ExitStack() as starting:
-            # Ctrl-C reaches the whole process group. Workers that start now leave it to us.
+            # Ctrl-C reaches the whole process group. New workers inherit SIG_IGN.
             if threading.current_thread() is threading.main_thread():
                 handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
                 starting.callback(signal.signal, signal.SIGINT, handler)
-            futures = {pool.submit(work, task): task for task in tasks}
+            for task in tasks:
+                futures[pool.submit(*call, _pickled(task))] = task
         yield from ((futures[future], future.result()) for future in as_completed(futures))
     except BrokenExecutor as error:
         raise ChildProcessError(f"{_DIED}; what was finished is saved") from error
@@ -89,7 +114,7 @@ def _on_a_pool(
 
 def _start_worker(parent: int) -> None:
     """Exit once the parent is gone, as after kill -9."""
-    # Loky replaces a worker that has grown, and the new one has not inherited this.
+    # Loky replaces a worker whose memory has grown, and the new one does not inherit SIG_IGN.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -97,7 +122,7 @@ def _start_worker(parent: int) -> None:
             time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
-    # On Windows a launcher may stand in between, and then there is nothing to watch.
+    # On Windows the parent process may be a launcher, so its id tells us nothing.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -105,18 +130,29 @@ def _start_worker(parent: int) -> None:
 def on_a_cluster(
     work: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str
 ) -> Generator[tuple[Task, Result | str], None, None]:
-    """As `on_processes`, but a task whose worker dies has that news for its result."""
+    """Like `map_surviving_crashes`, on the workers of a Dask scheduler."""
     extras.require("cluster")
     import distributed
 
-    with distributed.Client(scheduler, timeout=_CONNECT_SECONDS) as client:
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            raise OSError(f"the scheduler at {scheduler} has no workers") from None
-        futures = {client.submit(work, task, pure=False): task for task in tasks}
-        for future in distributed.as_completed(futures):
+    call = _load_and_call, _pickled(work)
+    logging.getLogger("distributed.client").addFilter(_is_not_a_cancelled_reconnect)
+    try:
+        with distributed.Client(scheduler, timeout=_CONNECT_SECONDS) as client:
             try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker:
-                yield futures[future], _DIED
+                client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            except distributed.TimeoutError:  # Not the builtin, before Python 3.11.
+                raise OSError(f"the scheduler at {scheduler} has no workers") from None
+            futures = {client.submit(*call, _pickled(task), pure=False): task for task in tasks}
+            for future in distributed.as_completed(futures):
+                try:
+                    yield futures[future], future.result()
+                except distributed.KilledWorker:
+                    yield futures[future], _DIED
+    except (CancelledError, distributed.TimeoutError, distributed.comm.CommClosedError) as error:
+        message = f"no connection to the scheduler at {scheduler}; what was finished is saved"
+        raise ConnectionError(message) from error
+
+
+def _is_not_a_cancelled_reconnect(record: logging.LogRecord) -> bool:
+    """Dask logs a long traceback when a client is closed while it tries to reconnect."""
+    return type(record.msg).__name__ != "CancelledError"

@@ -1,13 +1,19 @@
 import os
 import signal
+import subprocess
 import sys
+import threading
 import time
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from noisy_env._internal.workers import on_processes
-from tests.support import run_python
+import noisy_env
+from noisy_env._internal import workers
+from noisy_env._internal.workers import on_a_cluster, on_processes
+from tests.support import run_python, wait_for
 
 MARKS = []
 
@@ -72,3 +78,90 @@ def test_a_result_comes_before_the_others_end_and_a_death_is_told(tmp_path):
     (tmp_path / "die").touch()
     with pytest.raises(ChildProcessError, match="a worker process died"):
         next(finished)
+
+
+class FailsToLoad:
+    """Pickles here, and fails when a worker unpickles it."""
+
+    def __init__(self, *call):
+        self.call = call
+
+    def __reduce__(self):
+        return self.call[0], self.call[1:]
+
+    def __call__(self, envs, seed, steps):
+        raise AssertionError
+
+
+LOAD_FAILURES = [
+    (FailsToLoad(__import__, "only_here"), "ModuleNotFoundError: No module named 'only_here'"),
+    (FailsToLoad(sys.exit, "bad flags"), "SystemExit: bad flags"),
+]
+
+
+@pytest.mark.parametrize(("learner", "cause"), LOAD_FAILURES)
+def test_a_learner_that_a_worker_cannot_unpickle_gives_the_cause(tmp_path, learner, cause):
+    (run,) = noisy_env.benchmark(learner, tmp_path, "NoisyOR-Easy-v0", 1, 8192, jobs=2).runs
+    assert cause in run.failure
+
+
+def assert_only_the_bad_tasks_fail(map_tasks):
+    results = dict(map_tasks(abs, [*dict(LOAD_FAILURES), -1]))
+    assert results[-1] == 1
+    assert all(cause in results[task] for task, cause in LOAD_FAILURES)
+
+
+def test_a_task_that_a_worker_cannot_unpickle_fails_alone():
+    assert_only_the_bad_tasks_fail(partial(on_processes, jobs=2))
+
+
+def test_what_cannot_be_pickled_is_refused_with_the_cause():
+    with pytest.raises(TypeError, match=r"cannot send .* cannot pickle '_thread.lock'"):
+        list(on_processes(partial(print, threading.Lock()), range(2), 2))
+
+
+SCHEDULER = """
+import sys
+from distributed import LocalCluster
+local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+with LocalCluster(n_workers=int(sys.argv[1]), threads_per_worker=2, processes=False, **local) as c:
+    open(sys.argv[2], "w").write(c.scheduler_address + "\\n")
+    sys.stdin.read()
+"""
+
+
+@pytest.fixture
+def scheduler(request, tmp_path, monkeypatch):
+    """The process and address of a Dask scheduler that has `request.param` workers."""
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 3)
+    file = tmp_path / "address"
+    command = [sys.executable, "-c", SCHEDULER, str(request.param), file]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+        try:
+            wait_for(lambda: file.exists() and file.read_text().endswith("\n"), process)
+            yield process, file.read_text().strip()
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("scheduler", [1], indirect=True)
+def test_a_task_that_a_cluster_cannot_unpickle_fails_alone(scheduler):
+    assert_only_the_bad_tasks_fail(partial(on_a_cluster, scheduler=scheduler[1]))
+
+
+@pytest.mark.parametrize("scheduler", [0], indirect=True)
+def test_a_scheduler_with_no_workers_gives_a_clear_error(scheduler):
+    with pytest.raises(OSError, match=f"the scheduler at {scheduler[1]} has no workers"):
+        list(on_a_cluster(abs, [1], scheduler[1]))
+
+
+@pytest.mark.parametrize("scheduler", [1], indirect=True)
+def test_a_scheduler_that_dies_gives_a_clear_error(scheduler, caplog):
+    process, address = scheduler
+    with closing(on_a_cluster(time.sleep, [0, 600], address)) as finished:
+        assert next(finished) == (0, None)
+        process.kill()
+        with pytest.raises(ConnectionError, match=f"no connection to the scheduler at {address}"):
+            next(finished)
+    assert "Traceback" not in caplog.text
