@@ -16,10 +16,9 @@ settings.load_profile("seeded")
 collect_ignore = [] if extras.installed("train") else ["agents/training", "libraries"]
 
 
-def pytest_configure(config):
+def pytest_configure():
     # For the workers, which start later: BLAS threads that share cores spend their time waiting.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    config.addinivalue_line("markers", "needs(*modules): skip unless these can be imported")
 
 
 def pytest_runtest_setup(item):

@@ -3,13 +3,20 @@
 import doctest
 import inspect
 import re
+import subprocess
+import sys
+import textwrap
+from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
+from pathlib import Path
+from types import FunctionType
 
 import pytest
 
 from noisy_env._internal import extras
 
+ROOT = Path(__file__).parents[1]
 PACKAGES = (
     "noisy_env",
     "noisy_env.agents",
@@ -27,6 +34,8 @@ OTHERS = {
     "noisy_env.policies.plans": ("Each", "First"),
     "noisy_env.theory.stopping_rules": ("Vote", "Walk"),
 }
+# The constructor of a private class, and other special methods.
+NOT_PUBLIC = r"`(_\w+\.__init__|\w+\.__(?!init__)\w+)`"
 NEED_TORCH = {"noisy_env.agents.SB3VecEnv", "noisy_env.agents.train"}
 
 
@@ -52,107 +61,81 @@ def public():
 PUBLIC = public()
 
 
-def section(doc, title):
-    match = re.search(rf"^{title}:\n((?:    .*\n|\n)+)", inspect.cleandoc(doc) + "\n", re.M)
-    return match[1].strip("\n") if match else ""
+def with_bases(things):
+    """A class inherits public methods from our private classes too."""
+    found = (one for thing in things for one in getattr(thing, "__mro__", [thing]))
+    return list(dict.fromkeys(filter(is_ours, found)))
 
 
-def described(doc, title):
-    return re.findall(r"^    \*{0,2}(\w+): \S", section(doc, title), re.M)
-
-
-def gaps_in_arguments(doc, function):
-    taken = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
-    listed = described(doc, "Args")
-    return [f"Args has {listed} for {taken}"] * (sorted(listed) != sorted(taken))
-
-
-def gaps_in_function(function, doc):
-    if not doc:
-        return ["no docstring"]
-    returns = inspect.signature(function).return_annotation not in (None, "None")
-    is_silent = returns and not (section(doc, "Returns") or section(doc, "Yields"))
-    return gaps_in_arguments(doc, function) + ["no Returns"] * is_silent
-
-
-def gaps_in_class(kind):
-    """An override may leave its docstring to a base class of ours."""
-    doc, bases = vars(kind).get("__doc__"), list(filter(is_ours, kind.__mro__))
+def undocumented(thing):
+    """Pydoclint skips what has no docstring, and does not see inherited fields."""
     # Dataclasses and named tuples make one up from their signature.
-    if not doc or doc.startswith(f"{kind.__name__}("):
-        return ["no docstring"]
-    gaps = []
-    if fields := getattr(kind, "_fields", None) or getattr(kind, "__dataclass_fields__", None):
-        listed = {name for base in bases for name in described(base.__doc__ or "", "Attributes")}
-        gaps += [f"Attributes lacks {one}" for one in fields if one[0] != "_" and one not in listed]
-    elif is_ours(kind.__init__):
-        gaps += gaps_in_arguments(doc, kind.__init__)
-    for name in sorted({name for base in bases for name in vars(base) if name[0] != "_"}):
-        member, *_ = versions = [vars(base)[name] for base in bases if name in vars(base)]
-        doc = next(filter(None, (getattr(one, "__func__", one).__doc__ for one in versions)), None)
-        if isinstance(member, property | cached_property):
-            gaps += [f"{name}: no docstring"] * (not doc)
-        elif inspect.isfunction(member := getattr(member, "__func__", member)):
-            gaps += [f"{name}: {gap}" for gap in gaps_in_function(member, doc)]
-    return gaps
+    if not thing.__doc__ or thing.__doc__.startswith(f"{thing.__name__}("):
+        return [thing.__name__]
+    fields = getattr(thing, "_fields", None) or getattr(thing, "__dataclass_fields__", ())
+    documented = dict.fromkeys(fields, False)
+    for base in with_bases([thing]) if inspect.isclass(thing) else []:
+        documented |= dict.fromkeys(re.findall(r"^ +(\w+): \S", base.__doc__ or "", re.M), True)
+        for name, member in vars(base).items():
+            member = getattr(member, "__func__", member)
+            if isinstance(member, FunctionType | property | cached_property):
+                documented[name] = documented.get(name) or member.__doc__
+    return [name for name, doc in documented.items() if not doc and name[0] != "_"]
 
 
-def gaps_in(thing):
-    if inspect.ismodule(thing):
-        return ["no docstring"] * (not thing.__doc__)
-    if inspect.isclass(thing):
-        return gaps_in_class(thing)
-    return gaps_in_function(thing, thing.__doc__)
+def pydoclint(things, folder):
+    for thing in things:
+        # Pydoclint would ask for a Returns section on a cached property.
+        source = textwrap.dedent(inspect.getsource(thing)).replace("@cached_property", "@property")
+        (folder / f"{thing.__module__}.{thing.__name__}.py").write_text(source, "utf-8")
+    code = "from pydoclint.main import main; main()"
+    command = [sys.executable, "-c", code, "--config", ROOT / "pyproject.toml", folder]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8")
+    complaints = re.findall(r"DOC\d+: .*", done.stdout + done.stderr)
+    assert complaints or not done.returncode, done.stderr
+    return [line for line in complaints if not re.search(NOT_PUBLIC, line)]
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_all_that_is_public_is_described(name):
-    assert gaps_in(PUBLIC[name]) == []
+def test_all_that_is_public_has_a_docstring(name):
+    assert undocumented(PUBLIC[name]) == []
 
 
-@pytest.mark.parametrize(
-    ("doc", "gaps"),
-    [
-        (None, ["no docstring"]),
-        ("Double.\n\nReturns:\n    Twice it.", ["Args has [] for ['x']"]),
-        ("Double.\n\nArgs:\n    x:\n\nReturns:\n    Twice it.", ["Args has [] for ['x']"]),
-        ("Double.\n\nArgs:\n    y: Any.\n\nReturns:\n    Twice it.", ["Args has ['y'] for ['x']"]),
-        ("Double.\n\nArgs:\n    x: Any.", ["no Returns"]),
-        ("Double.\n\nArgs:\n    x: Any.\n\nReturns:\n    Twice it.", []),
-    ],
-)
-def test_a_gap_is_seen_in_a_function_and_in_a_method(doc, gaps):
-    def double(x: int) -> int:
-        return 2 * x
-
-    double.__doc__ = doc
-    kind = type("Doubler", (), {"__module__": "noisy_env", "__doc__": "Doubles.", "twice": double})
-    assert gaps_in(double) == gaps
-    assert gaps_in(kind) == [f"twice: {gap}" for gap in gaps]
+@pytest.mark.needs("pydoclint")
+def test_public_docstrings_are_complete(tmp_path):
+    complaints = pydoclint(with_bases(PUBLIC.values()), tmp_path)
+    assert not complaints, "\n".join(complaints)
 
 
-def examples():
-    """Those of the public things, and of the base classes from which they inherit methods."""
-    things = [one for thing in PUBLIC.values() for one in getattr(thing, "__mro__", [thing])]
-    found = {}
-    for thing in things:
-        if inspect.ismodule(thing):
-            tests = doctest.DocTestFinder(recurse=False).find(thing)
-        else:
-            name = f"{thing.__module__}.{thing.__name__}"
-            tests = doctest.DocTestFinder().find(thing, name) if is_ours(thing) else []
-        found |= {test.name: test for test in tests if test.examples}
-    return found
+@pytest.mark.needs("pydoclint")
+def test_gaps_are_seen(tmp_path):
+    @dataclass
+    class Doubler:
+        """Doubles."""
+
+        factor: int
+
+        def twice(self, x: int) -> int:
+            """Double."""
+
+        def silent(self): ...
+
+    complaints = pydoclint([Doubler], tmp_path)
+    assert {"DOC101", "DOC201"} <= {line[:6] for line in complaints}
+    Doubler.__module__ = "noisy_env"
+    assert undocumented(Doubler) == ["factor", "silent"]
 
 
-EXAMPLES = examples()
+EXAMPLES = {
+    test.name: test
+    for thing in [*map(import_module, PACKAGES), *with_bases(PUBLIC.values())]
+    for test in doctest.DocTestFinder(recurse=not inspect.ismodule(thing)).find(thing)
+    if test.examples
+}
 
 
 @pytest.mark.usefixtures("registries")
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    report = []
-    failed, tried = doctest.DocTestRunner(verbose=False).run(EXAMPLES[name], out=report.append)
-    assert tried
-    assert not failed, "".join(report)
+    assert not doctest.DocTestRunner(verbose=False).run(EXAMPLES[name]).failed
