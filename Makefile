@@ -2,13 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORE := .venv/.core
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-# The tests that say most about each package for the time that they take.
-QUICK := tests/noisy_env/envs tests/noisy_env/theory tests/noisy_env/scoring/test_scoring.py \
-	tests/baselines/test_paper.py tests/baselines/finders/test_search.py tests/agents/tasks \
-	tests/noisy_cli/test_mistakes.py tests/test_architecture.py tests/test_released_episodes.py
-
-.PHONY: setup demo quick test lint docs bench figures
+.PHONY: setup demo test test-slow test-all lint docs bench figures
 
 setup: $(INSTALLED)
 
@@ -21,6 +17,8 @@ $(CORE): pyproject.toml constraints.txt | $(BIN)/python
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[train,plot,cluster,record,libraries,judges,test,docs,dev]"
+# pydoclint needs this fork, whose files tyro's docstring-parser overwrites if it comes second.
+	$(BIN)/python -m pip install --quiet -c constraints.txt --force-reinstall --no-deps docstring-parser-fork
 	touch $@ $(CORE)
 
 demo: $(CORE)
@@ -30,11 +28,14 @@ demo: $(CORE)
 	@echo
 	@$(BIN)/noisy-env evaluate NoisySearch-v0
 
-quick: setup
-	$(BIN)/python -m pytest --quiet $(QUICK)
-
 test: setup
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: setup
+	$(PYTEST) -m slow
+
+test-all: setup
+	$(PYTEST)
 
 lint: setup
 	$(BIN)/ruff check .
