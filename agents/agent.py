@@ -19,8 +19,8 @@ from .forward import Array, Forward, Weights
 if TYPE_CHECKING:
     from torch.nn import Module
 
-# Larger passes fall out of the processor's cache.
-_MOST_ROWS, _MOST_CELLS = 512, 32_768
+# Larger batches do not fit in the CPU cache.
+_MAX_ROWS, _MAX_CELLS = 512, 32_768
 
 
 class StoredNetwork:
@@ -61,7 +61,7 @@ class Agent(BasePolicy):
 
     @property
     def network(self) -> "Module":
-        """The torch module. Once it has been asked for it is what plays, so changes to it count.
+        """The torch module. After the first access the agent plays with it, so edits take effect.
 
         It needs the `train` extra.
         """
@@ -99,7 +99,7 @@ class Agent(BasePolicy):
         order = problem.draw_orders(self.rng, count)
         queries, self._signs = problem.relabel_queries(order)
         answers = problem.num_queries + problem.relabel_answers(order)
-        # What each action of the shuffled view is in the env.
+        # Maps each action on the shuffled items to the env's action.
         self._actions = np.concatenate([queries, answers], axis=1)
 
     def act_batch(self, obs: Observations, episodes: Rows, masks: Masks | None = None) -> Counts:
@@ -116,18 +116,16 @@ class Agent(BasePolicy):
         Raises:
             ValueError: The observations are not tallies of this problem.
         """
-        if np.shape(obs)[1:] != (length := TALLIES + self.settings.problem.num_queries,):
-            raise ValueError(
-                f"obs must be a tally of length {length}, got shape {np.shape(obs)[1:]}"
-            )
+        shape, num_queries = np.shape(obs)[1:], self.settings.problem.num_queries
+        if shape != (length := TALLIES + num_queries,):
+            raise ValueError(f"obs must be a tally of length {length}, got shape {shape}")
         actions = self._actions[episodes]
         view = np.array(obs, np.float32)
-        queries = actions[:, : self.settings.problem.num_queries]
-        tallies = np.take_along_axis(view[:, TALLIES:], queries, 1)
+        tallies = np.take_along_axis(view[:, TALLIES:], actions[:, :num_queries], 1)
         view[:, TALLIES:] = tallies * self._signs[episodes]
-        size = min(_MOST_ROWS, math.ceil(_MOST_CELLS / view.shape[1]))
-        passes = np.split(view, range(size, len(view), size))
-        cumulative = np.exp(np.hstack([self._log_probs(rows) for rows in passes])).cumsum(axis=0)
+        size = min(_MAX_ROWS, math.ceil(_MAX_CELLS / view.shape[1]))
+        chunks = np.split(view, range(size, len(view), size))
+        cumulative = np.exp(np.hstack([self._log_probs(rows) for rows in chunks])).cumsum(axis=0)
         draws = self.rng.random(len(view)) * cumulative[-1]
         return actions[np.arange(len(view)), (cumulative[:-1] <= draws).sum(axis=0)]
 

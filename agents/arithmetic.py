@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Rows
 
-# In training, a torch tensor stands in for it wherever weights have had a part.
+# In training, anything computed from the weights is a torch tensor instead.
 Array = NDArray[np.float32]
 
 

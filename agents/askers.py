@@ -66,17 +66,17 @@ class Shortlist:
         # A spare slot repeats the last one.
         slots = np.where(np.arange(self.leaders + 1) < still_in, slots, last[:, None])
         shares = evidence[rows, slots]
-        of_slots = [
+        per_slot = [
             shares,
             (shares - shares[:, :1]) * (self._steps / 2),
             (1 - shares) * (self._steps / 3),
-            # Stochastic rounding can send a loser back to just beside an item that has not played.
+            # Tells an unqueried item from a loser that stochastic rounding has left near zero.
             np.sign(shares),
         ]
         leader_odds = shares[:, :1] * self._threshold + math.log(self.n)
         crowd, rest = np.log(np.maximum(still_in, 1)), views[:, self.n :].sum(axis=1, keepdims=True)
         features = np.empty((len(views), self.num_features), np.float32)
-        features[:, :-3] = np.tanh(np.hstack([*of_slots, leader_odds / 4, crowd / 3, rest]))
+        features[:, :-3] = np.tanh(np.hstack([*per_slot, leader_odds / 4, crowd / 3, rest]))
         features[:, -3:] = self.constants
         return slots, features
 
@@ -129,8 +129,8 @@ class NetworkAsker:
         self._shortlist = shortlist
         widths = (shortlist.num_features, *HIDDEN_WIDTHS, len(shortlist.choices))
         self._layers = [
-            (checked(weights, f"weight.{k}", out, into).T, checked(weights, f"bias.{k}", out))
-            for k, (into, out) in enumerate(pairwise(widths))
+            (checked(weights, f"weight.{k}", n_out, n_in).T, checked(weights, f"bias.{k}", n_out))
+            for k, (n_in, n_out) in enumerate(pairwise(widths))
         ]
 
     def __call__(self, views: Views, rng: np.random.Generator) -> Items:

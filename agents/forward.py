@@ -21,9 +21,9 @@ Weights = Mapping[str, Array]
 
 _ITEM_WIDTH, _HEAD_WIDTH = 16, 48
 _FEATURE_LIMIT = 3.0
-# The choices must become sharp, which small steps on unscaled logits reach too slowly.
-LOGIT_GAIN = 4.0
-# Shares below e**-30 change nothing, and subnormal floats are slow.
+# Scale the logits, or the policy would take too many updates to become nearly deterministic.
+_LOGIT_GAIN = 4.0
+# Probabilities below e**-30 change nothing, and subnormal floats are slow.
 _NEGLIGIBLE_NATS = -30.0
 
 
@@ -111,21 +111,21 @@ class Forward(ABC):
         """
         xp, nats = self.xp, np.ascontiguousarray(obs[:, TALLIES:].T) * self.nats_per_response
         items, shared, attention = self.features(nats)
-        for_each = np.broadcast_to(shared[:, None], (len(shared), *items.shape[1:]))
-        inputs = xp.array(np.concatenate([items, for_each]))
+        tiled = np.broadcast_to(shared[:, None], (len(shared), *items.shape[1:]))
+        inputs = xp.array(np.concatenate([items, tiled]))
         hidden = xp.relu(self.two_layers(weights, "embed", inputs))
         attended = (hidden * xp.array(attention)).sum(1)
         pooled = xp.concat([hidden.sum(1) / self.n, attended, xp.array(shared)])
         outputs = self.layer(weights, "item_head", hidden)
         own = self.two_layers(weights, "answer_head", pooled) if self.shared_outputs else pooled[:0]
         queries, answers = self.logits(nats, outputs, own)
-        stop = LOGIT_GAIN * self.two_layers(weights, "stop_head", pooled)
+        stop = _LOGIT_GAIN * self.two_layers(weights, "stop_head", pooled)
         stop = stop + weights["first_stop_logit"]
-        # An agent that is certain to stop could never find out that going on has become better.
+        # Damp large logits: an agent that always stops would never explore going on.
         stop = xp.at_most(stop, 0) + xp.log1p(xp.relu(stop))
         log_probs = [
-            xp.log_sigmoid(-stop) + xp.log_softmax(LOGIT_GAIN * queries),
-            xp.log_sigmoid(stop) + xp.log_softmax(LOGIT_GAIN * answers),
+            xp.log_sigmoid(-stop) + xp.log_softmax(_LOGIT_GAIN * queries),
+            xp.log_sigmoid(stop) + xp.log_softmax(_LOGIT_GAIN * answers),
         ]
         return xp.at_least(xp.concat(log_probs), _NEGLIGIBLE_NATS), pooled
 

@@ -15,7 +15,7 @@ from .forward import Forward, Weights
 
 
 class TorchArithmetic:
-    """What `NumpyArithmetic` has."""
+    """The functions of `NumpyArithmetic`, for torch."""
 
     log1p, at_least, at_most, relu = torch.log1p, torch.clamp_min, torch.clamp_max, torch.relu
     concat, array = torch.cat, torch.from_numpy
@@ -41,7 +41,7 @@ class SetNetwork(nn.Module):
         for name, widths in self._forward.widths().items():
             first, *last = starmap(nn.Linear, pairwise(widths))
             self.add_module(name, nn.Sequential(first, nn.ReLU(), *last) if last else first)
-            # The heads on the pooled features start from no opinion.
+            # The heads on the pooled features start with outputs of zero.
             if name not in ("embed", "item_head"):
                 last[0].weight.data[:] = last[0].bias.data[:] = 0
 

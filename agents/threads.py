@@ -1,4 +1,4 @@
-"""Run torch on one thread: these networks are too small to gain, and cores then change nothing."""
+"""Run torch on one thread: more would not speed up such small networks, and results would vary."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -69,7 +69,7 @@ def weights_checksum(name: Name, settings: Settings) -> str:
 def open_agent(name: Name, settings: Settings) -> tuple[storage.Description, Weights, Settings]:
     """An agent that fits these settings, and the settings with its own p and delta."""
     folder, problem = _folder(name, settings), settings.problem
-    # This names what is wrong with a description, where `read_agent` would blame the weights.
+    # Report a damaged description first, since `read_agent` would blame the weights for it.
     storage.read_description(folder)
     description, weights = storage.read_agent(folder)
     asks = description.get("referee")
@@ -81,8 +81,8 @@ def open_agent(name: Name, settings: Settings) -> tuple[storage.Description, Wei
         raise ValueError(
             f"the agent in {folder} gives its own answer, which a referee does not take"
         )
-    same_game = task == problem.task and arguments == storage.own_arguments(problem)
-    if not (same_game and (asks or n == problem.n)):
+    same_problem = task == problem.task and arguments == storage.own_arguments(problem)
+    if not (same_problem and (asks or n == problem.n)):
         env_id = next((kind.env_id for kind in PROBLEMS.values() if kind.task == task), task)
         own = "".join(f", {key}={value!r}" for key, value in arguments.items())
         raise ValueError(

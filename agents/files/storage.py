@@ -23,7 +23,7 @@ NEWEST_FORMAT = PLUG_IN_FORMAT = 4
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
-# Two files cannot be replaced at once, so this describes the new weights in between.
+# Two files cannot be replaced atomically, so this one describes the new weights meanwhile.
 _NEXT_DESCRIPTION = f".{DESCRIPTION}{PARTIAL_SUFFIX}"
 
 Description = dict[str, Any]
@@ -38,7 +38,7 @@ def own_arguments(problem: Problem) -> dict[str, object]:
 
 
 def serialise(arrays: Weights, metadata: dict[str, str] | None = None) -> bytes:
-    # safetensors copies an array's memory as it lies, which would scramble a transposed one.
+    # safetensors ignores strides, which would scramble a transposed array.
     in_order = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     return safetensors.numpy.save(in_order, metadata)
 

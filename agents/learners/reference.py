@@ -126,15 +126,13 @@ class ItemPolicy(ActorCriticPolicy):
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         *heads, value = self.heads(obs)
         chances = self.log_chances(*heads)
-        actions = (
-            self._predict(obs, True)[:, None] if deterministic else chances.exp().multinomial(1)
-        )
-        return actions[:, 0], value, chances.gather(1, actions)[:, 0]
+        actions = self._predict(obs, True) if deterministic else chances.exp().multinomial(1)[:, 0]
+        return actions, value, chances.gather(1, actions[:, None])[:, 0]
 
     def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         ask, answer, stop, value = self.heads(obs)
         taken = self.log_chances(ask, answer, stop).gather(1, actions[:, None])[:, 0]
-        # The entropy is of the queries alone. That of all actions would pay for never stopping.
+        # The entropy is of the queries alone. Over all actions it would reward not stopping.
         return value, taken, -(ask.exp() * ask).sum(1)
 
     def get_distribution(self, obs: PyTorchObs) -> Distribution:
@@ -180,7 +178,7 @@ def learn(
         gamma=1.0,
         gae_lambda=0.7,
         ent_coef=0.003,
-        # Either would shrink just the batches that hold a rare wrong answer, and so favour haste.
+        # Either would damp the batches with a rare wrong answer, so the agent would stop early.
         normalize_advantage=False,
         max_grad_norm=math.inf,
         seed=seed,

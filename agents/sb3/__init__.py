@@ -1,1 +1,1 @@
-"""Where Stable-Baselines3's interfaces meet ours."""
+"""Adapters for Stable-Baselines3: its vector env, and its saved models."""

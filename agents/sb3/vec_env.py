@@ -11,7 +11,7 @@ from noisy_env import NoisyVectorEnv
 from noisy_env._internal.arrays import Counts, Flags, Observations
 from noisy_env.envs.settings import Info
 
-_OF_ONE_COPY = {name: f"single_{name}" for name in ("action_space", "observation_space")}
+_SINGLE_SPACES = {name: f"single_{name}" for name in ("action_space", "observation_space")}
 _ATTRIBUTE_METHODS = ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr")
 
 
@@ -109,7 +109,7 @@ class SB3VecEnv(VecEnv):
         Returns:
             A value for each of them.
         """
-        value = getattr(self.envs, _OF_ONE_COPY.get(attr_name, attr_name))
+        value = getattr(self.envs, _SINGLE_SPACES.get(attr_name, attr_name))
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:

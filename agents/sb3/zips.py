@@ -19,7 +19,7 @@ _ALGORITHMS: tuple[type[BaseAlgorithm], ...] = (DQN, QRDQN, ARS, MaskablePPO, Re
 
 
 def load_trusted_zip(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
-    """The model, with the `VecNormalize` statistics that are given, or needed and found by it."""
+    """Load a model with its `VecNormalize` statistics, by default from beside the zip."""
     model = _algorithm_of(path).load(path, device="cpu")
     if statistics is None and lacks_its_statistics(model):
         statistics = _statistics_beside(path)
@@ -48,8 +48,7 @@ def _algorithm_of(path: Path) -> type[BaseAlgorithm]:
 
 def _statistics_beside(path: Path) -> Path:
     """Look where CheckpointCallback, rl_zoo3 and the SB3 docs put them."""
-    checkpoint = re.fullmatch(r"(.*)_(\d+_steps)", path.stem)
-    if checkpoint:
+    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", path.stem):
         found = [path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")]
     else:
         names = ("vecnormalize.pkl", "vec_normalize.pkl")

@@ -1,4 +1,4 @@
-"""The tasks that agents can learn: those that ship, each in a place of its own, and a user's."""
+"""The tasks that agents can learn: the built-in ones, and those that users register."""
 
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import BitsProblem

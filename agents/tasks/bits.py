@@ -23,14 +23,11 @@ class BitsForward(Forward):
         leaning, least_sure = np.tanh(bits / 2), abs(bits).min(0)
         items = np.concatenate([self.scaled(bits, abs(bits)), [leaning, places]])
         doubt = self.odds(least_sure - abs(bits))
-        return (
-            items,
-            np.stack([2 * leaning.mean(0), *self.scaled(least_sure)]),
-            doubt / doubt.sum(0),
-        )
+        shared = np.stack([2 * leaning.mean(0), *self.scaled(least_sure)])
+        return items, shared, doubt / doubt.sum(0)
 
     def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
-        # With as many answers as bits, each may well name one.
+        # If there are as many answers as bits, each answer probably names a bit.
         answers = shared + items[1] if len(shared) == self.n else shared
         return self.xp.take(items[0], self.xp.array(self.query_items[0])), answers
 

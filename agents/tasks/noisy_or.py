@@ -15,7 +15,7 @@ from .base import Task
 
 
 class OrForward(Forward):
-    """An item's standing is its tally."""
+    """Ranks the items by their tallies."""
 
     item_features, shared_features, item_outputs, shared_outputs = 3, 2, 1, 2
 
@@ -47,7 +47,7 @@ class OrTask(Task):
     name, forward, shortlist = OrProblem.task, OrForward, OrShortlist
     format, asking_format = 1, 2
     max_items = general_listed_up_to = 1000
-    # The error moves in jumps as thresholds pass whole tallies; much entropy smooths them out.
+    # The error moves in jumps as thresholds cross whole tallies. High entropy smooths them.
     rates, scatter = (3e-3, 2e-2), 0.018
 
     @cached_property

@@ -28,7 +28,7 @@ class SearchForward(Forward):
         split = -abs(np.log(up_to / after))
         best = self.odds(split - split.max(0))
         items = [*self.scaled(logs, split), odds / total, np.exp(split), best, side]
-        # Each place has an error of its own, so it matters whose the doubt is: an end has one side.
+        # The error is bounded for each place, and a place at an end has rivals on one side only.
         rivals = odds * abs(side)
         doubt, runner_up = np.log(rivals.sum(0) / total), np.log(rivals.max(0) / total)
         inward = np.minimum(leader, self.n - 1 - leader).astype(np.float32)
@@ -51,9 +51,9 @@ class SearchShortlist(Shortlist):
         first, count = is_open.argmax(axis=1)[:, None], is_open.sum(axis=1, keepdims=True)
         slots = (middle[:, None] + np.arange(-2, 3)).clip(first, first + np.maximum(count - 1, 0))
         # The evidence against the two places that each bit tells apart, and how unlikely they are.
-        of_slots = [views[rows, slots + shift] for shift in (0, 1, self.n, self.n + 1)]
+        per_slot = [views[rows, slots + shift] for shift in (0, 1, self.n, self.n + 1)]
         constants = np.tile(self.constants, (len(views), 1))
-        features = [*of_slots, np.tanh(np.log1p(count) / 3), constants]
+        features = [*per_slot, np.tanh(np.log1p(count) / 3), constants]
         return slots, np.hstack(features, dtype=np.float32)
 
     def evidence_lacking(self, views: Views) -> Array:

@@ -9,12 +9,12 @@ from ..askers import HIDDEN_WIDTHS, NetworkAsker
 from ..forward import Weights
 from . import recipe
 from .asking_env import AskingEnv
-from .trainer import Figures, Trainer
+from .trainer import Metrics, Trainer
 
 
 class AskingTrainer(Trainer):
     def _start(self) -> None:
-        self._tasks = recipe.many_sizes(self.task) if self.run.general else [self.task]
+        self._tasks = recipe.task_grid(self.task) if self.run.general else [self.task]
         layers = {"net_arch": {"pi": list(HIDDEN_WIDTHS), "vf": [64, 64]}}
         arguments = recipe.ASKING_PPO_ARGUMENTS | {"policy_kwargs": layers}
         self._build("MlpPolicy", AskingEnv(self._tasks, self.rng), arguments)
@@ -23,12 +23,12 @@ class AskingTrainer(Trainer):
     def advance(self, done: float) -> None:
         self._learn(*recipe.decayed(recipe.ASKING_RATES, done))
 
-    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Figures:
-        """The error is the proven one. Over many settings, the queries show the mean ratio."""
+    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Metrics:
+        """The error is delta, by proof. Over many settings, the queries follow the mean ratio."""
         sample, ratios = self._tasks[:: recipe.VALIDATE_EVERY_NTH_SETTING], []
         for task in sample:
             settings, hard = task.settings, range(task.problem.num_hard_families)
-            count = int(episodes * recipe.QUERIES_A_VALIDATION_EPISODE / task.typical_queries)
+            count = int(episodes * recipe.QUERIES_PER_VALIDATION_EPISODE / task.typical_queries)
             count = max(16, min(episodes, count) // len(sample))
             policy = Asking(settings, NetworkAsker(task.make_shortlist(), _actor(weights)))
             inputs = (task.problem.draw_family(family, rng, count) for family in hard)

@@ -1,4 +1,4 @@
-"""What an asker trains in: refereed envs of one or many settings, seen through the shortlist."""
+"""The env that askers train in: one or many refereed settings, seen through the shortlist."""
 
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -17,30 +17,30 @@ from ..tasks import Task
 from . import recipe
 
 _GROUPS = 8
-# Settings with short episodes, where one query counts most, get no fewer steps than this.
-_FEWEST_STEPS = 48
+# A setting runs for at least this many steps, since one query matters most in short episodes.
+_MIN_STEPS = 48
 
 
 class _Group:
     """Copies of one setting.
 
     The reward is -1 a query, plus the fall in the queries that the evidence still lacks. That is
-    potential-based shaping: the best policy is the same, but a query's worth shows at once.
+    potential-based shaping: the best policy is the same, but each query is rewarded at once.
     """
 
-    def __init__(self, task: Task, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, task: Task, num_envs: int, rng: np.random.Generator) -> None:
         self._settings = settings = task.settings
         self._shortlist, self._rng = task.make_shortlist(), rng
-        self._envs = NoisyVectorEnv(num_envs=count, **settings.arguments())
-        self._queries_a_test = -np.log(settings.delta) / divergence(settings.p)
-        self.steps_left = max(int(2 * task.typical_queries) + 8, _FEWEST_STEPS)
-        self._see(self._restart(np.ones(count, np.bool_), int(rng.integers(2**63))))
+        self._envs = NoisyVectorEnv(num_envs=num_envs, **settings.arguments())
+        self._queries_per_test = -np.log(settings.delta) / divergence(settings.p)
+        self.steps_left = max(int(2 * task.typical_queries) + 8, _MIN_STEPS)
+        self._observe(self._restart(np.ones(num_envs, np.bool_), int(rng.integers(2**63))))
 
     def step(self, choices: Rows) -> tuple[Array, Flags]:
         settings, lacking = self._settings, self._lacking
         queries, _ = settings.problem.query_of(*self._shortlist.items(self._slots, choices))
         views, rewards, ended, _, _ = self._envs.step(queries)
-        self._see(self._restart(ended) if ended.any() else views)
+        self._observe(self._restart(ended) if ended.any() else views)
         self.steps_left -= 1
         shaped = rewards / settings.query_cost + lacking - self._lacking * ~ended
         # One response is then worth about 1 at every p.
@@ -50,9 +50,9 @@ class _Group:
         options = {"reset_mask": mask, "x": self._shortlist.draw_inputs(self._rng, len(mask))}
         return self._envs.reset(seed=seed, options=options)[0]
 
-    def _see(self, views: Views) -> None:
+    def _observe(self, views: Views) -> None:
         self._slots, self.features = self._shortlist.look(views)
-        self._lacking = self._queries_a_test * self._shortlist.evidence_lacking(views)
+        self._lacking = self._queries_per_test * self._shortlist.evidence_lacking(views)
 
 
 class AskingEnv(VecEnv):

@@ -26,7 +26,7 @@ from .runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
 from .trainer import Trainer
 
 Progress = Callable[[Run, int], None]
-# The scorer's streams have keys of length one, so no score ever reuses these.
+# Spawn keys of the random streams. The scorer's keys have length one, so they never collide.
 _TRAINING, _VALIDATION, _FINISHING = 0, 1, 2
 
 
@@ -74,19 +74,19 @@ def train(
     settings, arguments = task.settings, storage.own_arguments(task.problem)
     if (general := checks.flag("general", general)) and not settings.referee:
         raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
-    asked = settings.case._asdict() | {"referee": settings.referee, "general": general}
-    asked["arguments"] = arguments
+    asked = settings.case._asdict()
+    asked |= {"referee": settings.referee, "general": general, "arguments": arguments}
     for name, value, least in (("steps", steps, 1), ("seed", seed, 0)):
         if value is not None:
             asked[name] = checks.whole_number(name, value, least)
     stored_format = task.asking_format if settings.referee else task.format
-    # An older release would pass over the arguments, and play the agent on another problem.
+    # An older release would ignore the arguments, and play the agent on another problem.
     origin = Checkpoint({}, {}, storage.PLUG_IN_FORMAT if arguments else stored_format)
     if start is not None:
         asked["started_from"], origin = _starting_point(start, settings)
     opening = open_run(folder, asked, recipe.default_steps(task, general), resume, overwrite)
     with global_generators(), one_thread(), opening as (run, stored):
-        origin, rng = stored or origin, _stream(run, _TRAINING, run.steps_done)
+        origin, rng = stored or origin, _rng(run, _TRAINING, run.steps_done)
         trainer_class = AskingTrainer if settings.referee else AnsweringTrainer
         trainer = trainer_class(task, run, origin.format, rng)
         if origin.arrays:
@@ -94,8 +94,8 @@ def train(
         if stored is None:
             Checkpoint(vars(run), trainer.state(), trainer.format).save(folder)
         kept = _learn(trainer, origin.arrays.get("chosen", {}), folder, progress)
-        episodes = _affordable(recipe.CANDIDATE_EPISODES, run)
-        final = trainer.finish(kept, episodes, _stream(run, _FINISHING, 0))
+        episodes = _capped(recipe.CANDIDATE_EPISODES, run)
+        final = trainer.finish(kept, episodes, _rng(run, _FINISHING, 0))
         made = {"command": run.command, "method": "PPO on reward", "version": __version__}
         storage.save_agent(folder, {"format": trainer.format, **made, **vars(run)}, final)
     return run
@@ -104,7 +104,7 @@ def train(
 def _task_to_train(given: Settings, force: bool) -> Task:
     """The task at the given problem, p and delta, with the default rewards and budget."""
     task, problem = task_of(given), given.problem
-    most = recipe.MAX_ITEMS_FOR_AN_ASKER if given.referee else task.max_items
+    most = recipe.MAX_ASKER_ITEMS if given.referee else task.max_items
     if not force and (problem.n > most or task.typical_queries > recipe.MAX_TYPICAL_QUERIES):
         raise ValueError(
             f"training takes up to {most:,} items and {recipe.MAX_TYPICAL_QUERIES:,} queries an "
@@ -151,8 +151,8 @@ def _validate(trainer: Trainer, weights: Weights, steps_done: int) -> bool:
     """Add a validation to the run's history, and say whether it is the best candidate so far."""
     run = trainer.run
     candidate = steps_done >= recipe.CANDIDATES_FROM * run.steps
-    episodes = _affordable(recipe.CANDIDATE_EPISODES if candidate else recipe.CURVE_EPISODES, run)
-    rng = _stream(run, _VALIDATION, steps_done)
+    episodes = _capped(recipe.CANDIDATE_EPISODES if candidate else recipe.CURVE_EPISODES, run)
+    rng = _rng(run, _VALIDATION, steps_done)
     latest = Validation(steps_done, *trainer.validate(weights, episodes, rng))
     run.history.append(latest)
     if candidate and (run.chosen is None or trainer.rank(latest) < trainer.rank(run.chosen)):
@@ -160,7 +160,7 @@ def _validate(trainer: Trainer, weights: Weights, steps_done: int) -> bool:
     return run.chosen is latest
 
 
-def _affordable(episodes: int, run: Run) -> int:
+def _capped(episodes: int, run: Run) -> int:
     """A short run should not spend most of its time on validation."""
     return min(episodes, max(256, run.steps // 500))
 
@@ -176,5 +176,5 @@ def _log(trainer: Trainer, board: SummaryWriter) -> None:
     board.flush()
 
 
-def _stream(run: Run, purpose: int, steps_done: int) -> np.random.Generator:
+def _rng(run: Run, purpose: int, steps_done: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(purpose, steps_done)))

@@ -15,8 +15,8 @@ from ..sb3.vec_env import SB3VecEnv
 from ..tasks import Task
 from . import recipe
 
-# Episodes are cut short, so that dithering wastes few steps. Such an episode pays a mild fixed
-# price: the full penalty, unforeseeable from the tallies, would drown every other signal.
+# A short budget saves steps on episodes that never answer. Their penalty is small and fixed: the
+# full one cannot be predicted from the tallies, and its variance would swamp the other rewards.
 _BUDGET_IN_TYPICAL_EPISODES = 4
 _OVERRUN_PENALTY = 2.0
 # The controller's gains per rollout.

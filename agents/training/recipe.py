@@ -25,21 +25,21 @@ PPO_ARGUMENTS: dict[str, Any] = {
 # would otherwise trail the policy by dozens of updates.
 VALUE_LAMBDA = 0.95
 
-# Its choices differ by a few hundredths of a query, which any bias of the values would drown.
+# Use gae_lambda=1: the critic's bias would exceed the gaps between an asker's actions.
 ASKING_PPO_ARGUMENTS = PPO_ARGUMENTS | {"gae_lambda": 1.0, "vf_coef": 0.5}
 ASKING_RATES = 2e-3, 0.01
 _ASKING_STEPS, _GENERAL_STEPS = 3_000_000, 8_000_000
-# What a general asker trains on: these n, p and delta, where a typical episode is at most so long.
-# It is dense where delta is near p, since there one loss nearly decides, and play is unusual.
+# The n, p and delta that a general asker trains on. The grid is dense where delta is near p, since
+# there one response nearly rules an item out, and the best policy is different.
 _GRID = (
     (3, 5, 6, 8, 12, 20, 32, 64),
     (0.02, 0.03, 0.07, 0.1, 0.2, 0.3),
     (0.2, 0.1, 0.07, 0.03, 0.02, 0.01, 1e-3, 1e-6),
 )
-_LONGEST_IN_GRID = 60
+_MAX_QUERIES_IN_GRID = 60
 VALIDATE_EVERY_NTH_SETTING = 29
-# An asker's long episodes vary less, so validation takes only as many queries as short ones would.
-QUERIES_A_VALIDATION_EPISODE = 25
+# Long episodes vary less, so an asker is validated on a fixed number of queries.
+QUERIES_PER_VALIDATION_EPISODE = 25
 
 # A run is validated and checkpointed this many times.
 STAGES = 40
@@ -47,17 +47,17 @@ STAGES = 40
 CANDIDATES_FROM = 0.6
 CURVE_EPISODES, CANDIDATE_EPISODES = 1024, 8192
 
-# The kept checkpoint's readiness to stop is then set by this many halvings of this range of
-# logits, each judged on this many times a candidate's episodes. Larger shifts cause rash stops.
+# Bisection then shifts the kept checkpoint's stop logit: the rounds, the largest shift (more makes
+# it stop too early), and each round's episodes as a multiple of CANDIDATE_EPISODES.
 CALIBRATION_ROUNDS, CALIBRATION_RANGE, CALIBRATION_EPISODES = 8, 4.0, 4
 
 # Up to these, a run fits in 4 GB and makes steady progress.
-MAX_TYPICAL_QUERIES, MAX_ITEMS_FOR_AN_ASKER = 20_000, 1000
+MAX_TYPICAL_QUERIES, MAX_ASKER_ITEMS = 20_000, 1000
 
 _PRACTICE_SHARE, _FINE_TUNING_RATE = 0.6, 3e-4
 _WARM_UP = 0.1
 _RAMP, _FIRST_TARGET = 0.4, 0.2
-# What the certificate pays for splitting its capital, in errors.
+# The certificate averages several bets, which widens it by about this many errors.
 _SPLIT_CAPITAL = 1.1
 
 
@@ -71,13 +71,13 @@ class Schedule(NamedTuple):
     may_learn_to_stop: bool
 
 
-def default_steps(task: Task, general: bool = False) -> int:
+def default_steps(task: Task, general: bool) -> int:
     if task.settings.referee:
         return _GENERAL_STEPS if general else _ASKING_STEPS
     return min(14, max(2, round(2 * math.sqrt(task.typical_queries)))) * 1_000_000
 
 
-def schedule(task: Task, done: float, warm: bool = False) -> Schedule:
+def schedule(task: Task, done: float, warm: bool) -> Schedule:
     """Learn from scratch on the practice problem. If that is not the real one, then fine-tune.
 
     A `warm` run starts from a trained agent, at the final target.
@@ -98,17 +98,17 @@ def schedule(task: Task, done: float, warm: bool = False) -> Schedule:
 
 
 def decayed(rates: tuple[float, float], done: float) -> tuple[float, float]:
-    """What is left of a first learning rate and entropy weight."""
+    """The learning rate and the entropy weight, decayed linearly from their initial `rates`."""
     return rates[0] * max(1 - done, 0.02), rates[1] * (1 - done)
 
 
-def many_sizes(task: Task) -> list[Task]:
+def task_grid(task: Task) -> list[Task]:
     """The task at each point of the grid that the problem's own arguments allow."""
     grid, own = [], task.problem.arguments
     for size in product(*_GRID):
         with suppress(ValueError):
             grid.append(task_of(Settings.create(task.problem.task, *size, referee=True, **own)))
-    return [one for one in grid if one.typical_queries <= _LONGEST_IN_GRID] or [task]
+    return [one for one in grid if one.typical_queries <= _MAX_QUERIES_IN_GRID] or [task]
 
 
 def final_target(task: Task) -> float:

@@ -97,8 +97,11 @@ class Run:
         env_id = PROBLEMS[self.task].env_id if self.task in PROBLEMS else self.task
         own = [shlex.quote(f"{name}={value!r}") for name, value in self.arguments.items()]
         words = [f"--{name} {getattr(self, name)}" for name in ("n", "p", "delta", "steps")]
-        words += ["--argument", *own] * bool(own) + ["--start AGENT"] * bool(self.started_from)
-        words += ["--referee"] * self.referee + ["--general"] * self.general
+        if own:
+            words += ["--argument", *own]
+        if self.started_from:
+            words.append("--start AGENT")
+        words += [f"--{flag}" for flag in ("referee", "general") if getattr(self, flag)]
         return f"noisy-env train {env_id} {' '.join(words)} --seed {self.seed}"
 
 
@@ -122,7 +125,7 @@ def open_run(
         if resume:
             yield _stored_run(folder, asked)
         else:
-            _make_room(folder, overwrite)
+            _prepare_folder(folder, overwrite)
             yield Run(**{"steps": default_steps, "seed": 0, **asked}), None
 
 
@@ -146,13 +149,13 @@ def _has_content(folder: Path) -> bool:
     return any(name != FOLDER_LOCK and not name.endswith(PARTIAL_SUFFIX) for name in names)
 
 
-def _make_room(folder: Path, overwrite: bool) -> None:
+def _prepare_folder(folder: Path, overwrite: bool) -> None:
     if overwrite:
         ours = [storage.DESCRIPTION, storage.WEIGHTS, CHECKPOINT, LEARNING_CURVE]
         for path in (*map(folder.joinpath, ours), *folder.glob(f"{TENSORBOARD}/*{EVENTS_SUFFIX}")):
             path.unlink(missing_ok=True)
     elif _has_content(folder):
-        resuming = "--resume to go on with its run, " * (folder / CHECKPOINT).exists()
+        resuming = "--resume to go on with its run, " if (folder / CHECKPOINT).exists() else ""
         raise ValueError(
             f"{folder} is not empty; pass {resuming}--overwrite to train there afresh, or choose "
             "another folder"

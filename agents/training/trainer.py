@@ -17,7 +17,7 @@ from . import recipe
 from .runs import Run, Validation
 
 # The worst family's error, and the costliest family's mean queries.
-Figures = tuple[float, float]
+Metrics = tuple[float, float]
 
 
 class Trainer(ABC):
@@ -39,7 +39,7 @@ class Trainer(ABC):
         """Learn from one rollout. `done` is the share of the run that has passed."""
 
     @abstractmethod
-    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Figures:
+    def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Metrics:
         """Measure these weights on about this many fresh episodes."""
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""A quick guess at the posterior of MAX, by belief propagation over the pairs that have met.
+"""An approximate posterior of MAX, by belief propagation over the pairs that have met.
 
 Each item has a height, uniform from 0 to 1 and rounded to a few levels. An item tells each rival
 how likely their duels are at each of the rival's levels, given what all its other rivals have said.
@@ -12,8 +12,8 @@ from noisy_env._internal.arrays import Items, Rows
 from ...arithmetic import Array
 
 _LEVELS, _ROUNDS = 12, 2
-# A lead past this is as good as certain, and its odds still fit a float.
-_SURE_NATS = 60.0
+# Evidence is clipped here, where it is as good as certain and its odds still fit a float32.
+_MAX_NATS = 60.0
 
 # The levels are closer near the top, where the contenders are.
 _EDGES = 1 - np.linspace(1, 0, _LEVELS + 1, dtype=np.float32) ** 2
@@ -33,18 +33,18 @@ def beliefs(nats: Array, pairs: Items, n: int) -> tuple[Array, Array]:
     met = np.flatnonzero(nats != 0)
     queries, episodes = np.divmod(met, count)
     # Each pair that has met has two messages, one in each row.
-    hearers = np.stack([items[queries] for items in pairs]) * count + episodes
+    receivers = np.stack([items[queries] for items in pairs]) * count + episodes
     leads = nats.take(met) * np.array([[-1], [1]], np.float32)
-    logs = _propagate(hearers, leads.clip(-_SURE_NATS, _SURE_NATS), n * count)
+    logs = _propagate(receivers, leads.clip(-_MAX_NATS, _MAX_NATS), n * count)
     peak = logs.max(axis=0)
     density = np.exp(logs - peak)
     mass = _WIDTHS @ density
-    (at_the_top,) = _heard(hearers, np.minimum(leads, 0)[None], n * count)
+    (at_the_top,) = _sum_by_receiver(receivers, np.minimum(leads, 0)[None], n * count)
     on_top, heights = at_the_top - peak - np.log(mass), (_WIDTHS * _HEIGHTS) @ density / mass
     return on_top.reshape(n, count), heights.reshape(n, count)
 
 
-def _propagate(hearers: Rows, leads: Array, items: int) -> Array:
+def _propagate(receivers: Rows, leads: Array, items: int) -> Array:
     """The log-likelihood of each level, shape (levels, items)."""
     if_higher, if_lower = np.exp(np.minimum([leads, -leads], 0)).reshape(2, -1)
     rivals = np.ones((_LEVELS, 1), np.float32)
@@ -53,19 +53,19 @@ def _propagate(hearers: Rows, leads: Array, items: int) -> Array:
         likelihoods += if_lower * (_ABOVE @ rivals)
         likelihoods /= _WIDTHS @ rivals
         messages = np.log(likelihoods, out=likelihoods).reshape(_LEVELS, *leads.shape)
-        logs = _heard(hearers, messages, items)
+        logs = _sum_by_receiver(receivers, messages, items)
         if rounds_left:
-            # What each speaker believes, apart from what its hearer has told it.
-            apart = (logs - logs.max(axis=0)).take(hearers[::-1], axis=1)
-            apart -= messages[:, ::-1]
-            np.maximum(apart, -_SURE_NATS, out=apart)
-            rivals = np.exp(apart, out=apart).reshape(_LEVELS, -1)
+            # Each sender's belief, without the message from its receiver.
+            cavity = (logs - logs.max(axis=0)).take(receivers[::-1], axis=1)
+            cavity -= messages[:, ::-1]
+            np.maximum(cavity, -_MAX_NATS, out=cavity)
+            rivals = np.exp(cavity, out=cavity).reshape(_LEVELS, -1)
     return logs
 
 
-def _heard(hearers: Rows, messages: Array, items: int) -> Array:
+def _sum_by_receiver(receivers: Rows, messages: Array, items: int) -> Array:
     """The sum of the messages to each item, at each level."""
     sums = np.zeros((len(messages), items), np.float32)
-    for level, said in zip(sums, messages, strict=True):
-        np.add.at(level, hearers.ravel(), said.ravel())
+    for level, incoming in zip(sums, messages, strict=True):
+        np.add.at(level, receivers.ravel(), incoming.ravel())
     return sums

@@ -18,13 +18,9 @@ class MaxForward(Forward):
         top, runner_up = np.sort(standing, axis=0)[:-3:-1]
         odds, near = self.odds(standing - top), self.odds(np.minimum(standing - runner_up, 0))
         doubt = runner_up - top + np.log(near.sum(0) - 1)
-        items = np.concatenate(
-            [
-                self.scaled(standing - top, standing - runner_up),
-                np.stack([odds / odds.sum(0), odds, near, 2 * heights - 1]),
-            ]
-        )
-        # The right moment to stop is a matter of hundredths of a nat.
+        gaps = self.scaled(standing - top, standing - runner_up)
+        items = np.stack([*gaps, odds / odds.sum(0), odds, near, 2 * heights - 1])
+        # Stopping depends on hundredths of a nat, so this feature magnifies the threshold.
         excess = np.tanh(doubt + self.nats_needed)
         shared = np.concatenate([2 * self.scaled(doubt, runner_up - top), 2 * excess[None]])
         return items, shared, near / near.sum(0)

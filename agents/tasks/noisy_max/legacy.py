@@ -20,7 +20,7 @@ class Format1Forward(MaxForward):
         lost, won = losses.sum(1), losses.sum(0)
         below = np.tanh(losses / 2)
         superiors = below.sum(1)
-        # About how many items lie under each, with an item shared out among its superiors.
+        # Estimate how many items lie below each. An item is split evenly among those that beat it.
         sharers = np.maximum(superiors, 1)
         followers = 1 + (below / sharers[:, None]).sum(0)
         for _ in range(_FOLLOWER_HOPS - 1):

@@ -19,18 +19,18 @@ _PRACTICE_N, _PRACTICE_P = 8, 0.1
 class MaxTask(Task):
     name, forward, shortlist = MaxProblem.task, MaxForward, Shortlist
     format, asking_format, old_forwards = 3, 2, {1: Format1Forward}
-    max_items, general_listed_up_to = 64, 100
+    general_listed_up_to = 100
     rates = 6e-3, 4e-3
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.scatter = 0.015 if self.problem.n <= EXACT_POSTERIOR_UP_TO else 0.045
-        # A warm run on short episodes still gains from larger steps. On long ones it does not.
+        # A warm run on short episodes gains from a higher learning rate. On long ones it does not.
         if self.problem.n <= _PRACTICE_N and settings.p <= _PRACTICE_P:
             self.warm_rates = 1.5e-3, 1e-3
 
     def practice(self) -> Settings:
-        """In long episodes one query's worth is lost in noise, but short ones teach the same."""
+        """Start with short episodes: in long ones, noise hides the value of a single query."""
         n, p = min(self.problem.n, _PRACTICE_N), min(self.settings.p, _PRACTICE_P)
         return Settings.create(self.name, n, p, self.settings.delta, **self.problem.arguments)
 
