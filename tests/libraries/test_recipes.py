@@ -29,6 +29,7 @@ def _scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "heading",
     [
@@ -37,14 +38,18 @@ def _scratch(tmp_path, monkeypatch):
         pytest.param("Minari", marks=pytest.mark.needs("minari")),
     ],
 )
-def test_a_recipe_ends_in_a_sound_score(heading, tmp_path):
+def test_a_recipe_learns_to_beat_random_pairs(heading, tmp_path):
     standing, ratio = run_python(block(heading, "python"), cwd=tmp_path).split()[-2:]
     assert standing == "proven"
-    assert 1 < float(ratio) < 1.5
+    # Untrained, a sampling agent scores as random pairs do: 1.27, with a standard error of 0.008.
+    assert 1 < float(ratio) < 1.23
 
 
+@pytest.mark.slow
 @pytest.mark.needs("rl_zoo3")
 def test_the_zoos_recipe_ends_in_a_score_with_its_statistics(tmp_path):
+    from stable_baselines3 import PPO
+
     (tmp_path / "noisy.yml").write_text(block("rl_zoo3", "yaml"))
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = ["sh", "-ec", block("rl_zoo3", "sh")]
@@ -53,6 +58,9 @@ def test_the_zoos_recipe_ends_in_a_score_with_its_statistics(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert re.search(r" proven +[\d.]+ +[1-4]\.\d\d +0\.\d\d\n", done.stdout)
+    # The run is too short to beat random pairs, but only an update moves these from zero.
+    model = PPO.load(tmp_path / "logs/ppo/NoisyMax-v0_1/NoisyMax-v0.zip", device="cpu")
+    assert model.policy.action_net.bias.any()
 
 
 @pytest.mark.needs("torchrl")

@@ -22,12 +22,19 @@ def test_the_checker_passes_under_a_referee(env_id):
     check_env(gym.make(env_id, referee=True))
 
 
-def test_a_masked_model_trains_and_is_scored_under_a_referee():
-    envs = agents.SB3VecEnv(gym.make_vec("NoisyMax-v0", 4, n=4, referee=True))
-    model = MaskablePPO("MlpPolicy", envs, n_steps=32, seed=0).learn(128)
-    score = noisy_env.evaluate(model, gym.make("NoisyMax-v0", n=4, referee=True), 200)
-    assert score.standing == "proven"
-    assert score.ratio < 2
+def test_a_masked_model_learns_and_is_scored_under_a_referee():
+    task = {"id": "NoisyMax-v0", "n": 4, "referee": True}
+    envs = agents.SB3VecEnv(gym.make_vec(**task, num_envs=128))
+    options = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4, "gamma": 1, "seed": 0}
+    model = MaskablePPO("MlpPolicy", envs, 0.003, **options).learn(49_152)
+    best, sampled = (
+        noisy_env.evaluate(model, gym.make(**task), 4000, deterministic=deterministic)
+        for deterministic in (True, False)
+    )
+    assert best.standing == sampled.standing == "proven"
+    # Untrained, its best actions can be good by luck, but its samples score as random pairs do:
+    # 1.27, with a standard error of 0.006.
+    assert max(best.ratio, sampled.ratio) < 1.23
 
 
 @pytest.mark.parametrize("task", ["or", "max", "search"])
