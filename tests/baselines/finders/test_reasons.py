@@ -136,8 +136,9 @@ def test_a_smaller_delta_asks_for_more_evidence_before_a_warning():
     calls = [(0, 1, True)] * 12
     assert diagnosis.violations(calls, None, 0.05, settled=True)
     assert not diagnosis.violations(calls, None, 1e-6, settled=True)
-    with pytest.warns(baselines.SearchWarning, match="position bias"):
+    with pytest.warns(baselines.SearchWarning) as caught:
         baselines.find_max("ab", lambda a, b: True, p=1e-6, delta=1e-6, seed=0)
+    assert "position bias" in str(caught[0].message)
 
 
 def test_a_rate_too_small_for_a_float_is_refused():

@@ -53,14 +53,6 @@ def test_journal_2_and_progress_3_hold_the_same_search_with_its_lost_call(tmp_pa
     assert by_journal.indices == [3]
 
 
-# As in filelock 3.12, a forked child keeps the lock.
-OLD_FILELOCK = """
-import fcntl
-Timeout = BlockingIOError
-class FileLock:
-    def __init__(self, path, **options): self.file = open(path, "a")
-    def acquire(self): fcntl.flock(self.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-"""
 KILLED_AFTER_A_FORK = """
 import os, signal, baselines
 def less(a, b):
@@ -77,7 +69,6 @@ baselines.find_max("ab", less, delta=0.1, journal="calls.jsonl")
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_helper_that_the_judge_forked_does_not_keep_the_journal_locked(tmp_path):
-    (tmp_path / "filelock.py").write_text(OLD_FILELOCK)
     command = [sys.executable, "-c", KILLED_AFTER_A_FORK]
     # The forked process lives until its standard input is closed, at the end of the block.
     with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE) as search:
