@@ -5,78 +5,13 @@ from noisy_env._internal import aliases as _aliases
 if __name__ == "baselines":  # In a checkout. It comes first, so that no module is loaded twice.
     _aliases.give_short_name(__name__)
 
+from . import finders
 from .algorithm import Algorithm
-from .finders import (
-    SKIP,
-    TIE,
-    Abstention,
-    AllResult,
-    AllSearch,
-    AnyResult,
-    AnySearch,
-    FirstResult,
-    FirstSearch,
-    MaxResult,
-    MaxSearch,
-    Progress,
-    QueryLimitReached,
-    Question,
-    SearchInterrupted,
-    SearchStopped,
-    SearchWarning,
-    TopResult,
-    TopSearch,
-    afind_all,
-    afind_any,
-    afind_first,
-    afind_max,
-    afind_top,
-    find_all,
-    find_any,
-    find_first,
-    find_max,
-    find_top,
-)
+from .finders import *  # noqa: F403
 from .guarantees import Guarantee, guarantee
 from .registry import make, names, register
 from .tolerance import Tolerance, decisive_walk
 
-__all__ = [
-    "SKIP",
-    "TIE",
-    "Abstention",
-    "Algorithm",
-    "AllResult",
-    "AllSearch",
-    "AnyResult",
-    "AnySearch",
-    "FirstResult",
-    "FirstSearch",
-    "Guarantee",
-    "MaxResult",
-    "MaxSearch",
-    "Progress",
-    "QueryLimitReached",
-    "Question",
-    "SearchInterrupted",
-    "SearchStopped",
-    "SearchWarning",
-    "Tolerance",
-    "TopResult",
-    "TopSearch",
-    "afind_all",
-    "afind_any",
-    "afind_first",
-    "afind_max",
-    "afind_top",
-    "decisive_walk",
-    "find_all",
-    "find_any",
-    "find_first",
-    "find_max",
-    "find_top",
-    "guarantee",
-    "make",
-    "names",
-    "register",
-]
+__all__ = ["Algorithm", "Tolerance", "decisive_walk", "make", "names", "register"]
+__all__ += ["Guarantee", "guarantee"]
+__all__ += finders.__all__

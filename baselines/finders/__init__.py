@@ -5,32 +5,54 @@ in `judges`, `checks` or `first`. `storage` writes their calls down. Stored pick
 `progress` and `results`, so those stay here.
 """
 
-from .ask_tell import Question as Question
-from .async_functions import afind_all as afind_all
-from .async_functions import afind_any as afind_any
-from .async_functions import afind_first as afind_first
-from .async_functions import afind_max as afind_max
-from .async_functions import afind_top as afind_top
-from .checks.searches import AllSearch as AllSearch
-from .checks.searches import AnySearch as AnySearch
-from .first.search import FirstSearch as FirstSearch
-from .functions import find_all as find_all
-from .functions import find_any as find_any
-from .functions import find_first as find_first
-from .functions import find_max as find_max
-from .functions import find_top as find_top
-from .judges.searches import MaxSearch as MaxSearch
-from .judges.searches import TopSearch as TopSearch
-from .oracles import SKIP as SKIP
-from .oracles import Abstention as Abstention
-from .progress import TIE as TIE
-from .progress import Progress as Progress
-from .results import AllResult as AllResult
-from .results import AnyResult as AnyResult
-from .results import FirstResult as FirstResult
-from .results import MaxResult as MaxResult
-from .results import QueryLimitReached as QueryLimitReached
-from .results import SearchInterrupted as SearchInterrupted
-from .results import SearchStopped as SearchStopped
-from .results import SearchWarning as SearchWarning
-from .results import TopResult as TopResult
+from .ask_tell import Question
+from .async_functions import afind_all, afind_any, afind_first, afind_max, afind_top
+from .checks.searches import AllSearch, AnySearch
+from .first.search import FirstSearch
+from .functions import find_all, find_any, find_first, find_max, find_top
+from .judges.searches import MaxSearch, TopSearch
+from .oracles import SKIP, Abstention
+from .progress import TIE, Progress
+from .results import (
+    AllResult,
+    AnyResult,
+    FirstResult,
+    MaxResult,
+    QueryLimitReached,
+    SearchInterrupted,
+    SearchStopped,
+    SearchWarning,
+    TopResult,
+)
+
+__all__ = [
+    "SKIP",
+    "TIE",
+    "Abstention",
+    "AllResult",
+    "AllSearch",
+    "AnyResult",
+    "AnySearch",
+    "FirstResult",
+    "FirstSearch",
+    "MaxResult",
+    "MaxSearch",
+    "Progress",
+    "QueryLimitReached",
+    "Question",
+    "SearchInterrupted",
+    "SearchStopped",
+    "SearchWarning",
+    "TopResult",
+    "TopSearch",
+    "afind_all",
+    "afind_any",
+    "afind_first",
+    "afind_max",
+    "afind_top",
+    "find_all",
+    "find_any",
+    "find_first",
+    "find_max",
+    "find_top",
+]

@@ -19,14 +19,14 @@ SETTABLE = ("true_p", "input_distribution")
 class _ReadOnly(Generic[T]):
     """An attribute of an env that is read from its settings."""
 
-    def __init__(self, path: str) -> None:
-        self._path, self._get = path, attrgetter(f"settings.{path}")
+    def __init__(self, path: str, advice: str = "make a new env") -> None:
+        self._refusal, self._get = f"{path} is fixed; {advice}", attrgetter(f"settings.{path}")
 
     def __get__(self, env: object, kind: type) -> T:
         return self if env is None else self._get(env)  # type: ignore[return-value]
 
     def __set__(self, env: object, value: T) -> None:
-        raise AttributeError(f"{self._path} is fixed; make a new env")
+        raise AttributeError(self._refusal)
 
 
 class HasSettings:
@@ -36,6 +36,7 @@ class HasSettings:
         settings: All of the env's arguments, checked and with the defaults filled in.
         problem: The rules of the task. It converts between actions and their meanings.
         n: The number of items.
+        p: The chance of a flip that policies and the referee assume.
         delta: The chance of error aimed at.
         obs_type: The type of observation. With a referee it is "evidence".
         max_queries: The most queries in an episode.
@@ -48,16 +49,8 @@ class HasSettings:
     problem, n = _ReadOnly[Problem]("problem"), _ReadOnly[int]("problem.n")
     delta, obs_type = _ReadOnly[float]("delta"), _ReadOnly[str]("obs_type")
     max_queries, referee = _ReadOnly[int]("max_queries"), _ReadOnly[bool]("referee")
+    p = _ReadOnly[float]("p", "it is what the policy is told, so set true_p instead")
     query_cost, error_penalty = _ReadOnly[float]("query_cost"), _ReadOnly[float]("error_penalty")
-
-    @property
-    def p(self) -> float:
-        """The chance of a flip that policies and the referee assume. It cannot be set."""
-        return self.settings.p
-
-    @p.setter
-    def p(self, value: float) -> None:
-        raise AttributeError("p is what the policy is told, and is fixed; set true_p instead")
 
     @property
     def true_p(self) -> TrueP:

@@ -97,13 +97,8 @@ def evaluate(
     with ExitStack() as stack:
         if not deterministic:
             _seed_sampling(policy, seed, stack)
-        sampler = Sampler(
-            partial(play, player._replace(method=workload.method), env),
-            workload,
-            families,
-            seed,
-            knows_noise,
-        )
+        playing = partial(play, player._replace(method=workload.method), env)
+        sampler = Sampler(playing, workload, families, seed, knows_noise)
         sampler.count(stack.enter_context(Pace(workload, progress)).tick)
         is_proven = proven is not None and proven <= settings.delta
         figures = ImportanceSampler(sampler, is_proven).figures() if knows_noise else None

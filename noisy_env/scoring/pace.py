@@ -65,12 +65,9 @@ class Pace:
 
     def _draw(self) -> None:
         if self._bar is None:
-            from rich.console import Console
-            from rich.progress import Progress
+            from noisy_env._internal.progress import progress_bar
 
-            self._bar = Progress(
-                console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
+            self._bar = progress_bar()
             self._task = self._bar.add_task("scoring", total=self._total)
             self._bar.start()
         self._bar.update(self._task, completed=self._done)
