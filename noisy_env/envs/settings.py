@@ -155,6 +155,11 @@ class Settings:
         return self.problem.scale(self.p, self.delta)
 
     @property
+    def price(self) -> float:
+        """What efficiency charges for a wrong answer, in queries."""
+        return self.scale.price(self.p, self.delta)
+
+    @property
     def default_budget(self) -> int:
         return self.scale.budget(self.p)
 

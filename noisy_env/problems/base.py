@@ -4,7 +4,7 @@ import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from noisy_env.problems.game import Game
 from noisy_env.problems.game import Query as Query
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.referee import Referee
+from noisy_env.theory.efficiency import least_cost
 from noisy_env.theory.one_bit import one_bit_cost
 from noisy_env.theory.scale import Scale
 
@@ -56,6 +57,8 @@ class Problem(Game):
     referee: ClassVar[type[Referee] | None] = None
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
         **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
+        "least_cost": ("lower_bound",),
+        "likeliest_answers": (*RULES, "draw_inputs", "draw_family"),
         **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),
     }
 
@@ -128,6 +131,18 @@ class Problem(Game):
         """
         return self.num_bit_tests * one_bit_cost(p, delta)
 
+    def least_cost(self, p: float, price: float) -> float:
+        """Bound from below the cost of any policy: its queries plus the price of its error.
+
+        Args:
+            p: The chance that a response is flipped.
+            price: What a wrong answer costs, in queries.
+
+        Returns:
+            The numerator of the efficiency. By default it follows from `lower_bound`.
+        """
+        return least_cost(partial(self.lower_bound, p), price)
+
     def scale(self, p: float, delta: float) -> Scale:
         """Say about what a good policy costs. This sets an env's default budget and rewards.
 
@@ -167,6 +182,20 @@ class Problem(Game):
 
         Returns:
             The chances, or None if the problem does not define them.
+        """
+        return None
+
+    def likeliest_answers(self, findings: Findings) -> Counts | None:
+        """Pick each episode's best answer from its responses alone, for `diagnose`.
+
+        Define it if `draw_inputs` has over a few thousand likely inputs. Otherwise `diagnose`
+        weighs a sample of those.
+
+        Args:
+            findings: What the responses of the episodes showed.
+
+        Returns:
+            An answer for each episode, or None if the problem does not define them.
         """
         return None
 

@@ -15,7 +15,6 @@ from noisy_env.envs.settings import Settings
 from noisy_env.scoring import doubts
 from noisy_env.scoring.transcripts import noise_of
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
-from noisy_env.theory.efficiency import error_price, least_cost
 
 CONFIDENCE = 0.95
 MOST_ITEMS_ESTIMATED = 1000
@@ -261,8 +260,8 @@ def _efficiency(
     # One more episode could well have gone the other way.
     counted = errors / episodes, math.sqrt(errors * (1 - errors / episodes) + 1) / episodes
     error, error_se = estimate or counted
-    price = error_price(settings.problem, settings.p, settings.delta)
-    least = least_cost(settings.problem, noise_of(settings), price)
+    price = settings.price
+    least = settings.problem.least_cost(noise_of(settings), price)
     cost = costliest.mean_queries + price * error
     if not cost:  # Right every time without asking: luck, or fixed inputs.
         return {}

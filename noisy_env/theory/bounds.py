@@ -12,7 +12,7 @@ from noisy_env.theory.channel import divergence
 from noisy_env.theory.one_bit import one_bit_cost
 from noisy_env.theory.scale import Scale
 
-__all__ = ["asymptotic", "le_cam", "lower_bound", "one_bit_cost"]
+__all__ = ["asymptotic", "le_cam", "least_cost", "lower_bound", "one_bit_cost"]
 
 
 def asymptotic(n: int, p: float, delta: float) -> float:
@@ -62,8 +62,8 @@ def le_cam(task: str, n: int, p: float, delta: float, **arguments: object) -> fl
 def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
     """Work out our best lower bound on the queries. A score's `ratio` is measured against it.
 
-    For OR it is n times `one_bit_cost`, and for MAX n - 1 times. For search it is the larger of
-    Fano's bound and the cost of telling a place from its neighbours. The optimum may lie above it.
+    For OR it is n times `one_bit_cost`, and for MAX n - 1 times. For search it comes from a
+    small dynamic program, which takes about a second at first. The optimum may lie above it.
 
     Args:
         task: A problem's short name, such as "or", "max" or "search".
@@ -86,3 +86,32 @@ def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) 
     """
     problem = make_problem(task, n, **arguments)
     return problem.lower_bound(checks.probability("p", p), checks.probability("delta", delta))
+
+
+def least_cost(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
+    """Work out our best lower bound on a cost. A score's `efficiency` is this over the policy's.
+
+    A cost is the queries plus the error times its price, which is `error_penalty / query_cost` in
+    an env with the default rewards.
+
+    Args:
+        task: A problem's short name, such as "or", "max" or "search".
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The env's delta, strictly between 0 and 0.5. It only sets the price.
+        **arguments: The problem's own arguments. The problems that ship have none.
+
+    Returns:
+        A number of queries.
+
+    Raises:
+        ValueError: The task is unknown, or an argument is out of range.
+
+    Examples:
+        >>> from noisy_env.bounds import least_cost
+        >>> round(least_cost("or", n=8, p=0.1, delta=0.01), 1)
+        25.1
+    """
+    problem = make_problem(task, n, **arguments)
+    p, delta = checks.probability("p", p), checks.probability("delta", delta)
+    return problem.least_cost(p, problem.scale(p, delta).price(p, delta))

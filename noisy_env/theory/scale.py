@@ -43,3 +43,15 @@ class Scale(NamedTuple):
         # allows. The rest is room for long walks, which matters most at small n and large delta.
         lead = decisive_lead(p, -self.nats - math.log(self.tests) - 3)
         return min(MAX_BUDGET, math.ceil(10 * (self.tests + 4) * lead / (1 - 2 * p)))
+
+    def price(self, p: float, delta: float) -> float:
+        """Work out what a wrong answer costs, in queries, under an env's default rewards.
+
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error aimed at.
+
+        Returns:
+            The price at which, in the limit, an error of delta is the cheapest.
+        """
+        return self.tests / (delta * divergence(p))

@@ -1,7 +1,7 @@
-"""The rules of noisy search, and its bound. docs/bounds.md derives that."""
+"""The rules of noisy search."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,8 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs, Rows
 from noisy_env.problems.bits import BitsProblem
 from noisy_env.problems.likelihoods import Findings, Posterior
+from noisy_env.problems.noisy_search.bound import bayes_cost_bound, capacity, entropy
 from noisy_env.problems.noisy_search.referee import SearchReferee
 from noisy_env.theory.channel import divergence
+from noisy_env.theory.efficiency import least_cost
 from noisy_env.theory.scale import Scale
 
 _ALL_PLACES_UP_TO = 64
@@ -51,7 +53,17 @@ class SearchProblem(BitsProblem):
         return min(2, self.n - 1)
 
     def lower_bound(self, p: float, delta: float) -> float:
-        fano = math.log(self.n) - _entropy(delta) - delta * math.log(self.n - 1)
+        # A policy within delta costs at most its queries + price * delta, at any price.
+        price = self.scale(p, delta).price(p, delta)
+        from_cost = bayes_cost_bound(self.n, p, price) - price * delta
+        return max(from_cost, self._closed_form_bound(p, delta))
+
+    def least_cost(self, p: float, price: float) -> float:
+        closed_form = least_cost(partial(self._closed_form_bound, p), price)
+        return max(bayes_cost_bound(self.n, p, price), closed_form)
+
+    def _closed_form_bound(self, p: float, delta: float) -> float:
+        fano = math.log(self.n) - float(entropy(delta)) - delta * math.log(self.n - 1)
         return max(fano / capacity(p), super().lower_bound(p, delta))
 
     def scale(self, p: float, delta: float) -> Scale:
@@ -132,13 +144,3 @@ class SearchProblem(BitsProblem):
 
     def true_items(self, x: Inputs) -> Flags:
         return np.arange(self.n) == x.argmax()
-
-
-def capacity(p: float) -> float:
-    """C = ln 2 - H(p), the most information in one response. This form keeps its digits."""
-    gap = 1 - 2 * p
-    return (divergence(p) + (math.log1p(-(gap**2)) if gap < 0.5 else math.log(4 * p * (1 - p)))) / 2
-
-
-def _entropy(chance: float) -> float:
-    return -chance * math.log(chance) - (1 - chance) * math.log1p(-chance)

@@ -11,25 +11,20 @@ import baselines
 import noisy_env
 from benchmarks.machines import Batched, Machine, champion, first_set_bit
 from noisy_env import NoisyEnv
-from noisy_env.problems import PROBLEMS, make_problem
-from noisy_env.theory.efficiency import error_price, least_cost
 from noisy_env.theory.stopping_rules import Walk
 from tests.support import SIGMAS
 
 
 @pytest.mark.parametrize(("task", "cost"), [("or", 25.06), ("max", 22.62)])
 def test_the_least_cost_at_the_defaults(task, cost):
-    problem = make_problem(task, 8)
-    price = error_price(problem, 0.1, 0.01)
-    assert least_cost(problem, 0.1, price) == pytest.approx(cost, abs=0.005)
+    assert noisy_env.bounds.least_cost(task, 8, 0.1, 0.01) == pytest.approx(cost, abs=0.005)
 
 
-@pytest.mark.parametrize("task", list(PROBLEMS))
+@pytest.mark.parametrize("task", ["or", "max"])
 @pytest.mark.parametrize(("n", "p", "delta"), [(8, 0.1, 0.01), (1000, 0.3, 1e-9), (3, 0.01, 0.2)])
 def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delta):
     env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type="response")
-    price = error_price(env.problem, p, delta)
-    cost = least_cost(env.problem, p, price)
+    price, cost = env.settings.price, noisy_env.bounds.least_cost(task, n, p, delta)
     assert price == pytest.approx(env.error_penalty / env.query_cost)
     coarse = np.geomspace(1e-4 * delta, 0.49, 60)
     best = np.argmin([env.problem.lower_bound(p, one) + price * one for one in coarse])
