@@ -3,9 +3,9 @@
 An agent asks questions about a hidden input, and each response is flipped with probability p. It
 then gives an answer. The aim is the fewest queries at a chance of error of at most delta.
 
-Make an env with `gym.make`, which gives a `NoisyEnv`. `evaluate` scores a policy on it, and
-`benchmark` trains and scores a learner on the whole suite. Scripted policies are in
-`noisy_env.baselines`, and learned ones in `noisy_env.agents`.
+Make an env with `gym.make`, which gives a `NoisyEnv`. `evaluate` scores a policy on it, `diagnose`
+says where it loses, and `benchmark` trains and scores a learner on the whole suite. Scripted
+policies are in `noisy_env.baselines`, and learned ones in `noisy_env.agents`.
 
 Examples:
     >>> import gymnasium as gym
@@ -22,6 +22,7 @@ import typing as _typing
 
 from noisy_env import problems, suite
 from noisy_env._internal import aliases as _aliases
+from noisy_env.diagnosis import Diagnosis, diagnose
 from noisy_env.envs.single import NoisyEnv
 from noisy_env.envs.vector import NoisyVectorEnv
 from noisy_env.policies.base import Policy
@@ -34,6 +35,7 @@ from noisy_env.theory import bounds
 
 __version__ = "0.2.0"
 __all__ = [
+    "Diagnosis",
     "FamilyScore",
     "NoisyEnv",
     "NoisyVectorEnv",
@@ -42,6 +44,7 @@ __all__ = [
     "benchmark",
     "bounds",
     "check_problem",
+    "diagnose",
     "evaluate",
     "problems",
     "record",

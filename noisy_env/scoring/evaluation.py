@@ -96,7 +96,7 @@ def evaluate(
     proven = proofs.proven_error(policy, settings) if has_unmodified_dynamics(env) else None
     with ExitStack() as stack:
         if not deterministic:
-            _seed_sampling(policy, seed, stack)
+            seed_sampling(policy, seed, stack)
         playing = partial(play, player._replace(method=workload.method), env)
         sampler = Sampler(playing, workload, families, seed, knows_noise)
         sampler.count(stack.enter_context(Pace(workload, progress)).tick)
@@ -144,7 +144,7 @@ def _workload(player: Player, settings: Settings, episodes: int | None, families
     return planned
 
 
-def _seed_sampling(policy: Any, seed: int, stack: ExitStack) -> None:
+def seed_sampling(policy: Any, seed: int, stack: ExitStack) -> None:
     sequence = np.random.SeedSequence(seed, spawn_key=(1,))
     global_seed, space_seed = sequence.generate_state(2).tolist()
     stack.enter_context(global_generators(global_seed))

@@ -1,0 +1,104 @@
+"""What a diagnosis holds, and its largest loss in words."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+LOSSES = ("asking", "stopping_early", "stopping_late", "answering")
+# A loss counts if it is so many standard errors above 0, and this share of the rule's cost.
+_SIGMAS, _LEAST_SHARE = 2, 0.02
+_MEANINGS = {
+    "asking": "its questions settle the answer more slowly than the rule's",
+    "stopping_early": "it answers while another query is still worth its cost",
+    "stopping_late": "it goes on asking once the answer is clear",
+    "answering": "its answer is not the one that its responses point to",
+}
+
+
+class FamilyErrors(NamedTuple):
+    """The episodes on one family of inputs.
+
+    Attributes:
+        family: Its name, such as "place=3".
+        episodes: How many there were.
+        errors: How many ended without a right answer.
+    """
+
+    family: str
+    episodes: int
+    errors: int
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """A policy's mean cost, and how its excess over the rule's splits into four losses.
+
+    A cost is the queries plus the price of the error. The *rule* is the problem's referee with its
+    own questions. The losses are in queries, add up to `cost - rule_cost`, and are negative where
+    the policy beats the rule. They and `rule_cost` are None if the problem has no referee.
+
+    Attributes:
+        episodes: How many episodes the policy played.
+        cost: Its mean cost.
+        queries: Its mean queries.
+        error: Its mean chance of a wrong answer, or of none.
+        mean_return: The mean of the env's rewards for those queries and that error.
+        out_of_budget: The share of episodes that ended with no answer.
+        standard_errors: The standard error of each of these means, by its name.
+        families: The families that were played, with the highest share of errors first.
+        rule_cost: The rule's mean cost on the same inputs.
+        asking: What is lost by the choice of questions.
+        stopping_early: What is lost in the episodes where it stops before the rule would.
+        stopping_late: What is lost in the episodes where it stops after the rule would.
+        answering: What is lost by not giving the likeliest answer, or by giving none.
+    """
+
+    episodes: int
+    cost: float
+    queries: float
+    error: float
+    mean_return: float
+    out_of_budget: float
+    standard_errors: dict[str, float]
+    families: tuple[FamilyErrors, ...]
+    rule_cost: float | None = None
+    asking: float | None = None
+    stopping_early: float | None = None
+    stopping_late: float | None = None
+    answering: float | None = None
+
+    @property
+    def largest_loss(self) -> str | None:
+        """The name of the largest loss, or None if none stands out from the noise."""
+        if self.rule_cost is None:
+            return None
+        clear = {
+            name: loss
+            for name in LOSSES
+            if (loss := getattr(self, name)) > _LEAST_SHARE * self.rule_cost
+            and loss > _SIGMAS * self.standard_errors[name]
+        }
+        return max(clear, key=clear.__getitem__, default=None)
+
+    @property
+    def summary(self) -> str:
+        """One sentence on the largest loss."""
+        if self.rule_cost is None:
+            return "The problem has no referee, so there is no rule to compare it with."
+        if (name := self.largest_loss) is None:
+            return "No loss stands out from the noise."
+        meaning = _MEANINGS[name]
+        if name in ("stopping_late", "answering") and self.out_of_budget > self.error / 2:
+            meaning = f"it runs out of budget in {100 * self.out_of_budget:.3g}% of episodes"
+        loss = f"{getattr(self, name):,.1f} queries"
+        return f"Its largest loss, {loss}, is in {name.replace('_', ' ')}: {meaning}."
+
+    def __str__(self) -> str:
+        """A short table, the families that go wrong most, and the summary."""
+        lines = [
+            f"{name.replace('_', ' '):16}{value:10,.2f} +/- {self.standard_errors[name]:.2f}"
+            for name in ("mean_return", "cost", "rule_cost", *LOSSES)
+            if (value := getattr(self, name)) is not None
+        ]
+        if wrong := [f"{name} ({k} of {n})" for name, n, k in self.families[:3] if k]:
+            lines.append(f"Most often wrong on {', '.join(wrong)}.")
+        return "\n".join([*lines, self.summary])
