@@ -170,7 +170,9 @@ def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
     for delta in deltas:
         axes.axvline(delta, **drawing.DELTA_STYLE)
     if problem := Request.of(first := panel.rows[0]).problem:
-        errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 30)
+        # Few points, since a bound can take a second to compute.
+        errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 10).tolist()
+        errors = sorted({*errors, *deltas})
         bounds = [problem.lower_bound(first["p"], error) for error in errors]
         axes.plot(errors, bounds, **drawing.BOUND_STYLE)
     else:

@@ -8,7 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from noisy_cli.results.legacy import on_todays_bound
 from noisy_cli.results.rows import ROW_START, Request, Row, checked_row
+from noisy_cli.terminal.console import tell
 from noisy_env._internal.files.lines import JsonLines
 
 
@@ -22,7 +24,10 @@ class ResultsFile:
 
     @classmethod
     def read(cls, path: Path) -> "ResultsFile":
-        """Raises a ValueError naming the line if this is not a results file. Never writes."""
+        """Raises a ValueError naming the line if this is not a results file. Never writes.
+
+        Rows that were divided by an older bound are put on today's, with a warning.
+        """
         if path.is_dir():
             raise ValueError(f"results must be a file that sweep wrote, but {path} is a folder")
         file = cls(JsonLines.read(path, [ROW_START]), [])
@@ -35,6 +40,12 @@ class ResultsFile:
             except (TypeError, ValueError) as error:
                 unit = "row" if listed else "line"
                 raise ValueError(f"{path}, {unit} {number}: {error}") from None
+        stored, file.rows = file.rows, [on_todays_bound(row) for row in file.rows]
+        if moved := sum(old is not new for old, new in zip(stored, file.rows, strict=True)):
+            tell(
+                f"noisy-env: warning: in {moved} of the rows of {path}, the ratio or efficiency is "
+                "of an older bound; the file keeps those figures, and plot draws today's"
+            )
         return file
 
     @classmethod

@@ -42,6 +42,10 @@ class Request:
         return cls(**{field.name: row.get(field.name) for field in dataclasses.fields(cls)})  # type: ignore[arg-type]
 
     @property
+    def given(self) -> Row:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
     def key(self) -> tuple[Any, ...]:
         """The same for the rows of one request, whatever their checksums."""
         fields = vars(self) | {"arguments": json.dumps(self.arguments, sort_keys=True)}
@@ -52,8 +56,8 @@ class Request:
         """How it differs from a default run, for titles and legends."""
         return [
             name if value is True else f"{name}={value}"
-            for name, value in vars(self).items()
-            if value is not None and name not in (*_REQUIRED, "arguments", "checksum")
+            for name, value in self.given.items()
+            if name not in (*_REQUIRED, "arguments", "checksum")
         ]
 
     @property
@@ -68,7 +72,7 @@ class Request:
 
 
 ROW_START = f'{{"format": {FORMAT}, "env": "'
-_TYPES = get_type_hints(Request) | get_type_hints(Score)
+_TYPES = get_type_hints(Request) | get_type_hints(Score) | {"least_cost": float}
 # The oldest rows lack the score's fields that have a default.
 _REQUIRED = [
     field.name
@@ -77,11 +81,10 @@ _REQUIRED = [
 ]
 
 
-def row_of(request: Request, score: Score) -> Row:
-    asked = {name: value for name, value in vars(request).items() if value is not None}
-    fields = dataclasses.asdict(score)
+def row_of(request: Request, score: Score, least_cost: float | None) -> Row:
+    fields = dataclasses.asdict(score) | {"least_cost": least_cost}
     fields["families"] = fields.pop("families")  # the long field last
-    return {"format": FORMAT, **asked, **fields}
+    return {"format": FORMAT, **request.given, **fields}
 
 
 def checked_row(row: Any) -> Row:

@@ -17,6 +17,7 @@ from noisy_env._internal import checks, workers
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
 from noisy_env.scoring.pace import quietly
+from noisy_env.scoring.transcripts import noise_of
 
 _MAX_SECONDS = 100
 
@@ -84,7 +85,10 @@ class Cell:
                 progress=progress or quietly,
                 deterministic=not self.source.stochastic,
             )
-        return row_of(self.request, score)
+        settings, least_cost = self.settings, None
+        if score.efficiency is not None:
+            least_cost = settings.problem.least_cost(noise_of(settings), settings.price)
+        return row_of(self.request, score, least_cost)
 
 
 def select_policies(

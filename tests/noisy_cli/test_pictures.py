@@ -9,18 +9,6 @@ from noisy_env.theory import bounds
 from tests.support import assert_refused
 
 
-@pytest.fixture
-def figures(monkeypatch):
-    """The figures that get saved."""
-    from matplotlib.figure import Figure
-
-    saved, save = [], Figure.savefig
-    monkeypatch.setattr(
-        Figure, "savefig", lambda self, *a, **k: (saved.append(self), save(self, *a, **k))
-    )
-    return saved
-
-
 def lines_of(axes):
     return {line.get_label(): line.get_xydata() for line in axes.lines}
 
@@ -163,3 +151,15 @@ def test_the_error_axis_has_the_estimate_and_for_an_old_row_the_count(cli):
         ("<", old["error_high"], old["queries"]),
     }
     assert cli("plot r.jsonl --out a.png")[0] == 0
+
+
+@pytest.mark.needs("matplotlib")
+def test_a_plot_divides_old_and_new_rows_by_the_same_bound(cli, figures):
+    Path("r").write_bytes((Path(__file__).parent / "format_1_search.jsonl").read_bytes())
+    cli("sweep search --n 16 --policy binary-search --episodes 100 --jobs 1 --out r")
+    rows = map(json.loads, Path("r").read_text().splitlines())
+    queries = {row["n"]: row["queries"] for row in rows}
+    assert "older bound" in cli("plot r --out a.png")[2]
+    assert dict(lines_of(figures[0].axes[0])["binary-search"]) == pytest.approx(
+        {n: queries[n] / bounds.lower_bound("search", n, 0.1, 0.01) for n in (4, 8, 16)}
+    )

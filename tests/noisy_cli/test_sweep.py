@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from noisy_cli.results import ResultsFile
+from noisy_env import bounds
 from tests.support import assert_refused, start_cli, wait_for
 
 SWEEP = "sweep max --n 3 5 --p 0.1 0.25 --policy noisy-max random --episodes 50"
@@ -134,3 +135,28 @@ def test_a_row_with_no_estimate_counts_as_done_and_another_budget_does_not(cli):
     line = f"sweep max --n 4 --policy noisy-max --episodes 100 --jobs 1 --out {OUT}"
     assert "0 added, 1 already there" in cli(line)[1]
     assert "1 added, 0 already there" in cli(f"{line} --max-queries 20")[1]
+
+
+def test_rows_of_an_older_bound_are_read_on_todays_and_the_file_keeps_them(cli):
+    stored = (Path(__file__).parent / "format_1_search.jsonl").read_text()
+    OUT.write_text(stored)
+    line = "sweep search --n 4 8 --policy binary-search --episodes 100 --jobs 1 --out"
+    _, out, err = cli(f"{line} {OUT}")
+    assert "0 added, 2 already there" in out
+    assert "in 2 of the rows of out.jsonl, the ratio or efficiency is of an older bound" in err
+    assert OUT.read_text() == stored
+    cli(f"{line} fresh.jsonl")
+    assert not cli(f"{line} fresh.jsonl")[2]
+    fresh = ResultsFile.read(Path("fresh.jsonl")).rows
+    for old, new in zip(ResultsFile.read(OUT).rows, fresh, strict=True):
+        assert new["least_cost"] == bounds.least_cost("search", new["n"], 0.1, 0.01)
+        for name in ("lower_bound", "ratio", "least_cost", "efficiency", "efficiency_se"):
+            assert old[name] == pytest.approx(new[name])
+
+
+def test_an_old_row_whose_bound_stands_gets_no_warning(cli, sweep):
+    rows = [json.loads(line) for line in lines()]
+    for row in rows:
+        del row["least_cost"]
+    OUT.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    assert sweep() == (0, "out.jsonl: 0 added, 8 already there, 0 failed\n", "")
