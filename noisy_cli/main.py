@@ -15,6 +15,7 @@ from noisy_cli.commands import (
     benchmark,
     bounds,
     compare,
+    diagnose,
     evaluate,
     plot,
     record,
@@ -31,6 +32,7 @@ from noisy_env.scoring.workload import TooMuchWorkError
 
 COMMANDS: dict[str, Callable[..., int | None]] = {
     "evaluate": evaluate.evaluate,
+    "diagnose": diagnose.diagnose,
     "bounds": bounds.bounds,
     "train": train.train,
     "benchmark": benchmark.benchmark,

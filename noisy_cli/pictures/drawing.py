@@ -59,11 +59,15 @@ _STYLE: Any = {
 }
 
 
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"out must end in {', '.join(FORMATS)}, got {str(path)!r}")
+
+
 @contextmanager
 def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved when the block ends."""
-    if path.suffix.lower() not in FORMATS:
-        raise ValueError(f"out must end in {', '.join(FORMATS)}, got {str(path)!r}")
+    check_format(path)
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
