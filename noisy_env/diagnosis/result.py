@@ -87,8 +87,9 @@ class Diagnosis:
         if (name := self.largest_loss) is None:
             return "No loss stands out from the noise."
         meaning = _MEANINGS[name]
-        if name in ("stopping_late", "answering") and self.out_of_budget > self.error / 2:
-            meaning = f"it runs out of budget in {100 * self.out_of_budget:.3g}% of episodes"
+        if self.out_of_budget > self.error / 2:
+            spent = f"it runs out of budget in {100 * self.out_of_budget:.3g}% of episodes"
+            meaning = f"{meaning}, and {spent}" if name == "asking" else spent
         loss = f"{getattr(self, name):,.1f} queries"
         return f"Its largest loss, {loss}, is in {name.replace('_', ' ')}: {meaning}."
 

@@ -130,6 +130,10 @@ def test_a_spent_budget_is_told_from_a_wrong_answer():
     never, wrong = diagnose(lambda obs: 0, env, 50), diagnose(lambda obs: 3, env, 50)
     assert (never.out_of_budget, never.error, wrong.out_of_budget) == (1, 1, 0)
     assert "runs out of budget in 100% of episodes" in never.summary
+    for budget, loss in ((1, "stopping_early"), (500, "asking")):
+        found = diagnose(lambda obs: 0, NoisyEnv("max", n=8, max_queries=budget), 50)
+        assert found.largest_loss == loss
+        assert "runs out of budget in 100% of episodes" in found.summary
 
 
 def test_the_families_that_go_wrong_come_first():
