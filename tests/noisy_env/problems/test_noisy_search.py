@@ -36,14 +36,16 @@ def test_an_input_must_be_sorted_and_end_in_1(x):
         NoisyEnv("search", n=4).reset(options={"x": x})
 
 
-def test_the_bound_is_the_larger_of_fanos_and_two_tests():
+def test_the_closed_form_is_the_larger_of_fanos_and_two_tests():
     def entropy(chance):
         return -chance * math.log(chance) - (1 - chance) * math.log(1 - chance)
 
-    fano = (math.log(1024) - entropy(0.01) - 0.01 * math.log(1023)) / (math.log(2) - entropy(0.1))
-    assert bounds.lower_bound("search", 1024, 0.1, 0.01) == pytest.approx(fano)
-    for n, tests in ((2, 1), (3, 2), (64, 2)):
-        assert bounds.lower_bound("search", n, 0.1, 1e-9) == tests * bounds.one_bit_cost(0.1, 1e-9)
+    fano = (math.log(1024) - entropy(0.01) - 0.01 * math.log(1023)) / (math.log(2) - entropy(0.49))
+    # At this p, and at 1e-30, the table would be too large. At n = 2 and 3 it is the weaker bound.
+    assert bounds.lower_bound("search", 1024, 0.49, 0.01) == pytest.approx(fano)
+    for n, tests, delta in ((2, 1, 1e-9), (3, 2, 1e-9), (64, 2, 1e-30)):
+        one_test = bounds.one_bit_cost(0.1, delta)
+        assert bounds.lower_bound("search", n, 0.1, delta) == tests * one_test
 
 
 def test_an_error_is_priced_at_the_slope_of_two_tests():
