@@ -21,7 +21,7 @@ def draw_losses(diagnoses: dict[str, Diagnosis], title: str, out: Path) -> None:
             bars = axes.barh(names, losses, xerr=margins, color=["C0", "C1", "C2", "C3"])
             axes.bar_label(bars, fmt="%.1f", padding=3)
             # The scale reaches the rule's cost, so that a small loss looks small.
-            axes.update_datalim([(found.rule_cost, 0)])
+            axes.update_datalim([(found.rule_cost or 0, 0)])
             axes.use_sticky_edges = False
             axes.margins(x=0.2)
             axes.invert_yaxis()
