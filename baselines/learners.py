@@ -7,6 +7,7 @@ from noisy_env import NoisyEnv, NoisyVectorEnv
 from noisy_env.policies import BasePolicy
 from noisy_env.scoring import evaluate
 from noisy_env.scoring.pace import quietly
+from noisy_env.suite import uses
 
 from .registry import RANDOM, make, names
 
@@ -30,6 +31,7 @@ def guessing(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[
     return [make(RANDOM, envs)] * len(steps)
 
 
+@uses("p", "delta", "a designed policy")
 def scripted(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
     """The best of our own baselines for the task, at the delta that suits the price of an error.
 

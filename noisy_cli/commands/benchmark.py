@@ -1,9 +1,13 @@
-from collections.abc import Iterable, Sequence
+import ast
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from tyro.conf import Positional, arg
+from tyro.conf import Positional, UseAppendAction, arg
 
 from noisy_cli.commands.compare import report
 from noisy_cli.terminal import parsing
@@ -37,6 +41,9 @@ def benchmark(
     jobs: parsing.Jobs = None,
     scheduler: Annotated[str | None, arg(metavar="ADDRESS")] = None,
     json: parsing.Json = False,
+    option: Annotated[
+        UseAppendAction[tuple[list[str], ...]], parsing.option("NAME=VALUE ...", "none")
+    ] = (),
 ) -> int:
     """Train and score a learner on the suite; a rerun does the rest.
 
@@ -44,32 +51,68 @@ def benchmark(
 
     Args:
         out: The folder for its results and pictures.
-        tasks: Ids, tiers (easy, medium, hard, memory) or problems (or, max, search).
+        tasks: Ids, tiers (easy, medium, hard, memory), problems (or, max, search), or module:id.
         seeds: Runs on each task.
         steps: Steps in each run.
         first_seed: The seed of the first run.
         scheduler: A Dask scheduler whose workers do the runs instead.
+        option: Keywords for the learner, such as learning_rate=1e-3.
     """
     name = learner if ":" in learner else learner.lower().replace("_", "-")
     path = name if ":" in name else BUILT_IN[checks.one_of("learner", name, BUILT_IN)]
     if path.startswith("noisy_env.agents."):
         extras.require("train")
+    options = dict(_parse_option(text) for group in option for text in group)
+    imported, out = _Imported(Path.cwd(), path), out.absolute()
     try:
-        results = suite.benchmark(
-            _Imported(Path.cwd(), path),
-            out,
-            tasks or None,
-            seeds,
-            steps,
-            name=name,
-            first_seed=first_seed,
-            jobs=jobs,
-            scheduler=scheduler,
-        )
+        with _stdout_to_stderr():
+            results = suite.benchmark(
+                imported,
+                out,
+                [*map(_task_id, tasks)] or None,
+                seeds,
+                steps,
+                name=name,
+                first_seed=first_seed,
+                jobs=jobs,
+                scheduler=scheduler,
+                options=options,
+                isolate=True,
+            )
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the same command does the missing runs") from None
     report([results], out if extras.installed("plot") else None, json)
     return int(any(run.failure for run in results.runs))
+
+
+def _parse_option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.isidentifier():
+        raise ValueError(f"--option must be NAME=VALUE, got {text!r}")
+    with suppress(ValueError, SyntaxError):
+        return name, ast.literal_eval(value)
+    return name, value
+
+
+def _task_id(typed: str) -> str:
+    """As in Gymnasium, "module:id" first imports the module that registers it."""
+    module, _, name = typed.rpartition(":")
+    if module:
+        object_named(Path.cwd(), f"{module}:__name__", "the module of the task")
+    return name
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """By file descriptor too, which the workers and a learner's subprocesses inherit."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 @dataclass(frozen=True)
@@ -84,9 +127,9 @@ class _Imported:
         return object_named(self.folder, self.path, "learner")
 
     def __call__(
-        self, envs: NoisyVectorEnv, seed: int, steps: Sequence[int]
+        self, envs: NoisyVectorEnv, seed: int, steps: Sequence[int], **options: Any
     ) -> Iterable[PolicyLike]:
-        return self.__wrapped__(envs, seed, steps)
+        return self.__wrapped__(envs, seed, steps, **options)
 
     def __repr__(self) -> str:
         return repr(self.path)

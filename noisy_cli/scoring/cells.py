@@ -4,6 +4,7 @@ import dataclasses
 import sys
 from collections.abc import Callable, Generator
 from contextlib import redirect_stdout
+from functools import partial
 from typing import Any
 
 from noisy_env.baselines import Algorithm
@@ -13,6 +14,7 @@ import noisy_env
 from noisy_cli.results.rows import Request, Row, row_of
 from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.terminal.blame import describe_failure
+from noisy_cli.terminal.envs import object_named
 from noisy_env._internal import checks, workers
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, register
@@ -136,13 +138,16 @@ def run_cells(
 ) -> Generator[tuple[Cell, Row | str], None, None]:
     """Yield each cell as it finishes, with its row or why it failed. A failure stops no other."""
     if scheduler is not None:
-        return workers.on_a_cluster(_attempt, cells, scheduler)
+        return workers.on_a_cluster(partial(_attempt, is_remote=True), cells, scheduler)
     return workers.on_processes(_attempt, cells, jobs)
 
 
-def _attempt(cell: Cell) -> Row | str:
-    with workers.ONE_AT_A_TIME:
-        try:
-            return cell.score()
-        except Exception as error:
-            return describe_failure(error, cell.source.name)
+def _attempt(cell: Cell, is_remote: bool = False) -> Row | str:
+    try:
+        if is_remote and cell.source.kind() == "own":
+            object_named(cell.source.folder, cell.source.name, "policy")
+            if cell.source.checksum(cell.settings) != cell.checksum:
+                return "the worker has another version of the policy's file"
+        return cell.score()
+    except Exception as error:
+        return describe_failure(error, cell.source.name)

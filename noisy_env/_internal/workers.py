@@ -1,6 +1,7 @@
 """Call a function on many tasks at once, on local processes or a Dask cluster."""
 
 import logging
+import multiprocessing
 import os
 import pickle
 import signal
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, as_completed
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -23,8 +25,6 @@ _WATCH_SECONDS = 0.3
 _DIED = "a worker process died, perhaps for lack of memory"
 # There is one worker per core, so BLAS threads would only compete.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-# Tasks on a Dask worker's threads would share a user's module, stdout and the global generators.
-ONE_AT_A_TIME = threading.Lock()
 
 
 def checked_jobs(jobs: int | None) -> int | None:
@@ -134,7 +134,7 @@ def on_a_cluster(
     extras.require("cluster")
     import distributed
 
-    call = _load_and_call, _pickled(work)
+    call = _in_a_new_process, _pickled(work)
     logging.getLogger("distributed.client").addFilter(_is_not_a_cancelled_reconnect)
     try:
         with distributed.Client(scheduler, timeout=_CONNECT_SECONDS) as client:
@@ -151,6 +151,14 @@ def on_a_cluster(
     except (CancelledError, distributed.TimeoutError, distributed.comm.CommClosedError) as error:
         message = f"no connection to the scheduler at {scheduler}; what was finished is saved"
         raise ConnectionError(message) from error
+
+
+def _in_a_new_process(work: bytes, task: bytes) -> Any:
+    """A Dask worker keeps old versions of modules, and a crash would end its other threads too."""
+    # Dask starts a worker as a daemon, which Python lets have no children.
+    multiprocessing.current_process().daemon = False
+    ((_, result),) = map_surviving_crashes(partial(_load_and_call, work), [task], 1)
+    return result
 
 
 def _is_not_a_cancelled_reconnect(record: logging.LogRecord) -> bool:

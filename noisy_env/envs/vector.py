@@ -3,6 +3,7 @@
 import inspect
 import reprlib
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Flags, Floats, Observations, Rows
+from noisy_env._internal.arrays import Flags, Floats, Inputs, Observations, Rows
 from noisy_env.envs.attributes import SETTABLE, HasSettings
 from noisy_env.envs.episodes import AnsweringEpisodes, RefereedEpisodes, Step
 from noisy_env.envs.inputs import GivenInputs
@@ -20,6 +21,8 @@ from noisy_env.envs.noise import TrueP, VectorChannel
 from noisy_env.envs.settings import Info, Settings
 
 MAX_INPUT_CELLS = 200_000_000
+# The steps of all the envs in this process. The suite sees by it that a learner has its own.
+ALL_ENVS = SimpleNamespace(steps=0)
 
 
 class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any]]):
@@ -54,6 +57,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
 
     Attributes:
         total_steps: The steps of all copies together since the env was made.
+        was_changed: Whether an episode has had a fixed input, or a noise or an input distribution
+            that was set after the env was made.
 
     Raises:
         TypeError: A keyword is unknown, or an argument is of the wrong type.
@@ -70,6 +75,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    was_changed = False
+    _first_settings: Settings | None = None
 
     def __init__(
         self,
@@ -101,7 +108,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
             )
         game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
         more = true_p, input_distribution, constant_info, mask_in_info
-        self.settings = Settings.create(*game, *more, **own)
+        self.settings = self._first_settings = Settings.create(*game, *more, **own)
         self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
         self.channel = channel or VectorChannel(self.settings.noise, self.num_envs)
         kind = RefereedEpisodes if self.referee else AnsweringEpisodes
@@ -111,8 +118,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         self.single_action_space = gym.spaces.Discrete(self._num_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.autoreset_mode = _checked_mode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.autoreset_mode = autoreset_mode
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):
             self.max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
@@ -124,6 +130,17 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         self._over = np.zeros(0, np.intp)
         self._started = False
         self.total_steps = 0
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When a finished copy restarts. It can also be set, such as to "SameStep"."""
+        return self.metadata["autoreset_mode"]
+
+    @autoreset_mode.setter
+    def autoreset_mode(self, mode: AutoresetMode | str) -> None:
+        if not isinstance(mode, AutoresetMode):
+            mode = checks.one_of("autoreset_mode", mode, [one.value for one in AutoresetMode])
+        self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(mode)}
 
     def reset(
         self,
@@ -156,7 +173,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         if not self._started or self._episodes.rng is not self.np_random:
             self._episodes.use(self.np_random)
         if mask.any():
-            self._episodes.restart(np.flatnonzero(mask), self.settings, inputs)
+            self._restart(np.flatnonzero(mask), inputs)
         self._over = self._over[~mask[self._over]]
         self._started = True
         return self._episodes.observe(), self._info(mask, {})
@@ -181,8 +198,9 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         episodes, idle = self._episodes, self._over
         step = episodes.step(self._check_actions(actions), idle)
         self.total_steps += self.num_envs
+        ALL_ENVS.steps += self.num_envs
         if idle.size:
-            episodes.restart(idle, self.settings)
+            self._restart(idle)
         results = self._judge(step) if step.finished.size else {}
         truncated, self._over = np.zeros(self.num_envs, np.bool_), step.finished
         if self.max_episode_steps is not None:
@@ -259,6 +277,10 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
             )
         setattr(self, name, each[0])
 
+    def _restart(self, rows: Rows, inputs: Inputs | None = None) -> None:
+        self.was_changed |= inputs is not None or self.settings is not self._first_settings
+        self._episodes.restart(rows, self.settings, inputs)
+
     def _judge(self, step: Step) -> Info:
         """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
         inputs, answers = self._episodes.x.take(step.finished, axis=0), step.answers
@@ -296,7 +318,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         final_info["queries"] *= over
         for row in self._over.tolist():
             final_obs[row] = last_obs[row]
-        self._episodes.restart(self._over, self.settings)
+        self._restart(self._over)
         self._over = self._over[:0]
         final = {"final_obs": final_obs, "_final_obs": over, "final_info": final_info}
         return self._episodes.observe(), self._info(self._everyone, {}) | final | {
@@ -334,12 +356,6 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         if not self._started and not mask.all():
             raise gym.error.ResetNeeded("the first reset() must restart every copy")
         return mask
-
-
-def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    if isinstance(mode, AutoresetMode):
-        return mode
-    return AutoresetMode(checks.one_of("autoreset_mode", mode, [m.value for m in AutoresetMode]))
 
 
 def _checked_seed(seed: object, num_envs: int) -> int | None:

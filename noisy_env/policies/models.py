@@ -14,6 +14,8 @@ from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.envs.wrapping import layers
 from noisy_env.policies.base import Masks, Method
 
+_SB3 = ("stable_baselines3.", "sb3_contrib.")
+
 
 class Model(Protocol):
     """Has Stable-Baselines3's `predict`."""
@@ -32,14 +34,16 @@ class ModelPolicy:
         self._deterministic = deterministic
         # DQN tosses one coin for a whole batch, so its episodes would not be independent.
         explores = not deterministic and hasattr(model, "exploration_rate")
-        self.method: Method = "stepwise" if explores else "batched"
+        # We toss for the library's own `predict`. An override may explore in another way.
+        self._tosses = explores and model.predict.__module__.startswith(_SB3)
+        self.method: Method = "stepwise" if explores and not self._tosses else "batched"
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
         self.reset_batch(1)
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
         self._episodes = np.arange(count)
         self._state: Any = None
-        self._starting = True
+        self._starting, self._rng = True, np.random.default_rng(seed)
 
     def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> Counts:
         if self._state is not None and len(episodes) < len(self._episodes):
@@ -50,9 +54,13 @@ class ModelPolicy:
             obs if self._normalise is None else self._normalise(obs),
             state=self._state,
             episode_start=np.full(len(episodes), self._starting),
-            deterministic=self._deterministic,
+            deterministic=self._deterministic or self._tosses,
             **({"action_masks": masks()} if self._masked else {}),
         )
+        if self._tosses:
+            random = self._rng.integers(self._model.action_space.n, size=len(actions))
+            explores = self._rng.random(len(actions)) < self._model.exploration_rate
+            actions = np.where(explores, random, actions)
         self._episodes, self._starting = episodes, False
         return actions
 

@@ -1,27 +1,32 @@
-"""A learner's runs: the file that holds them, and their means with bootstrap intervals."""
+"""A learner's runs: the file that holds them, and their means with intervals."""
 
 import json
+import math
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from noisy_env._internal import checks
+from noisy_env._internal.arrays import Floats
 from noisy_env._internal.files.lines import JsonLines
-from noisy_env.suite.tasks import TASKS, tasks_named
+from noisy_env.diagnosis.result import Diagnosis, FamilyErrors
+from noisy_env.suite import legacy, marks
+from noisy_env.suite.learners import as_json
+from noisy_env.suite.tasks import TASKS, least_cost, tasks_named
 
-FORMAT = 1
+FORMAT = 2
 FILE = "runs.jsonl"
-_LINE_START = f'{{"format": {FORMAT}, "learner": "'
-_RESAMPLES = 10_000
+_LINE_STARTS = [f'{{"format": {number}, "learner": "' for number in (1, FORMAT)]
 
 
 @dataclass(frozen=True)
 class Run:
-    """One learner, trained and scored on one of the suite's tasks with one seed.
+    """One learner, trained and scored on one task with one seed.
 
     Attributes:
         learner: Its name. Here "ppo" is the stock PPO of Stable-Baselines3, trained from scratch,
@@ -38,6 +43,18 @@ class Run:
         steps_used: The env steps that it really took.
         seconds: The time that training and scoring took together.
         failure: What went wrong, usually as a traceback, if it crashed.
+        options: The keywords that the learner was given. None in a run of format 1.
+        version: The version of noisy-env that made the run.
+        arguments: Those that the task's id was registered with.
+        least_cost: The numerator of `curve`. Reading a run puts both on today's scale.
+        steps_curve: The env steps that it had really taken at each of `steps`.
+        queries_curve: `queries` at each of `steps`.
+        error_curve: `error` at each of `steps`.
+        sampled: At each of `steps`, whether the model was scored sampling, and not greedy.
+        diagnosis: That of the last policy.
+        uses: What the learner declared that it uses beyond the rules.
+        marks: What the harness saw and cannot vouch for.
+        policy_file: Where in the folder the last policy is, if it could be saved.
     """
 
     learner: str
@@ -53,6 +70,18 @@ class Run:
     steps_used: int = 0
     seconds: float = 0.0
     failure: str | None = None
+    options: dict[str, Any] | None = field(default=None, hash=False)
+    version: str | None = None
+    arguments: dict[str, Any] | None = field(default=None, hash=False)
+    least_cost: float | None = None
+    steps_curve: tuple[int, ...] = ()
+    queries_curve: tuple[float, ...] = ()
+    error_curve: tuple[float, ...] = ()
+    sampled: tuple[bool, ...] = ()
+    diagnosis: Diagnosis | None = field(default=None, hash=False)
+    uses: tuple[str, ...] = ()
+    marks: tuple[str, ...] = ()
+    policy_file: str | None = None
 
     @property
     def efficiency(self) -> float:
@@ -61,7 +90,7 @@ class Run:
 
 
 class Interval(NamedTuple):
-    """A mean efficiency with its 95% bootstrap interval.
+    """A mean efficiency with its 95% interval.
 
     Attributes:
         mean: The mean over tasks of the mean over seeds.
@@ -81,25 +110,28 @@ class Results:
         folder: That folder. If it has no results yet, there are no runs.
 
     Raises:
-        ValueError: Its file has a line that is no run, or is of a newer format.
+        ValueError: Its file has a line that is no run, or of a newer format, or of another learner.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         path = self.folder / FILE
-        self._lines = JsonLines.read(path, [_LINE_START]) if path.exists() else JsonLines(path)
+        self._lines = JsonLines.read(path, _LINE_STARTS) if path.exists() else JsonLines(path)
         self._runs: dict[tuple[str, int], Run] = {}
         for number, value in self._lines.values("a run"):
             try:
                 run = _read(value)
             except (TypeError, ValueError, KeyError) as error:
                 raise ValueError(f"{path}, line {number}: not a run: {error}") from None
+            self.check_belongs(run)
             self._runs[run.task, run.seed] = run
 
     @property
     def runs(self) -> list[Run]:
         """The latest try at each task and seed, in the suite's order."""
-        return sorted(self._runs.values(), key=lambda run: ([*TASKS].index(run.task), run.seed))
+        order = {task: place for place, task in enumerate(TASKS)}
+        keys = sorted(self._runs, key=lambda key: (order.get(key[0], len(order)), key))
+        return [self._runs[key] for key in keys]
 
     @property
     def tasks(self) -> list[str]:
@@ -109,10 +141,11 @@ class Results:
     def efficiency(self, tasks: str | Iterable[str] | None = None) -> Interval | None:
         """Sum up the runs as one figure: the mean over tasks of the mean efficiency over seeds.
 
-        The interval is a stratified bootstrap's: it resamples the seeds within each task.
+        The interval is Student's t over the seeds, with Welch's degrees of freedom across tasks.
 
         Args:
-            tasks: Ids, tiers such as "Easy", or problems such as "max". By default, all with a run.
+            tasks: Ids, tiers such as "Easy", or problems such as "max". By default, the suite's
+                tasks that have a run, or the other envs if there are only those.
 
         Returns:
             The mean and its interval, or None if one of those tasks has no run.
@@ -120,16 +153,64 @@ class Results:
         Raises:
             ValueError: A name is no id, tier or problem.
         """
-        ids = self.tasks if tasks is None else tasks_named(tasks)
-        by_task = [[run.efficiency for run in self.runs if run.task == task] for task in ids]
-        if not by_task or not all(by_task):
-            return None
-        mean = float(np.mean([np.mean(seeds) for seeds in by_task]))
-        if min(map(len, by_task)) < 2:
-            return Interval(mean, None, None)
-        rng = np.random.default_rng(0)
-        means = [rng.choice(seeds, (_RESAMPLES, len(seeds))).mean(axis=1) for seeds in by_task]
-        return Interval(mean, *np.quantile(np.mean(means, axis=0), [0.025, 0.975]).tolist())
+        by_task = [[run.efficiency for run in runs] for runs in self._by_task(tasks)]
+        return interval(by_task) if by_task and all(by_task) else None
+
+    def matrix(self, tasks: str | Iterable[str] | None = None) -> Floats:
+        """Lay out the efficiencies as rliable takes them.
+
+        Args:
+            tasks: As for `efficiency`.
+
+        Returns:
+            Shape (seeds, tasks), with the seeds rising and the tasks in the suite's order.
+
+        Raises:
+            ValueError: The tasks were not all run with the same seeds.
+        """
+        by_task = self._by_task(tasks)
+        if len(seeds := {tuple(run.seed for run in runs) for runs in by_task}) != 1:
+            raise ValueError(f"the tasks need the same seeds, but {self.folder} has {seeds or 0}")
+        return np.array([[run.efficiency for run in runs] for runs in by_task]).T
+
+    @property
+    def marks(self) -> list[str]:
+        """What the learner declared, and all that the harness cannot vouch for, each in words."""
+        runs = self.runs
+        declared = ", ".join(dict.fromkeys(extra for run in runs for extra in run.uses))
+        found = {
+            f"uses {declared}": bool(declared),
+            marks.CRASH: any(run.failure for run in runs),
+            marks.CHANGED_CODE: len({run.checksum for run in runs if run.curve}) > 1,
+        } | {mark: True for run in runs for mark in run.marks}
+        return [mark for mark, holds in found.items() if holds]
+
+    def check_belongs(self, new: Run) -> None:
+        """Make sure that a run would not be averaged with those of another learner.
+
+        Args:
+            new: The run.
+
+        Raises:
+            ValueError: The folder has runs of another learner, options, steps or env of that id.
+        """
+        for old in self._runs.values():
+            same = old.options == new.options or legacy.may_share_options(old, new)
+            if (old.learner, old.steps) != (new.learner, new.steps) or not same:
+                both = (
+                    f"{r.learner!r} for {r.steps[-1]:,} steps, options {r.options}"
+                    for r in (old, new)
+                )
+                raise ValueError(
+                    f"{self.folder} has runs of {', not of '.join(both)}; give each its own folder"
+                )
+            if old.task == new.task and len({str(r.arguments) for r in (old, new)} - {"None"}) > 1:
+                raise ValueError(f"{self.folder} has runs of {old.task} with {old.arguments}")
+
+    def _by_task(self, tasks: str | Iterable[str] | None) -> list[list[Run]]:
+        runs, ids = self.runs, [task for task in self.tasks if task in TASKS] or self.tasks
+        ids = ids if tasks is None else tasks_named(tasks, self.tasks)
+        return [[run for run in runs if run.task == task] for task in ids]
 
     def add(self, run: Run) -> None:
         """Save a run at the end of the folder's file.
@@ -143,19 +224,53 @@ class Results:
         self._runs[run.task, run.seed] = run
 
 
+def interval(by_task: list[list[float]]) -> Interval:
+    from scipy.special import stdtrit
+
+    mean, counts = float(np.mean([*map(np.mean, by_task)])), np.array([*map(len, by_task)])
+    if counts.min() < 2:
+        return Interval(mean, None, None)
+    variances = np.array([np.var(seeds, ddof=1) for seeds in by_task]) / counts
+    if not (total := variances.sum()):
+        return Interval(mean, mean, mean)
+    freedom = 1 / ((variances / total) ** 2 / (counts - 1)).sum()
+    margin = float(stdtrit(freedom, 0.975)) * math.sqrt(total) / len(by_task)
+    # A true efficiency lies between 0 and 1, though a noisy mean can pass 1.
+    return Interval(mean, max(0.0, mean - margin), min(max(1.0, mean), mean + margin))
+
+
 def _read(stored: object) -> Run:
     if not isinstance(stored, dict):
         raise TypeError("it is no JSON object")
-    if (found := stored.pop("format", None)) != FORMAT:
+    if (found := stored.pop("format", None)) not in (1, FORMAT):
         advice = "; upgrade noisy-env" if type(found) is int and found > FORMAT else ""
         raise ValueError(f"its format is {json.dumps(found)}{advice}")
     steps = tuple(checks.whole_number("steps", count, 1) for count in stored["steps"])
     curve = tuple(checks.non_negative("curve", value) for value in stored["curve"])
-    known = {name: value for name, value in stored.items() if name in Run.__dataclass_fields__}
-    run = replace(Run(**known), steps=steps, curve=curve)
-    checks.one_of("task", run.task, TASKS)
+    known = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in stored.items()
+        if name in Run.__dataclass_fields__
+    }
+    if told := known.get("diagnosis"):
+        families = tuple(FamilyErrors(*family) for family in told["families"])
+        known["diagnosis"] = Diagnosis(**told | {"families": families})
+    run = replace(Run(**known), steps=steps, curve=curve)  # type: ignore[arg-type]
+    checks.one_of("task", run.task, TASKS if found == 1 else [str(run.task)])
     checks.whole_number("seed", run.seed, 0)
     checks.whole_number("steps_used", run.steps_used, 0)
     if not steps or len(curve) != len(steps) * (run.failure is None):
         raise ValueError("curve must have an entry for each of steps, unless there is a failure")
-    return run
+    return _on_todays_scale(legacy.upgraded(run) if found == 1 else run)
+
+
+def _on_todays_scale(run: Run) -> Run:
+    """A better bound raises every efficiency alike. An id that means another env now is left."""
+    spec = gym.registry.get(run.task)
+    if not (run.least_cost and spec and run.arguments in (None, as_json(spec.kwargs))):
+        return run
+    today = least_cost(run.task) or run.least_cost
+    if math.isclose(factor := today / run.least_cost, 1, rel_tol=1e-6):
+        return run
+    curve, se = tuple(factor * value for value in run.curve), run.efficiency_se
+    return replace(run, curve=curve, efficiency_se=se and factor * se, least_cost=today)

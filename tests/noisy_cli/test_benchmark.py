@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from noisy_env.suite import Results, training
+from noisy_env.suite import Results
 from tests.support import assert_refused
 
 QUICK = "--tasks easy --seeds 2 --steps 8192 --jobs 1"
@@ -17,11 +17,6 @@ def learn(envs, seed, steps):
         envs.step([0] * envs.num_envs)
     yield from guessing(envs, seed, steps)
 """
-
-
-@pytest.fixture(autouse=True)
-def few_episodes(monkeypatch):
-    monkeypatch.setattr(training, "_MOST_EPISODES", 60)
 
 
 def test_two_learners_are_compared_by_task_and_tier(cli):

@@ -131,7 +131,7 @@ def test_sampled_actions_repeat_by_seed(cli, algorithm):
     assert scores[0] == scores[1] != scores[2]
     assert scores[0] != noisy_env.evaluate(model, small_env(), 30)
     method = plan_evaluation(model, small_env(), deterministic=False).method
-    assert method == ("stepwise" if algorithm is DQN else "batched")
+    assert method == "batched"
     model.save("model.zip")
     (row,) = json.loads(cli(f"{LINE} model.zip --stochastic")[1])
     assert (row["queries"], row["stochastic"]) == (scores[0].queries, True)

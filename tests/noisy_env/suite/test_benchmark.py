@@ -13,14 +13,14 @@ from gymnasium.utils.env_checker import check_env
 
 import noisy_env
 from baselines.learners import guessing
-from noisy_env.suite import TASKS, Results, Run, training
+from noisy_env.suite import TASKS, Results, Run, scoring
 
 QUICK = {"tasks": "easy", "seeds": 2, "steps": 20_000, "jobs": 1}
 
 
 @pytest.fixture(autouse=True)
 def few_episodes(monkeypatch):
-    monkeypatch.setattr(training, "_MOST_EPISODES", 50)
+    monkeypatch.setattr(scoring, "_MOST_EPISODES", 50)
 
 
 def at_once(envs, seed, steps):
@@ -169,6 +169,6 @@ def test_a_stored_folder_opens_and_a_newer_one_is_refused(tmp_path):
     file = tmp_path / "runs.jsonl"
     stored = [json.loads(line) for line in file.read_text().splitlines()]
     assert {run.curve for run in Results(tmp_path).runs} == {tuple(one["curve"]) for one in stored}
-    file.write_text(json.dumps(stored[0] | {"format": 2}))
-    with pytest.raises(ValueError, match=r"line 1.*format is 2; upgrade"):
+    file.write_text(json.dumps(stored[0] | {"format": 3}))
+    with pytest.raises(ValueError, match=r"line 1.*format is 3; upgrade"):
         Results(tmp_path)
