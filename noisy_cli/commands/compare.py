@@ -4,10 +4,10 @@ from typing import Annotated
 
 from tyro.conf import Positional, arg
 
-from noisy_cli.scoring import suite_table
+from noisy_cli.scoring import suite_formats, suite_table
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
-from noisy_env._internal import extras
+from noisy_env._internal import checks, extras
 from noisy_env.suite import Results
 
 CURVES, GRID = "curves.png", "tasks.png"
@@ -17,6 +17,7 @@ def compare(
     folders: Annotated[tuple[Path, ...], Positional, arg(metavar="FOLDER ...")],
     out: Path | None = None,
     json: parsing.Json = False,
+    format: Annotated[str, arg(metavar="{table,csv,latex,markdown}")] = "table",
 ) -> None:
     """Put the learners of several benchmark folders side by side.
 
@@ -25,24 +26,27 @@ def compare(
     Args:
         folders: Folders that benchmark wrote.
         out: A folder for the learning curves and a picture of learners by task.
+        format: How to print the tables.
     """
     if not folders:
         raise ValueError("compare needs at least one FOLDER that benchmark wrote")
+    if checks.one_of("format", format, suite_formats.FORMATS) != "table" and json:
+        raise ValueError(f"give --json or --format {format}, not both")
     if out is not None:
         extras.require("plot")
     found = [Results(folder) for folder in dict.fromkeys(folders)]
     for results in found:
         if not results.runs:
             raise ValueError(f"{results.folder} has no runs; give a folder that benchmark wrote")
-    report(found, out, json)
+    report(found, out, json, format)
 
 
-def report(found: list[Results], pictures: Path | None, json: bool) -> None:
+def report(found: list[Results], pictures: Path | None, json: bool, format: str = "table") -> None:
     learners = suite_table.by_name(found)
     if json:
         print(json_module.dumps(suite_table.rows(learners), indent=2))
     else:
-        suite_table.print_table(learners)
+        suite_formats.FORMATS[format](learners)
     for note in suite_table.notes(learners):
         tell(f"noisy-env: {note}")
     if pictures is not None:

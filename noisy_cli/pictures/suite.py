@@ -1,34 +1,64 @@
 """Learners on the suite: their learning curves, and a grid of learners by task."""
 
+import colorsys
+import math
+import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from noisy_cli.pictures import drawing
-from noisy_cli.scoring.suite_table import Learners, tasks_run
-from noisy_env.suite import TASKS, TIERS
+from noisy_cli.scoring.suite_table import Learners, figures, marked, tasks_run
+from noisy_env.suite import TASKS, Results
 
 _MARKERS = "os^vDPX*"
+# Matplotlib's ten colours, in order. Any other learner has a hue that follows from its name.
+_BUILT_IN = "reference a2c scripted ppo dqn recurrent-ppo belief-ppo random paper shipped-ppo"
+
+
+def colour_of(results: Results) -> Any:
+    """The same in every picture, whichever learners stand beside it."""
+    run, names = results.runs[-1], _BUILT_IN.split()
+    if run.learner in names and not run.options:
+        return f"C{names.index(run.learner)}"
+    hue, shade = divmod(zlib.crc32(f"{run.learner}{run.options or ''}".encode()), 2)
+    return colorsys.hsv_to_rgb(hue % 360 / 360, 0.9, (0.5, 0.8)[shade])
+
+
+def _label(name: str, results: Results) -> str:
+    runs, _, _, failed, _ = figures(results, results.tasks).values()
+    return marked(name, results) + (f"\n(fails delta in {failed} of {runs})" if failed else "")
+
+
+def _marks(learners: Learners) -> list[str]:
+    marks = dict.fromkeys(mark for results in learners.values() for mark in results.marks)
+    return [f"*{', '.join(k for k in learners if m in learners[k].marks)}: {m}." for m in marks]
 
 
 def draw_curves(learners: Learners, path: Path) -> None:
     """A panel for each task, with a row for each problem and a column for each tier."""
     ids = tasks_run(learners)
-    problems = list(dict.fromkeys(TASKS[task].task for task in ids))
-    tiers = [tier for tier in TIERS if any(TASKS[task].tier == tier for task in ids)]
-    with drawing.figure_at(path, 2 + 2.6 * len(tiers), 1 + 2.2 * len(problems)) as figure:
-        grid = figure.add_gridspec(len(problems), len(tiers))
-        for task in ids:
-            one = TASKS[task]
-            axes = figure.add_subplot(grid[problems.index(one.task), tiers.index(one.tier)])
-            axes.set(title=f"{task}, n={one.n}")
+    tiers = len({TASKS[task].tier for task in ids if task in TASKS})
+    columns = tiers if tiers > 1 else min(4, len(ids))
+    rows, notes = math.ceil(len(ids) / columns), _marks(learners)
+    height = 1.5 + 2.2 * rows + 0.12 * len(learners) + 0.2 * len(notes)
+    with drawing.figure_at(path, max(7, 2 + 2.6 * columns), height) as figure:
+        for panel, task in enumerate(ids, 1):
+            axes = figure.add_subplot(rows, columns, panel)
+            axes.set(title=f"{task}, n={TASKS[task].n}" if task in TASKS else task)
             for place, (name, results) in enumerate(learners.items()):
-                if runs := [run for run in results.runs if run.task == task and run.curve]:
-                    steps, curves = np.divide(runs[0].steps, 1e6), [run.curve for run in runs]
-                    colour, marker = f"C{place}", _MARKERS[place % len(_MARKERS)]
-                    means, lows, highs = (f(curves, axis=0) for f in (np.mean, np.min, np.max))
-                    axes.plot(steps, means, color=colour, marker=marker, mfc="none", label=name)
+                if not (runs := [run for run in results.runs if run.task == task and run.curve]):
+                    continue
+                colour, label = colour_of(results), _label(name, results).replace("\n", " ")
+                steps, curves = np.divide(runs[0].steps, 1e6), [run.curve for run in runs]
+                means, lows, highs = (f(curves, axis=0) for f in (np.mean, np.min, np.max))
+                if any(run.steps_used for run in runs):
+                    marker = _MARKERS[place % len(_MARKERS)]
+                    axes.plot(steps, means, color=colour, marker=marker, mfc="none", label=label)
                     axes.fill_between(steps, lows, highs, color=colour, alpha=0.15, linewidth=0)
+                else:
+                    axes.axhline(means[-1], color=colour, ls="--", label=label)
             # A noisy early score can pass 1.
             axes.set_ylim(-0.03, max(1.05, axes.dataLim.y1 + 0.05))
         figure.supylabel("efficiency")
@@ -36,14 +66,15 @@ def draw_curves(learners: Learners, path: Path) -> None:
             "By millions of steps. A line is the mean of the seeds, and a band their range.",
             size=10,
         )
-        drawing.legend_below(figure, columns=min(4, len(learners)))
+        drawing.legend_below(figure, columns=min(max(2, columns - 1), len(learners)))
+        drawing.caption(figure, *notes)
 
 
 def draw_grid(learners: Learners, path: Path) -> None:
     ids = tasks_run(learners)
     intervals = [[results.efficiency(task) for task in ids] for results in learners.values()]
     means = np.array([[np.nan if one is None else one.mean for one in row] for row in intervals])
-    with drawing.figure_at(path, 3.5 + 0.7 * len(ids), 2.2 + 0.45 * len(learners)) as figure:
+    with drawing.figure_at(path, 5 + 0.7 * len(ids), 2.5 + 0.6 * len(learners)) as figure:
         axes = figure.add_subplot()
         image = axes.imshow(means, cmap="viridis", vmin=0, vmax=1, aspect="auto")
         for (row, column), mean in np.ndenumerate(means):
@@ -51,6 +82,7 @@ def draw_grid(learners: Learners, path: Path) -> None:
             colour = "white" if mean < 0.55 else "black"
             axes.text(column, row, text, color=colour, ha="center", va="center", size=9)
         axes.set_xticks(range(len(ids)), ids, rotation=35, ha="right")
-        axes.set_yticks(range(len(learners)), list(learners))
+        axes.set_yticks(range(len(learners)), [_label(*pair) for pair in learners.items()])
         axes.grid(False)
         figure.colorbar(image, label="efficiency")
+        drawing.caption(figure, *_marks(learners))

@@ -1,19 +1,17 @@
-"""Learners' efficiencies on the suite, as a table or as JSON rows."""
+"""Learners' results on the suite: as rows of data, and as tables of text."""
 
+import statistics
 from collections.abc import Iterator
+from typing import Any
 
-from rich import box
-from rich.table import Table
-
-from noisy_cli.terminal.console import console, printable
+from noisy_cli.terminal.console import printable
 from noisy_env.suite import TASKS, TIERS, Interval, Results
 from noisy_env.suite.results import FILE
 from noisy_env.suite.tasks import tasks_named
 
-# A learner may finish its last rollout, and so pass its steps by this share.
-_LEEWAY = 1.05
-
 Learners = dict[str, Results]
+# Its first row has the headings.
+Table = list[list[str]]
 
 
 def by_name(found: list[Results]) -> Learners:
@@ -24,53 +22,87 @@ def by_name(found: list[Results]) -> Learners:
     return dict(zip(map(printable, names), found, strict=True))
 
 
+def marked(name: str, results: Results) -> str:
+    return f"{name}*" if results.marks else name
+
+
 def tasks_run(learners: Learners) -> list[str]:
-    return tasks_named([task for results in learners.values() for task in results.tasks])
+    ids = [task for results in learners.values() for task in results.tasks]
+    return tasks_named(ids, ids)
 
 
-def _groups(learners: Learners) -> list[dict[str, list[str]]]:
-    """The table's sections: the tasks, the whole tiers, and all that were run."""
+def _groups(learners: Learners) -> dict[str, list[str]]:
+    """The suite's tasks, its whole tiers and their mean. Other envs come after that headline."""
     ids = tasks_run(learners)
-    tiers = {tier: tasks_named(tier) for tier in TIERS}
-    return [
-        {task: [task] for task in ids},
-        {tier: tasks for tier, tasks in tiers.items() if set(tasks) <= set(ids)},
-        {"overall" if len(ids) == len(TASKS) else f"overall ({len(ids)} of {len(TASKS)})": ids},
-    ]
+    ours = [task for task in ids if task in TASKS]
+    overall = "overall" if len(ours) == len(TASKS) else f"overall ({len(ours)} of {len(TASKS)})"
+    groups = {task: [task] for task in ours} | {tier: tasks_named(tier) for tier in TIERS}
+    groups |= {overall: ours} | {task: [task] for task in ids}
+    return {label: tasks for label, tasks in groups.items() if tasks and set(tasks) <= set(ids)}
 
 
-def rows(learners: Learners) -> list[dict[str, object]]:
+def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
+    """What stands beside an efficiency. The largest loss is the one that most runs have."""
+    runs = [run for run in results.runs if run.task in tasks]
+    found = [run.diagnosis for run in runs if run.diagnosis]
+    returns = [one.mean_return for one in found]
+    losses = [one.largest_loss for one in found if one.largest_loss]
+    return {
+        "runs": len(runs),
+        "mean_return": statistics.fmean(returns) if len(found) == len(runs) else None,
+        "delta_met": sum(run.standing in ("proven", "meets", "likely meets") for run in runs),
+        "delta_failed": sum(run.standing == "fails" for run in runs),
+        "largest_loss": statistics.mode(losses) if losses else None,
+    }
+
+
+def rows(learners: Learners) -> list[dict[str, Any]]:
     return [
         {"learner": name, "group": label, "tasks": tasks, **interval._asdict()}
+        | figures(results, tasks)
+        | {"steps": results.runs[0].steps[-1], "marks": results.marks}
         for name, results in learners.items()
-        for section in _groups(learners)
-        for label, tasks in section.items()
+        for label, tasks in _groups(learners).items()
         if (interval := results.efficiency(tasks)) is not None
     ]
 
 
-def print_table(learners: Learners) -> None:
-    out = console()
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column("task", no_wrap=True)
-    for name in learners:
-        table.add_column(name, overflow="fold")
-    for section in _groups(learners):
-        for label, tasks in section.items():
-            table.add_row(label, *(_cell(results, tasks) for results in learners.values()))
-        table.add_section()
-    out.print("Efficiency, from 0 to 1, with 95% bootstrap intervals over seeds", style="bold")
-    out.print(table)
-    for name, results in learners.items():
-        seeds = len({run.seed for run in results.runs})
-        plural = "s" if seeds > 1 else ""
-        out.print(f"{name}: {results.runs[0].steps[-1]:,} steps, {seeds} seed{plural}.")
+def tables(learners: Learners, columns: int) -> Iterator[Table]:
+    """Efficiencies with `columns` learners to a table, then the other figures, then the marks."""
+    groups, pairs = _groups(learners), [(marked(*pair), pair[1]) for pair in learners.items()]
+    headings = ["efficiency", "return", "delta met", "delta failed", "largest loss"]
+    if len(pairs) == 1:
+        ((name, results),) = pairs
+        yield [[name, *headings], *([k, *_cells(results, ids)] for k, ids in groups.items())]
+    else:
+        for some in (pairs[start : start + columns] for start in range(0, len(pairs), columns)):
+            body = [[k, *(_cells(one, ids)[0] for _, one in some)] for k, ids in groups.items()]
+            yield [["task", *(name for name, _ in some)], *body]
+        own = [(name, one, one.headline_tasks) for name, one in pairs]
+        body = [[name, str(len(ids)), *_cells(one, ids)] for name, one, ids in own]
+        yield [["learner", "tasks", *headings], *body]
+    yield [["learner", "notes"], *([name, _note(results)] for name, results in pairs)]
 
 
-def _cell(results: Results, tasks: list[str]) -> str:
-    crashed = any(run.failure for run in results.runs if run.task in tasks)
-    text = interval_text(results.efficiency(tasks))
-    return f"{text} crashed" if crashed and len(tasks) == 1 else text
+def _cells(results: Results, tasks: list[str]) -> list[str]:
+    if (interval := results.efficiency(tasks)) is None:
+        return ["-"] * 5
+    runs, mean_return, met, failed, loss = figures(results, tasks).values()
+    crashed = len(tasks) == 1 and any(run.failure for run in results.runs if run.task in tasks)
+    return [
+        f"{interval.mean:.2f} crashed" if crashed else interval_text(interval),
+        "-" if mean_return is None else f"{mean_return:.2f}",
+        f"{met}/{runs}",
+        f"{failed}/{runs}",
+        (loss or "-").replace("_", " "),
+    ]
+
+
+def _note(results: Results) -> str:
+    seeds, last = len({run.seed for run in results.runs}), results.runs[-1]
+    given = f"given {last.steps[-1]:,} steps, {seeds} seed{'s' if seeds > 1 else ''}"
+    options = [f"{name}={value}" for name, value in (last.options or {}).items()]
+    return printable("; ".join([given, *options, *results.marks]))
 
 
 def interval_text(interval: Interval | None) -> str:
@@ -81,7 +113,7 @@ def interval_text(interval: Interval | None) -> str:
 
 
 def notes(learners: Learners) -> Iterator[str]:
-    """The crashes, and the learners that took more steps than they were given."""
+    """Why runs crashed."""
     for name, results in learners.items():
         crashes = [run for run in results.runs if run.failure]
         for run in crashes:
@@ -89,6 +121,3 @@ def notes(learners: Learners) -> Iterator[str]:
             yield f"{name} crashed on {run.task} with seed {run.seed}: {reason}"
         if crashes:
             yield f"a crash counts as 0; its traceback is in {results.folder / FILE}"
-        most, given = max(run.steps_used for run in results.runs), results.runs[0].steps[-1]
-        if most > _LEEWAY * given:
-            yield f"warning: {name} took up to {most:,} steps, and was given {given:,}"

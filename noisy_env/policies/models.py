@@ -129,7 +129,8 @@ def _remedy(theirs: Any, ours: Any, same_actions: bool) -> str:
         if not rest:
             return (
                 "if it was trained under VecFrameStack, score it in Python on FlattenObservation("
-                f'FrameStackObservation(env, {frames}, padding_type="zero"))'
+                f'FrameStackObservation(env, {frames}, padding_type="zero")), '
+                "or wrap it as docs/suite.md shows"
             )
     return "use the obs_type that it was trained on, and in Python give the env the same wrappers"
 

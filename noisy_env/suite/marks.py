@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-NO_STEPS = "took no steps in the suite's env: it is fixed, or was trained elsewhere"
+NO_STEPS = "took no steps: it is fixed, or was trained elsewhere"
 TOO_FEW_STEPS = "took fewer steps than it was given"
 TOO_MANY_STEPS = "took more steps than it was given"
 OFF_THE_COUNTS = "did not yield at the counts of steps, so its curve is off"
@@ -13,7 +13,7 @@ LATE_CRASH = "crashed after its last yield"
 CRASH = "crashed, which counts as 0"
 NO_BOUND = "has no efficiency where the problem states no bound"
 CHANGED_CODE = "has runs from different versions of its file"
-FORMAT_1 = "has runs of format 1, which were checked less and only played greedily"
+FORMAT_1 = "has runs of format 1: greedy only, and checked less"
 
 # A learner may finish its rollout, and so miss a count by this share of it, or of the whole run.
 _LEEWAY, _RUN_LEEWAY = 0.05, 0.02

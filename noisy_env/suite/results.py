@@ -138,14 +138,18 @@ class Results:
         """The ids of the tasks that have a run."""
         return list(dict.fromkeys(run.task for run in self.runs))
 
+    @property
+    def headline_tasks(self) -> list[str]:
+        """The suite's tasks that have a run, or the other envs if there are only those."""
+        return [task for task in self.tasks if task in TASKS] or self.tasks
+
     def efficiency(self, tasks: str | Iterable[str] | None = None) -> Interval | None:
         """Sum up the runs as one figure: the mean over tasks of the mean efficiency over seeds.
 
         The interval is Student's t over the seeds, with Welch's degrees of freedom across tasks.
 
         Args:
-            tasks: Ids, tiers such as "Easy", or problems such as "max". By default, the suite's
-                tasks that have a run, or the other envs if there are only those.
+            tasks: Ids, tiers such as "Easy", or problems such as "max". By default, the headline's.
 
         Returns:
             The mean and its interval, or None if one of those tasks has no run.
@@ -208,8 +212,10 @@ class Results:
                 raise ValueError(f"{self.folder} has runs of {old.task} with {old.arguments}")
 
     def _by_task(self, tasks: str | Iterable[str] | None) -> list[list[Run]]:
-        runs, ids = self.runs, [task for task in self.tasks if task in TASKS] or self.tasks
-        ids = ids if tasks is None else tasks_named(tasks, self.tasks)
+        runs, ids = (
+            self.runs,
+            self.headline_tasks if tasks is None else tasks_named(tasks, self.tasks),
+        )
         return [[run for run in runs if run.task == task] for task in ids]
 
     def add(self, run: Run) -> None:

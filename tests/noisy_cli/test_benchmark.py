@@ -1,56 +1,142 @@
+import csv
 import json
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-from noisy_env.suite import Results
+from noisy_env.suite import TASKS, Results, Run, marks
 from tests.support import assert_refused
 
-QUICK = "--tasks easy --seeds 2 --steps 8192 --jobs 1"
+QUICK = "--tasks NoisyOR-Easy-v0 NoisyMax-Easy-v0 --seeds 2 --steps 8192 --jobs 1"
 LEARNER = """
-from noisy_env.baselines.learners import guessing
+import os, signal
+os.system("echo importing")
 
-def learn(envs, seed, steps):
-    print("training")
-    assert envs.problem.task != "max", "no [pairs]"
+def learn(envs, seed, steps, answer=0):
+    os.system("echo training")
+    if envs.problem.task == "max":
+        os._exit(0) if seed else os.kill(os.getpid(), signal.SIGSEGV)
     for _ in range(40):
         envs.step([0] * envs.num_envs)
-    yield from guessing(envs, seed, steps)
+    yield lambda obs: 4 + answer
 """
+NAME = r"=1+2 | <b>*a*</b> [x](y) \input{z} 5% & $_"
 
 
-def test_two_learners_are_compared_by_task_and_tier(cli):
-    assert cli(f"benchmark random {QUICK} --out a")[0] == 0
-    assert cli(f"benchmark scripted {QUICK} --tasks NoisyOR-Easy-v0 --out b")[0] == 0
-    mean, low, high = Results("a").efficiency()
+def write(folder, name, score=0.5, tasks=TASKS, **fields):
+    results = Results(folder)
+    for task in tasks:
+        for seed, shift in enumerate((-0.01, 0, 0.01)):
+            scored = {"curve": (score + shift,), "steps_used": 1, "standing": "fails"}
+            results.add(Run(name, task, seed, (1,), **scored | fields))
+    return results
+
+
+def test_learners_are_compared_by_task_and_tier(cli):
+    write("a", "one", 0.25)
+    write("a", "one", 0.75, ["NoisyMax-Refereed-v0"])
+    write("b", "two", tasks=["NoisyOR-Easy-v0"], standing="proven")
     lines = [" ".join(line.split()) for line in cli("compare a b")[1].splitlines()]
-    assert f"Easy {mean:.2f} ({low:.2f}-{high:.2f}) -" in lines
+    assert "NoisyOR-Easy-v0 0.25 (0.23-0.27) 0.50 (0.48-0.52)" in lines
+    assert {"Easy 0.25 (0.24-0.26) -", "overall 0.25 (0.25-0.25) -"} <= set(lines)
+    assert {"one 12 0.25 (0.25-0.25) - 0/36 36/36 -", "two 1 0.50 (0.48-0.52) - 3/3 0/3 -"} <= set(
+        lines
+    )
     rows = {(r["learner"], r["group"]): r["mean"] for r in json.loads(cli("compare a b --json")[1])}
-    assert rows["random", "Easy"] == rows["random", "overall (3 of 12)"] == mean
-    assert rows["scripted", "NoisyOR-Easy-v0"] > 4 * rows["random", "NoisyOR-Easy-v0"]
+    assert (rows["one", "overall"], rows["one", "NoisyMax-Refereed-v0"]) == (0.25, 0.75)
 
 
-def test_a_crash_and_an_overrun_are_reported(cli):
-    Path("crashing.py").write_text(LEARNER)
-    code, out, err = cli(f"benchmark crashing:learn {QUICK} --out a --json")
-    assert (code, [row["mean"] > 0 for row in json.loads(out)[:3]]) == (1, [True, False, True])
-    assert "crashed on NoisyMax-Easy-v0 with seed 1: AssertionError: no [pairs]" in err
-    assert "took up to 10,240 steps, and was given 8,192" in err
+def test_the_return_and_the_largest_loss_are_shown(cli):
+    folder = Path(__file__).parents[1] / "noisy_env" / "suite" / "format_2"
+    run = Results(folder).runs[0]
+    found = run.diagnosis
+    cells = f"{run.efficiency:.2f} {found.mean_return:.2f} 0/1 1/1 {found.largest_loss}"
+    assert cells.replace("_", " ") in " ".join(cli(f"compare {folder}")[1].split())
+
+
+def test_25_folders_keep_every_figure_whole(cli):
+    for k in range(25):
+        write(f"f{k}", f"a-learner-with-a-long-name-{k}", 0.1 + k / 50, ["NoisySearch-Memory-v0"])
+    out = cli(f"compare {' '.join(f'f{k}' for k in range(25))}")[1]
+    for mean in (0.1 + k / 50 for k in range(25)):
+        assert out.count(f"{mean:.2f} ({mean - 0.0248:.2f}-{mean + 0.0248:.2f})") == 3
+    assert max(map(len, out.splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [
+        ("--format csv", f"'{NAME}"),
+        ("--format markdown", r"=1+2 \| \<b\>\*a\*\</b\> \[x\](y) \\input\{z\} 5% \& \$\_\*"),
+        ("--format latex", r"[x](y) \textbackslash{}input\{z\} 5\% \& \$\_*"),
+        ("--json", json.dumps(NAME)),
+        ("", "[x](y)"),
+    ],
+)
+def test_in_every_format_a_name_stays_text_and_a_mark_shows(cli, flags, name):
+    write("a", NAME, marks=(marks.OWN_ENV,), uses=("delta",))
+    out = " ".join(cli(f"compare a {flags}")[1].split())
+    assert name in out
+    assert marks.OWN_ENV in out
+    assert "uses delta" in out
+
+
+def test_the_csv_has_the_figures(cli):
+    results = write("a", "one")
+    *_, row = csv.DictReader(cli("compare a --format csv")[1].splitlines())
+    assert (row["group"], row["delta_failed"]) == ("overall", "36")
+    assert tuple(float(row[key]) for key in ("mean", "low", "high")) == results.efficiency()
+
+
+@pytest.mark.slow
+def test_with_one_job_a_death_costs_its_run_and_the_json_stays_whole(tmp_path):
+    (tmp_path / "dying.py").write_text(LEARNER)
+    line = f"-m noisy_cli benchmark dying:learn {QUICK} --option answer=1 --out a --json"
+    done = subprocess.run([sys.executable, *line.split()], cwd=tmp_path, capture_output=True)
+    rows = json.loads(done.stdout)
+    assert (done.returncode, [row["mean"] > 0 for row in rows]) == (1, [True, False, True])
+    assert rows[0]["marks"] == [marks.CRASH, marks.TOO_MANY_STEPS]
+    assert b"crashed on NoisyMax-Easy-v0 with seed 1: a worker process died" in done.stderr
+    assert Results(tmp_path / "a").runs[0].options == {"answer": 1}
+
+
+@pytest.mark.slow
+def test_a_users_own_problem_runs_on_a_worker(cli, registries):
+    example = Path(__file__).parents[2] / "examples" / "threshold.py"
+    env_id = re.search(r'env_id = "(.*?)"', example.read_text())[1]
+    code, out, _ = cli(
+        f"benchmark random {QUICK} --seeds 1 --tasks {example}:{env_id} --out a --json"
+    )
+    sys.modules.pop("threshold")
+    (row,) = json.loads(out)
+    assert (code, row["group"], row["mean"] > 0) == (0, env_id, True)
 
 
 @pytest.mark.needs("matplotlib")
-def test_the_pictures_show_the_scores(cli):
+def test_the_pictures_show_the_scores_and_marks_in_lasting_colours(cli):
+    from matplotlib.colors import to_hex
+
     from noisy_cli.pictures import suite
 
-    cli(f"benchmark random {QUICK} --out a")
-    assert {"curves.png", "tasks.png"} <= {path.name for path in Path("a").iterdir()}
-    results = Results("a")
-    suite.draw_grid({"$mine$": results}, Path("grid.svg"))
-    picture = Path("grid.svg").read_text()
-    assert "$mine$" in picture
-    assert all(f">{results.efficiency(task).mean:.2f}<" in picture for task in results.tasks)
+    tasks = ["NoisyOR-Easy-v0", "Unregistered-v0"]
+    mine = write("a", "$mine$", 0.37, tasks)
+    fixed = write("b", "fixed", tasks=tasks, steps_used=0, marks=(marks.NO_STEPS,))
+    cli("compare a b --out both")
+    assert {"curves.png", "tasks.png"} == {path.name for path in Path("both").iterdir()}
+    suite.draw_grid({"$mine$": mine, "fixed": fixed}, Path("grid.svg"))
+    for text in ("$mine$", ">0.37<", "fixed*", "took no steps", "fails delta in 6 of 6"):
+        assert text in Path("grid.svg").read_text()
+    for learners in ({"a": mine}, {"b": fixed, "a": mine}):
+        suite.draw_curves(learners, Path("curves.svg"))
+        picture = Path("curves.svg").read_text()
+        assert to_hex(suite.colour_of(mine)) in picture
+        assert ("stroke-dasharray" in picture) == ("b" in learners)
 
 
+@pytest.mark.slow
 @pytest.mark.needs("sb3_contrib")
 @pytest.mark.parametrize("learner", ["ppo", "a2c", "dqn", "recurrent-ppo"])
 def test_a_stock_learner_trains_for_its_steps(cli, learner):
@@ -62,6 +148,9 @@ def test_a_stock_learner_trains_for_its_steps(cli, learner):
 def test_mistakes(cli):
     assert_refused(cli("benchmark refrence --out a"), "did you mean 'reference'")
     assert_refused(cli("benchmark nothing:learn --out a"), "cannot load learner 'nothing:learn'")
+    assert_refused(cli("benchmark random --option a --out a"), "must be NAME=VALUE")
+    assert_refused(cli("benchmark random --option a=1 --out a"), "keyword argument 'a'")
+    assert_refused(cli("compare a --format xml"), "format")
     assert_refused(cli("compare a"), "a has no runs")
 
 

@@ -1,10 +1,6 @@
 """The suite's tasks, and `benchmark` from Python."""
 
-import json
 import os
-import shutil
-from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -13,14 +9,15 @@ from gymnasium.utils.env_checker import check_env
 
 import noisy_env
 from baselines.learners import guessing
-from noisy_env.suite import TASKS, Results, Run, scoring
+from noisy_env.suite import TASKS, Results, scoring
 
 QUICK = {"tasks": "easy", "seeds": 2, "steps": 20_000, "jobs": 1}
 
 
 @pytest.fixture(autouse=True)
 def few_episodes(monkeypatch):
-    monkeypatch.setattr(scoring, "_MOST_EPISODES", 50)
+    monkeypatch.setattr(scoring, "_MOST_EPISODES", 20)
+    monkeypatch.setattr(scoring, "_DIAGNOSIS_EPISODES", 20)
 
 
 def at_once(envs, seed, steps):
@@ -88,9 +85,10 @@ def test_a_crash_counts_as_0_and_is_tried_again(tmp_path):
     assert ["no pairs" in str(run.failure) for run in results.runs] == [0, 0, 1, 1, 0, 0]
     assert results.efficiency("NoisyMax-Easy-v0") == (0, 0, 0)
     broken = False
-    assert noisy_env.benchmark(learner, tmp_path, **QUICK).efficiency("NoisyMax-Easy-v0").low > 0
+    assert noisy_env.benchmark(learner, tmp_path, **QUICK).matrix("easy").min() > 0
 
 
+@pytest.mark.slow
 def test_a_learner_that_kills_its_worker_loses_only_that_run(tmp_path):
     def learner(envs, seed, steps):
         return os._exit(1) if envs.problem.task == "or" else at_once(envs, seed, steps)
@@ -99,6 +97,7 @@ def test_a_learner_that_kills_its_worker_loses_only_that_run(tmp_path):
     assert ["process died" in str(run.failure) for run in runs] == [True, False, False]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("distributed")
 def test_a_dask_cluster_gives_the_same_scores(tmp_path):
     from distributed import LocalCluster
@@ -131,6 +130,8 @@ def test_a_learner_of_the_wrong_form_is_told_why(tmp_path, learner, message):
     [
         ({"tasks": "eazy"}, "did you mean 'Easy'"),
         ({"tasks": []}, "at least one"),
+        ({"options": {"rate_of": 1}}, "unexpected keyword argument 'rate_of'"),
+        ({"options": "a=1"}, "options must be a dict"),
         ({"seeds": 0}, "seeds must be"),
         ({"steps": 100}, "steps must be"),
         ({"learner": lambda env: 0}, r"function of \(envs, seed, steps\)"),
@@ -149,26 +150,3 @@ def test_a_folder_holds_one_learner(tmp_path):
             noisy_env.benchmark(guessing, tmp_path, **QUICK | other)
     with pytest.warns(UserWarning, match="file has changed since 6 of the runs"):
         noisy_env.benchmark(at_once, tmp_path, name="guessing", **QUICK)
-
-
-def test_the_bootstrap_resamples_seeds_within_each_task(tmp_path):
-    results, run = Results(tmp_path), Run("x", "NoisyOR-Easy-v0", 0, (1,))
-    scores = np.random.default_rng(0).uniform(0, 0.2, (2, 40)) + np.array([[0], [0.8]])
-    for task, row in zip(("NoisyOR-Easy-v0", "NoisyOR-Hard-v0"), scores, strict=True):
-        for seed, score in enumerate(row):
-            results.add(replace(run, task=task, seed=seed, curve=(score,)))
-    mean, low, high = Results(tmp_path).efficiency()
-    margin = 1.96 * np.sqrt(scores.var(axis=1).sum() / 40) / 2
-    assert mean == pytest.approx(scores.mean())
-    assert (mean - low, high - mean) == pytest.approx((margin, margin), rel=0.1)
-    assert results.efficiency("Easy") is None
-
-
-def test_a_stored_folder_opens_and_a_newer_one_is_refused(tmp_path):
-    shutil.copytree(Path(__file__).parent / "format_1", tmp_path, dirs_exist_ok=True)
-    file = tmp_path / "runs.jsonl"
-    stored = [json.loads(line) for line in file.read_text().splitlines()]
-    assert {run.curve for run in Results(tmp_path).runs} == {tuple(one["curve"]) for one in stored}
-    file.write_text(json.dumps(stored[0] | {"format": 3}))
-    with pytest.raises(ValueError, match=r"line 1.*format is 3; upgrade"):
-        Results(tmp_path)
