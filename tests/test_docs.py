@@ -64,11 +64,13 @@ def run_examples(page, folder):
     return printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(EXAMPLES.keys() - {"README.md", "tutorial.md"}))
 def test_the_examples_run(page, tmp_path):
     assert run_examples(page, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_readmes_agent_learns_and_its_bisection_is_right(tmp_path):
     _, score, commit = run_examples("README.md", tmp_path).splitlines()
     standing, ratio = score.split()
@@ -77,6 +79,7 @@ def test_the_readmes_agent_learns_and_its_bisection_is_right(tmp_path):
     assert 1 < float(ratio) < 1.2  # Random pairs take 1.27.
 
 
+@pytest.mark.slow
 def test_the_tutorials_agents_do_as_it_says(tmp_path):
     pattern = r"^(.*): (.*), error .* ratio (.*), efficiency (.*)$"
     rows = re.findall(pattern, run_examples("tutorial.md", tmp_path), re.M)
@@ -86,6 +89,7 @@ def test_the_tutorials_agents_do_as_it_says(tmp_path):
     assert scores["PPO with a referee"][:2] == ("proven", pytest.approx(1.14, abs=0.03))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", COMMANDS)
 def test_the_commands_run(page, tmp_path):
     skip_without_torch("\n".join(COMMANDS[page]))

@@ -116,6 +116,7 @@ def test_alone_the_short_names_are_the_same_modules(install, first):
     install.run("-c", SAME_MODULES, *first.split())
 
 
+@pytest.mark.slow
 def test_beside_namesakes_both_work_also_on_workers(install):
     add_namesakes(install.packages)
     install.run("-c", NAMESAKES)
@@ -141,6 +142,7 @@ def test_threads_may_import_a_short_name_at_once(install):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.needs("mypy")
 def test_mypy_sees_the_same_types_under_every_name(install):
     imports = "import agents, baselines.registry, baselines.search, noisy_env.plans"
@@ -153,6 +155,7 @@ def test_mypy_sees_the_same_types_under_every_name(install):
     assert types[:3] == types[3:6]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("mypy")
 def test_mypy_sees_the_short_names_in_an_editable_source_with_no_links(built, tmp_path):
     with tarfile.open(next(built.glob("*.tar.gz"))) as sdist:
@@ -163,6 +166,7 @@ def test_mypy_sees_the_short_names_in_an_editable_source_with_no_links(built, tm
     assert [text[:4] for text in types] == ['"def'] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.needs("mypy")
 def test_mypy_sees_a_namesake_and_the_released_paths(built, tmp_path):
     install = Install(tmp_path, built)

@@ -85,6 +85,7 @@ def test_default_tables_list_it_up_to_a_size(cli, task, most):
     assert ["\nppo-any " in cli(line)[1] for line in listed] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_default_table_leaves_out_what_would_take_hours(cli):
     code, out, err = cli("evaluate max --p 0.4999 --episodes 3")
     assert (code, "champion-max" in out, "betting-max" in out) == (0, True, False)

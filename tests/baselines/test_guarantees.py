@@ -40,6 +40,7 @@ def test_the_calculated_error_never_exceeds_delta_nor_the_cost_undercut_the_boun
     assert best.queries >= bounds.lower_bound(task, n, p, delta) * (1 - 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "inputs"), [("or", np.tri(3, 5, -1)), ("max", [range(5)])])
 def test_the_calculation_agrees_with_stepping_on_fixed_inputs(task, inputs):
     env = NoisyEnv(task, n=5, p=0.25, delta=0.1, obs_type="response")

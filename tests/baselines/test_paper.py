@@ -16,6 +16,7 @@ from tests.support import SIGMAS, assert_mean, assert_rate, play, standard_error
 ZEROS, ONE_SET = [0] * 16, [0] * 5 + [1] + [0] * 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "x", "error", "queries"),
     [

@@ -31,6 +31,7 @@ def test_small_and_odd_sizes_through_the_env(task, name, p, delta, obs_type):
             assert play(baselines.make(name, env), env, seed)[1]["is_success"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "name"), QUICK)
 def test_heavy_noise_with_tiny_delta(task, name):
     env = NoisyEnv(task, n=2, p=0.49, delta=1e-30, obs_type="response")
@@ -38,6 +39,7 @@ def test_heavy_noise_with_tiny_delta(task, name):
     assert noisy_env.evaluate(baselines.make(name, env), env, count, inputs=[[0, 1]]).error == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "name"), QUICK)
 @pytest.mark.parametrize(("p", "delta"), [(0.45, 0.45), (0.45, 0.2), (0.3, 0.01), (1e-6, 0.4)])
 def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
@@ -49,6 +51,7 @@ def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
         assert queries.max() < 0.7 * env.max_queries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "name", "branching"),
     [(*each, False) for each in ALL if each[1] != "betting-search"]

@@ -119,6 +119,7 @@ def repository(tmp_path):
     return Repository(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_commit_two_merges_deep_is_found_after_a_kill_and_the_checkout_is_untouched(repository):
     repository.commit("a", "b")
     repository.git("checkout", "-b", "feature")
@@ -285,6 +286,7 @@ def test_it_refuses_to_clean_once_its_worktree_leads_to_the_checkout(repository,
 with_and_without_rates = pytest.mark.parametrize("options", [STEADY, ("--seed", "0")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_it_agrees_with_git_bisect_on_a_random_history(repository, seed):
     rng, tips = random.Random(seed), [repository.good]
@@ -302,6 +304,7 @@ def test_it_agrees_with_git_bisect_on_a_random_history(repository, seed):
     assert named(done) == repository.git_bisect(NO_BUG, good) == tips[bug_at + 1]
 
 
+@pytest.mark.slow
 @with_and_without_rates
 def test_a_branch_that_lacks_an_older_fix_is_not_blamed(repository, options):
     fork = repository.good

@@ -25,6 +25,7 @@ def test_the_recipe_cancels_a_liking_for_a_place_and_asks_each_order_once():
     assert asked == ["ab", "ba"]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("torch", "transformers")
 def test_a_real_model_finds_the_passage_that_answers_the_query(monkeypatch, capsys):
     example = runpy.run_path(EXAMPLE)

@@ -47,6 +47,7 @@ def test_watch_shows_its_answer(run):
     assert re.search("(at least|fewer than) 3 bits are set", run("watch ENV --argument k=3"))
 
 
+@pytest.mark.slow
 @pytest.mark.needs("matplotlib")
 def test_a_parallel_sweep_and_its_plot(run, tmp_path):
     grid = "--n 4 --p 0.1 0.2 --episodes 5 --jobs 2 --out r.jsonl"

@@ -50,6 +50,7 @@ def table_rows(out):
     return {row[0]: row[1:] for row in cells if len(row) == 8 and row[4] in MEANINGS}
 
 
+@pytest.mark.slow
 def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
     _, out, err = cli("evaluate or --n 100 --p 0.4 --delta 1e-12 --episodes 3")
     assert err == ""
@@ -83,6 +84,7 @@ def test_the_table_shows_the_figures_of_the_json_and_explains_each_verdict(cli, 
     assert [shown[name][3] for name in ("champion-max", "tournament-max", "random")] == expected
 
 
+@pytest.mark.slow
 def test_no_row_of_a_default_scoreboard_is_undecided(cli, env_id):
     standings = [row["standing"] for row in json.loads(cli(f"evaluate {env_id} --json")[1])]
     assert set(standings[:-1]) <= {"proven", "meets"}
@@ -173,6 +175,7 @@ def test_a_missing_extra_is_one_line(cli, monkeypatch):
     assert_refused(cli("sweep or --out a --policy random --scheduler 127.0.0.1:1"), '".[cluster]"')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", [{"PYTHONIOENCODING": "ascii"}, {"NO_COLOR": "1"}])
 def test_a_pipe_gets_plain_text(setting):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -183,6 +186,7 @@ def test_a_pipe_gets_plain_text(setting):
     assert "\x1b" not in out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["watch or --n 50", "evaluate or --n 2 --episodes 5"])
 def test_a_closed_pipe_is_no_error(line):
     process = start_cli(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -191,11 +195,13 @@ def test_a_closed_pipe_is_no_error(line):
     process.wait()
 
 
+@pytest.mark.slow
 def test_the_rows_are_the_same_on_any_number_of_cores(cli):
     line = "evaluate or --n 3 --episodes 200 --json --jobs"
     assert cli(f"{line} 1") == cli(f"{line} 2") == cli(f"{line} 3")
 
 
+@pytest.mark.slow
 def test_a_process_of_its_own_gives_the_same_rows(cli):
     line = "evaluate max --n 3 --episodes 200 --json --jobs"
     process = start_cli(f"{line} 3", stdout=subprocess.PIPE, stderr=subprocess.PIPE)

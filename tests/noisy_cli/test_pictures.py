@@ -13,6 +13,7 @@ def lines_of(axes):
     return {line.get_label(): line.get_xydata() for line in axes.lines}
 
 
+@pytest.mark.slow
 @pytest.mark.needs("matplotlib")
 def test_a_plot_shows_the_rows_and_the_bounds_on_a_useful_scale(cli, figures):
     cli(

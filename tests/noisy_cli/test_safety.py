@@ -43,6 +43,7 @@ def test_a_second_sweep_is_refused_and_a_dead_one_leaves_no_lock(cli):
     assert "1 added" in cli(line)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.parametrize("line", [WAITING_SWEEP, WAITING_TABLE], ids=["sweep", "evaluate"])
 def test_a_stopped_parallel_command_leaves_no_worker_and_no_traceback(cli, line, stop):
@@ -86,6 +87,7 @@ def test_a_changed_policy_or_observation_type_is_scored_again(cli):
         assert f"{added} added" in cli(f"{line} {flag}")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("distributed")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_one_dask_worker_runs_the_cells_and_gives_the_rows_of_evaluate(cli, threads):
@@ -109,8 +111,8 @@ def test_one_dask_worker_runs_the_cells_and_gives_the_rows_of_evaluate(cli, thre
     assert [json.loads(row)["queries"] for row in Path("r.jsonl").read_text().splitlines()] == [
         5
     ] * 3
-    assert len(workers()) == 1
-    assert workers() != [os.getpid()]
+    # Each cell has a new process, so that it imports the policy anew.
+    assert len({*workers()} - {os.getpid()}) == 3
 
 
 def disk_full(descriptor):

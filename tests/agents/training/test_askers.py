@@ -48,6 +48,7 @@ def test_the_shaped_reward_sums_to_the_queries(task):
     assert total / 0.8 == pytest.approx(start - queries, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_asker_is_learned_and_loads_at_another_size(tmp_path):
     env = NoisyEnv("max", referee=True)
     agents.train(env, tmp_path, steps=400_000)

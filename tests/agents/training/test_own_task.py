@@ -22,6 +22,7 @@ THRESHOLD = Path(__file__).parents[3] / "examples" / "threshold.py"
 SHORT = f"--steps {ROLLOUT_STEPS} --episodes 20"
 
 
+@pytest.mark.slow
 def test_the_agent_learns_the_problem_with_its_argument_and_unshuffled(tmp_path):
     env = NoisyEnv("kth", n=3, k=2, delta=0.05)
     agents.train(env, tmp_path, steps=400_000)
@@ -31,6 +32,7 @@ def test_the_agent_learns_the_problem_with_its_argument_and_unshuffled(tmp_path)
     assert score.queries < 4
 
 
+@pytest.mark.slow
 def test_the_threshold_example_trains_for_its_own_k_with_no_task(tmp_path, monkeypatch):
     def run(command, flags):
         """In a process of its own, since the example also registers baselines."""

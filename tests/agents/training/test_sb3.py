@@ -32,6 +32,7 @@ def test_the_checker_and_make_vec_env_warn_of_nothing(env_id, obs_type):
     assert envs.render().dtype == np.uint8
 
 
+@pytest.mark.slow
 def test_plain_ppo_learns_with_no_wrapper():
     model = PPO("MlpPolicy", gym.make("NoisyOR-v0"), seed=0, device="cpu").learn(24_000)
     envs = make_vec_env("NoisyOR-v0", 50, seed=1)

@@ -27,6 +27,7 @@ def test_small_agents_ship_with_their_commands():
         assert description["command"].endswith(f"--seed {description['seed']}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "n", "p"), SHIPPED)
 def test_each_meets_delta_at_the_default_episodes(task, n, p):
     env = NoisyEnv(task, n=n, p=p)

@@ -25,6 +25,7 @@ from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 TINY = f"train or --n 2 --steps {3 * ROLLOUT_STEPS} --episodes 200 --out run"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["or", "max", "search"])
 def test_a_small_case_is_learned(task, tmp_path):
     env = NoisyEnv(task, n=3, delta=0.05)
@@ -91,6 +92,7 @@ def test_a_run_is_never_overwritten_unasked(cli):
     assert Path("run/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_goes_on(cli, stop):
     def history():
@@ -120,6 +122,7 @@ def test_a_stored_checkpoint_goes_on_in_its_format(tmp_path, number):
     assert Checkpoint.read(tmp_path).format == number
 
 
+@pytest.mark.slow
 def test_training_on_from_an_agent_of_format_1_keeps_its_network(tmp_path):
     start = Path(__file__).parent / "format_1" / "max-n8-p0.1"
     assert agents.train(NoisyEnv("max"), tmp_path, steps=1, start=start).chosen.error < 0.03
@@ -132,6 +135,7 @@ def test_what_is_too_large_to_train_is_refused(cli):
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("delta", "episodes", "said"),
     [

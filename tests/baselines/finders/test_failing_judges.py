@@ -81,6 +81,7 @@ def test_a_sound_judge_pays_one_control_call_at_most_and_draws_no_warning():
     assert {(result.answer, result.queries) for result in results} == {("b", 2)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("promise", [{"rates": (0.1, 0.9)}, {"p": 0.1}])
 @pytest.mark.filterwarnings("ignore:.*responses were wrong")
 def test_a_check_may_draw_from_the_searchs_own_seed(promise):

@@ -31,6 +31,7 @@ def searches(runs, n, change, true_rates, skipped=(), **arguments):
     return [play(FirstSearch(range(n), seed=seed, **arguments), check) for seed in range(runs)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [0, 3, 6, 7], ids=["all", "middle", "last", "none"])
 @pytest.mark.parametrize(
     ("rates", "true_rates", "workers"),
@@ -54,6 +55,7 @@ def test_on_one_item_the_error_is_just_delta():
     assert_rate(sum(result.index is None for result in results), 1500, 0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "true_rates", "workers"),
     [(1, (0.2, 0.8), 1), (4, (0.2, 0.8), 16), (7, (0, 0.5), 1), (3, (0.5, 1), 1)],
@@ -75,12 +77,14 @@ def test_with_no_rates_a_change_that_bad_luck_ruled_out_is_found_again():
     assert (result.index, result.settled) == (2, True)
 
 
+@pytest.mark.slow
 def test_with_no_rates_a_change_too_slight_to_see_stays_a_contender():
     """All the evidence is then luck, which is the hardest case."""
     results = searches(150, 4, 2, (0.5, 0.501), delta=0.3, max_queries=40)
     assert_within(sum(2 not in result.contenders for result in results), 150, 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rates", "told", "calls"),
     [((0, 0.2), True, 58), ((0.1, 0.9), True, 13), ((0.1, 0.9), False, 1.25 * 24)],
@@ -108,6 +112,7 @@ def test_a_rare_failure_is_chased_on_few_items(rates):
     assert len({item for item, _ in play(search, check).responses}) < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [{"rates": (0.1, 0.9)}, {}])
 @pytest.mark.parametrize("workers", [1, 16])
 @pytest.mark.parametrize(("skipped", "hidden"), [({2, 3, 9}, (6,)), ({4, 5, 6}, (4, 5, 6, 7))])
@@ -144,6 +149,7 @@ def test_with_no_rates_a_check_that_never_changes_ends_unsettled_and_says_so(fla
     assert f"said True in {200 * flagged} of 200 calls" in result.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [(0.2, 0.6), (0, 0.6), None])
 @pytest.mark.parametrize("slow", [False, True])
 def test_losing_every_call_with_one_verdict_on_the_culprit_keeps_the_promise(rates, slow):

@@ -33,6 +33,7 @@ def test_every_third_call_is_skipped(arguments, phase):
     assert result.queries < 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [(0.2, 0.8), None])
 @pytest.mark.parametrize(
     ("skips", "switch_cost", "workers"), [(0.4, 0, 1), (0, 20, 1), (0.4, 5, 4)]

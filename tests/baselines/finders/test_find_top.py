@@ -31,6 +31,7 @@ def errors(results):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "k", "calls"),
     [
@@ -51,6 +52,7 @@ def test_the_calls_are_few_and_the_order_is_right(table, k, calls):
         assert result.contenders == tuple(sorted(result.indices))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ties", "workers"), [(0, 1), (0.4, 1), (0, 16)])
 @pytest.mark.parametrize("pairs", [1, 3])
 def test_the_promise_holds_where_neighbours_are_all_but_equal(pairs, ties, workers):

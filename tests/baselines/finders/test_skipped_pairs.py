@@ -90,6 +90,7 @@ def test_a_judge_that_skips_most_calls_is_given_up():
     assert result.queries < 600
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::baselines.SearchWarning")
 @pytest.mark.parametrize(
     "arguments",

@@ -24,6 +24,7 @@ def assert_same_info(ours, theirs):
             np.testing.assert_array_equal(list(ours[key][mask]), list(theirs[key][mask]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.parametrize("limit", [None, 3])
 @pytest.mark.parametrize(

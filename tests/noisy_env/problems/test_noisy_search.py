@@ -66,6 +66,7 @@ def test_the_evidence_is_the_mixture_of_likelihood_ratios(n, seed):
     np.testing.assert_allclose(referee.evidence[0], expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asker", [random_asker, stubborn])
 @pytest.mark.parametrize("place", [0, 3, 6])
 @pytest.mark.parametrize("budget", [4, 60])
@@ -76,6 +77,7 @@ def test_the_error_is_within_delta_whatever_is_asked(asker, place, budget):
     assert counted(envs, asker, first_one_at(place, 7)) <= binom.isf(3.2e-5, 12_000, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "queries"), [(8, 10.0), (16, 11.9)])
 def test_betting_search_stays_cheap_on_its_costliest_place(n, queries):
     env = NoisyEnv("search", n=n, obs_type="response")
@@ -84,6 +86,7 @@ def test_betting_search_stays_cheap_on_its_costliest_place(n, queries):
     assert score.queries - SIGMAS * standard_error(score) <= queries
 
 
+@pytest.mark.slow
 def test_a_tiny_error_is_estimated_with_the_mistakes_for_far_places():
     """The referee spends all of delta on each place, and up to 40% of it on far rivals."""
     env = NoisyEnv("search", n=5, delta=1e-12, obs_type="response")

@@ -53,6 +53,7 @@ def test_min_does_not_inherit_the_pivotal_items_of_max():
     assert abs(score.estimate - error) <= 4 * score.estimate_se
 
 
+@pytest.mark.slow
 def test_a_threshold_does_not_inherit_the_families_of_or():
     def plan(rng):
         return bool((yield Each(Walk(3, 3), (np.arange(64),))).sum() >= 44)

@@ -69,6 +69,7 @@ def counted(envs, asker, x):
     return wrong
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asker", [random_asker, stubborn, picks_on_the_best])
 @pytest.mark.parametrize(
     ("task", "x"),
@@ -88,6 +89,7 @@ def test_the_error_is_within_delta_whatever_is_asked(task, x, asker, budget):
     assert counted(envs, asker, x) <= binom.isf(3.2e-5, 15_000, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "n"), [("or", 5), ("max", 5), ("max", 20)])
 @pytest.mark.parametrize(("p", "delta"), [(0.1, 0.01), (0.3, 1e-9)])
 def test_the_estimate_is_just_delta(task, n, p, delta):
@@ -98,6 +100,7 @@ def test_the_estimate_is_just_delta(task, n, p, delta):
     assert score.estimate <= delta + SIGMAS * score.estimate_se
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("p", "delta"), [(1e-6, 1e-30), (1e-6, 0.3), (0.49, 0.2), (1e-200, 1e-200), (0.4, 1e-30)]
 )
@@ -113,6 +116,7 @@ def test_extreme_settings(task, p, delta, referee):
     assert play(policy, env)[1]["is_success"] or delta > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["or", "max"])
 @given(st.integers(2, 6), noises.filter(lambda p: p < 0.4), deltas, st.integers(0, 99))
 def test_one_referee_and_a_batch_judge_alike(task, n, p, delta, seed):
@@ -197,6 +201,7 @@ def test_rendering_as_a_picture(env_id):
     assert (first != env.render()).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "delta", "ratio"),
     [(8, 0.1, 0.01, 1.157), (16, 0.25, 0.01, 1.122), (8, 0.1, 1e-6, 1.034)],
@@ -208,6 +213,7 @@ def test_betting_max_stays_near_the_bound(n, p, delta, ratio):
     assert (score.proven_error, score.standing) == (delta, "proven")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "x"),
     [("max", [2, 2, 0, 1]), ("max", range(4)), ("or", [0, 0, 0, 1]), ("search", [0, 1, 1, 1])],

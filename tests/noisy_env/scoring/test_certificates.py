@@ -55,6 +55,7 @@ def reader(env, lapses):
     return PlanPolicy(env.settings, plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "n"), [("or", 1), ("max", 2)])
 @pytest.mark.parametrize("episodes", [300, 2500])
 def test_a_lapse_in_one_episode_of_a_thousand_is_covered(task, n, episodes):
@@ -88,6 +89,7 @@ class Relaxes:
         return 1 + int(obs[2] > 0)
 
 
+@pytest.mark.slow
 def test_a_policy_that_adapts_across_episodes_is_covered():
     env, misses = NoisyEnv("or", n=1), 0
     for seed in range(60):

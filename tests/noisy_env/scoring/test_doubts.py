@@ -44,6 +44,7 @@ def test_confirming_twice_is_never_believed_on_too_few_tilted_errors():
         assert abs(score.estimate - error) <= 4 * score.estimate_se
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(len(verdicts.SUBJECTS)))
 def test_no_policy_just_above_delta_is_said_to_meet(index):
     """The quick part of benchmarks/verdicts.py, with seeds that it does not use."""

@@ -25,6 +25,7 @@ def assert_estimate(score, truth, precision):
     assert abs(score.estimate - truth) <= SIGMAS * score.estimate_se
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "make", "n", "delta", "episodes"),
     [
@@ -47,6 +48,7 @@ def test_a_policy_known_only_through_act(task, make, n, delta, episodes):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "make"), [("or", first_set_bit), ("max", champion)])
 def test_ten_times_a_tiny_delta_fails(task, make):
     rule = Walk(0.1, 31)
@@ -56,6 +58,7 @@ def test_ten_times_a_tiny_delta_fails(task, make):
     assert (score.error, score.verdict) == (0, "fails")
 
 
+@pytest.mark.slow
 def test_the_largest_item_beats_a_strong_one_and_then_loses_to_a_weak_one():
     """Chances given the others' order miss this, and give under half of the truth."""
     env = NoisyEnv("max", n=12, p=0.15)
@@ -63,6 +66,7 @@ def test_the_largest_item_beats_a_strong_one_and_then_loses_to_a_weak_one():
     assert_estimate(noisy_env.evaluate(policy, env, 1500), truth, 0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "make", "n", "episodes"), [("or", first_set_bit, 3, 5000), ("max", champion, 4, 8000)]
 )
@@ -72,6 +76,7 @@ def test_votes_go_wrong_by_coming_out_even(task, make, n, episodes):
     assert_estimate(noisy_env.evaluate(policy, env, episodes), truth, 0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("task", "make"), [("or", first_set_bit), ("max", champion)])
 def test_a_long_vote_that_misses_delta_never_likely_meets(task, make, seed):
@@ -83,6 +88,7 @@ def test_a_long_vote_that_misses_delta_never_likely_meets(task, make, seed):
     assert not score.estimate_reliable or abs(score.estimate - truth) < SIGMAS * score.estimate_se
 
 
+@pytest.mark.slow
 def test_a_bit_that_passes_a_first_test_and_fails_a_second():
     """No input makes that likely, so no posterior sees this half of the error."""
     env = NoisyEnv("or", n=2, delta=1e-6, obs_type="response")
@@ -113,6 +119,7 @@ def test_in_batches(task, make, n, obs_type):
     assert_estimate(noisy_env.evaluate(policy, env, 2000), make(env, rule)[1], 0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delta", [1e-3, 1e-30, 1e-200])
 @pytest.mark.parametrize(
     ("task", "name", "n"),
@@ -136,6 +143,7 @@ def test_noisy_or_misses_a_single_one_twice_as_often_as_check_bit():
     assert_estimate(score, 2 * Walk(0.1, 32).false_no, 0.06)
 
 
+@pytest.mark.slow
 def test_a_false_alarm_in_the_last_of_a_thousand_tests():
     env = NoisyEnv("or", n=1000, delta=1e-30, obs_type="response")
     score = noisy_env.evaluate(
@@ -152,6 +160,7 @@ def test_fixed_inputs():
         assert_estimate(row, truth, 0.08)
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_spread_over_seeds():
     env = NoisyEnv("max", n=12, delta=1e-12, obs_type="response")
     policy = baselines.make("champion-max", env)
@@ -162,6 +171,7 @@ def test_the_standard_error_is_the_spread_over_seeds():
     assert spread / stated == pytest.approx(1, abs=SIGMAS / math.sqrt(2 * 60))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "tilt"), [*(("or", tilt) for tilt in range(len(proposals.TILTS))), ("search", 0)]
 )

@@ -22,6 +22,7 @@ def test_always_answering_1_fails():
     assert [row.error for row in score.families] == [1] + [0] * 8
 
 
+@pytest.mark.slow
 def test_skipping_the_last_bit_fails():
     def all_but_the_last(rng):
         return bool((yield Each(Walk(9, 9), (np.arange(7),))).any())
@@ -51,6 +52,7 @@ def test_intervals_are_clopper_pearson_and_hold_across_families():
     assert score.ratio == max(row.queries for row in score.families) / score.lower_bound
 
 
+@pytest.mark.slow
 def test_the_query_interval_covers_the_true_mean_95_times_in_100():
     env = gym.make("NoisyMax-v0", n=4, p=0.25)
     policy, truth = baselines.make("champion-max", env), baselines.guarantee("max", 4, 0.25, 0.01)
