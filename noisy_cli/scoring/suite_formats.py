@@ -69,7 +69,7 @@ def spreadsheet(learners: Learners) -> None:
         return re.sub(r"^\s*[-=+@]", r"'\g<0>", value) if isinstance(value, str) else value
 
     found = rows(learners)
-    lines = [[*found[0]], *([*map(cell, row.values())] for row in found)]
+    lines = ([*map(cell, line)] for line in (found[0], *(row.values() for row in found)))
     csv.writer(sys.stdout, lineterminator="\n").writerows(lines)
 
 

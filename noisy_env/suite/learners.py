@@ -85,7 +85,8 @@ def _describe(value: Any) -> Any:
         held = inspect.getclosurevars(value).nonlocals
         text += repr((held, value.__code__.co_consts) if "<lambda>" in text else held or "")
     elif _ADDRESS.search(text):
-        text += repr(getattr(value, "__dict__", None) or "")
+        own = [name for name in dir(value) if name[0] != "_" and not hasattr(type(value), name)]
+        text += repr({name: getattr(value, name) for name in own} or "")
     return _ADDRESS.sub("", text).removesuffix("''")
 
 

@@ -253,7 +253,7 @@ def _read(stored: object) -> Run:
         raise ValueError(f"its format is {json.dumps(found)}{advice}")
     steps = tuple(checks.whole_number("steps", count, 1) for count in stored["steps"])
     curve = tuple(checks.non_negative("curve", value) for value in stored["curve"])
-    known = {
+    known: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in stored.items()
         if name in Run.__dataclass_fields__
@@ -261,7 +261,7 @@ def _read(stored: object) -> Run:
     if told := known.get("diagnosis"):
         families = tuple(FamilyErrors(*family) for family in told["families"])
         known["diagnosis"] = Diagnosis(**told | {"families": families})
-    run = replace(Run(**known), steps=steps, curve=curve)  # type: ignore[arg-type]
+    run = replace(Run(**known), steps=steps, curve=curve)
     checks.one_of("task", run.task, TASKS if found == 1 else [str(run.task)])
     checks.whole_number("seed", run.seed, 0)
     checks.whole_number("steps_used", run.steps_used, 0)

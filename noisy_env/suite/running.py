@@ -94,7 +94,7 @@ def benchmark(
             name = getattr(learners.layers(learner)[-1], "__name__", None)
         blank = partial(Run, str(name or "learner"), steps=counts, **described)
         wanted = [
-            blank(task, seed, arguments=learners.as_json(gym.spec(task).kwargs))
+            blank(task=task, seed=seed, arguments=learners.as_json(gym.spec(task).kwargs))
             for seed in range(first, last)
             for task in ids
         ]

@@ -6,7 +6,6 @@ import pickle
 import random
 import re
 import tempfile
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -111,9 +110,9 @@ def schedule(rate):
     return lambda progress: rate * progress
 
 
-@dataclass
 class Sized:
-    size: int
+    def __init__(self, size):
+        self.size = size
 
     def __call__(self, envs, seed, steps):
         return honest(envs, seed, steps)
