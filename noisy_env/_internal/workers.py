@@ -25,6 +25,8 @@ _WATCH_SECONDS = 0.3
 _DIED = "a worker process died, perhaps for lack of memory"
 # There is one worker per core, so BLAS threads would only compete.
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# Joblib's circular imports break if two threads of a Dask worker run them at once.
+_IMPORTING = threading.Lock()
 
 
 def checked_jobs(jobs: int | None) -> int | None:
@@ -64,7 +66,8 @@ def map_surviving_crashes(
 
 
 def _worker_count(jobs: int | None, tasks: Sequence[object]) -> int:
-    from joblib.externals import loky
+    with _IMPORTING:
+        from joblib.externals import loky
 
     return min(jobs or loky.cpu_count(), len(tasks))
 
