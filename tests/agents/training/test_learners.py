@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
+from torch.nn import functional as F
 
 import noisy_env
 from agents.learners import reference, stock
@@ -98,3 +99,49 @@ def test_a_saved_reference_model_acts_alike(tmp_path):
 def test_the_reference_learner_refuses_a_referee():
     with pytest.raises(ValueError, match=r"obs_type.*evidence"):
         next(reference.learn(gym.make_vec("NoisyOR-v0", 2, referee=True), 0, [64]))
+
+
+STOCK = [stock.ppo, stock.a2c, stock.dqn, stock.recurrent_ppo]
+
+
+@pytest.mark.parametrize("learner", STOCK)
+def test_the_rate_falls_over_the_whole_run_to_zero(learner):
+    models = learner(
+        gym.make_vec("NoisyOR-Easy-v0", 4), 0, [128, 384, 512], rate=0.004, **small(learner)
+    )
+    rates = [model.policy.optimizer.param_groups[0]["lr"] for model in models]
+    assert rates == pytest.approx([0.003, 0.001, 0])
+
+
+def small(learner):
+    options = {stock.dqn: {"learning_starts": 0, "batch_size": 8}, stock.a2c: {}}
+    return options.get(learner, {"batch_size": 128})
+
+
+def test_exploration_falls_over_its_share_of_the_whole_run():
+    envs, options = gym.make_vec("NoisyOR-Easy-v0", 4), {"exploration_final_eps": 0.2}
+    models = stock.dqn(envs, 0, [100, 200, 400], exploration_fraction=0.5, **options)
+    assert [model.exploration_rate for model in models] == pytest.approx([0.6, 0.2, 0.2])
+
+
+@pytest.mark.parametrize("n_steps", [1, 5])
+def test_the_squared_loss_is_hubers_without_the_clipping(n_steps, monkeypatch):
+    def weights(loss):
+        envs, options = gym.make_vec("NoisyOR-Easy-v0", 4), small(stock.dqn)
+        (model,) = stock.dqn(envs, 0, [128], loss=loss, n_steps=n_steps, **options)
+        assert getattr(model.replay_buffer, "n_steps", 1) == n_steps
+        return model.policy.parameters_to_vector()
+
+    squared = weights("squared")
+    assert squared != pytest.approx(weights("huber"), abs=1e-5)
+    monkeypatch.setattr(F, "smooth_l1_loss", lambda *pair: F.mse_loss(*pair) / 2)
+    assert squared == pytest.approx(weights("huber"), abs=1e-5)
+    with pytest.raises(ValueError, match="loss"):
+        weights("cubed")
+
+
+@pytest.mark.parametrize("learner", [*STOCK, reference.learn])
+def test_a_learner_leaves_no_log_folder(learner, tmp_path, monkeypatch):
+    monkeypatch.setenv("SB3_LOGDIR", str(tmp_path / "logs"))
+    list(learner(gym.make_vec("NoisyOR-Easy-v0", 64), 0, [64]))
+    assert not (tmp_path / "logs").exists()
