@@ -69,5 +69,5 @@ class SearchTask(Task):
 
     @property
     def typical_queries(self) -> float:
-        """The lower bound is loose, and the asymptotic count is near what good policies ask."""
+        """The asymptotic count, which is near what good policies ask."""
         return self.settings.scale.queries(self.settings.p)
