@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from noisy_env.problems.noisy_max.beliefs import beliefs
+
 from ...forward import Array, Forward
-from .beliefs import beliefs
 
 _PAIR_RANK = 2
 

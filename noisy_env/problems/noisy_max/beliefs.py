@@ -6,10 +6,11 @@ These numbers are part of the agent format.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Items, Rows
 
-from ...arithmetic import Array
+Array = NDArray[np.float32]
 
 _LEVELS, _ROUNDS = 12, 2
 # Evidence is clipped here, where it is as good as certain and its odds still fit a float32.

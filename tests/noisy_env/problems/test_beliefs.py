@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from agents.tasks.noisy_max.beliefs import beliefs
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import softmax
 
 from noisy_env.problems.likelihoods import Findings
+from noisy_env.problems.noisy_max.beliefs import beliefs
 from noisy_env.problems.noisy_max.posterior import on_top
 
 N = 5
