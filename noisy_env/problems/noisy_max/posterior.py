@@ -41,14 +41,6 @@ def on_top_given_the_rest(findings: Findings, inputs: Inputs) -> NDArray[np.floa
     return chances.reshape(count, n)
 
 
-def order_by_record(findings: Findings, n: int) -> Inputs:
-    """A guess at each episode's input: the items ranked by their wins less their losses."""
-    left, right = (findings.episodes * n + part for part in findings.items)
-    size = findings.count * n
-    leads = np.bincount(right, findings.nats, size) - np.bincount(left, findings.nats, size)
-    return leads.reshape(-1, n).argsort(axis=1).argsort(axis=1)
-
-
 def bounded_risk(
     chances: NDArray[np.float64], inputs: Inputs, answers: Counts, largest: float = 1.0
 ) -> NDArray[np.float64]:

@@ -11,12 +11,8 @@ from numpy.typing import NDArray
 from noisy_env._internal.arrays import Counts, Flags, Index, Inputs
 from noisy_env.problems.base import Problem, shuffles
 from noisy_env.problems.likelihoods import Findings, Posterior
-from noisy_env.problems.noisy_max.posterior import (
-    bounded_risk,
-    on_top,
-    on_top_given_the_rest,
-    order_by_record,
-)
+from noisy_env.problems.noisy_max.beliefs import beliefs
+from noisy_env.problems.noisy_max.posterior import bounded_risk, on_top, on_top_given_the_rest
 from noisy_env.problems.noisy_max.referee import MaxReferee
 
 # Up to this n, arrays of queries are looked up in a table of all pairs, which is faster.
@@ -125,7 +121,8 @@ class MaxProblem(Problem):
     def likeliest_answers(self, findings: Findings) -> Counts:
         if self.n <= EXACT_POSTERIOR_UP_TO:
             return np.nan_to_num(on_top(findings, self.n)).argmax(axis=1)
-        return on_top_given_the_rest(findings, order_by_record(findings, self.n)).argmax(axis=1)
+        nats = findings.table(self.n)[self._pairs].astype(np.float32)
+        return beliefs(nats, self._pairs, self.n)[0].argmax(axis=0)
 
     def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
         return inputs == inputs.max(axis=1, keepdims=True)

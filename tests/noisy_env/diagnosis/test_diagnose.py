@@ -10,6 +10,7 @@ from noisy_env.diagnosis import LOSSES
 from noisy_env.diagnosis.rule import RoundingToNearest
 from noisy_env.policies.refereed import CarriedReferee
 from noisy_env.problems import BitsProblem, register
+from noisy_env.scoring.transcripts import findings_of_tallies
 from tests.support import SIGMAS, stepwise
 
 SIZES = {"or": 8, "max": 8, "search": 16}
@@ -181,3 +182,12 @@ def test_a_seed_repeats_and_bad_arguments_are_refused():
         ValueError, match="n for a diagnosis must be a whole number from 1 to 1,000"
     ):
         diagnose(lambda obs: 0, NoisyEnv("or", n=1001))
+
+
+def test_above_the_exact_posterior_the_likeliest_item_is_not_the_one_with_most_wins():
+    """Item 0 beats six others many times, then clearly loses to item 9, which beats the rest."""
+    settings = NoisyEnv("max", n=10).settings
+    tallies, query = np.zeros((1, 45)), settings.problem.query_action
+    tallies[0, [query(0, loser) for loser in range(1, 7)]] = -9
+    tallies[0, [query(loser, 9) for loser in (0, 7, 8)]] = 3
+    assert settings.problem.likeliest_answers(findings_of_tallies(settings, tallies)) == [9]
