@@ -2,7 +2,7 @@ import ast
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -105,14 +105,10 @@ def _task_id(typed: str) -> str:
 @contextmanager
 def _stdout_to_stderr() -> Iterator[None]:
     """By file descriptor too, which the workers and a learner's subprocesses inherit."""
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+    with open(os.dup(1), "wb") as saved, ExitStack() as stack, redirect_stdout(sys.stderr):
+        stack.callback(os.dup2, saved.fileno(), 1)
+        os.dup2(2, 1)
+        yield
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from noisy_cli.pictures import drawing
-from noisy_cli.scoring.suite_table import Learners, figures, marked, tasks_run
+from noisy_cli.scoring.suite_table import Learners, figures, footnotes, marked, tasks_run
 from noisy_env.suite import TASKS, Results
 
 _MARKERS = "os^vDPX*"
@@ -31,17 +31,12 @@ def _label(name: str, results: Results) -> str:
     return marked(name, results) + (f"\n(fails delta in {failed} of {runs})" if failed else "")
 
 
-def _marks(learners: Learners) -> list[str]:
-    marks = dict.fromkeys(mark for results in learners.values() for mark in results.marks)
-    return [f"*{', '.join(k for k in learners if m in learners[k].marks)}: {m}." for m in marks]
-
-
 def draw_curves(learners: Learners, path: Path) -> None:
     """A panel for each task, with a row for each problem and a column for each tier."""
     ids = tasks_run(learners)
     tiers = len({TASKS[task].tier for task in ids if task in TASKS})
     columns = tiers if tiers > 1 else min(4, len(ids))
-    rows, notes = math.ceil(len(ids) / columns), _marks(learners)
+    rows, notes = math.ceil(len(ids) / columns), [*footnotes(learners)]
     height = 1.5 + 2.2 * rows + 0.12 * len(learners) + 0.2 * len(notes)
     with drawing.figure_at(path, max(7, 2 + 2.6 * columns), height) as figure:
         for panel, task in enumerate(ids, 1):
@@ -62,10 +57,8 @@ def draw_curves(learners: Learners, path: Path) -> None:
             # A noisy early score can pass 1.
             axes.set_ylim(-0.03, max(1.05, axes.dataLim.y1 + 0.05))
         figure.supylabel("efficiency")
-        figure.suptitle(
-            "By millions of steps. A line is the mean of the seeds, and a band their range.",
-            size=10,
-        )
+        title = "By millions of steps. A line is the mean of the seeds, and a band their range."
+        figure.suptitle(title, size=10)
         drawing.legend_below(figure, columns=min(max(2, columns - 1), len(learners)))
         drawing.caption(figure, *notes)
 
@@ -85,4 +78,4 @@ def draw_grid(learners: Learners, path: Path) -> None:
         axes.set_yticks(range(len(learners)), [_label(*pair) for pair in learners.items()])
         axes.grid(False)
         figure.colorbar(image, label="efficiency")
-        drawing.caption(figure, *_marks(learners))
+        drawing.caption(figure, *footnotes(learners))

@@ -12,6 +12,7 @@ from noisy_env.suite.tasks import tasks_named
 Learners = dict[str, Results]
 # Its first row has the headings.
 Table = list[list[str]]
+DELTA_MET = ("proven", "meets", "likely meets")
 
 
 def by_name(found: list[Results]) -> Learners:
@@ -24,6 +25,12 @@ def by_name(found: list[Results]) -> Learners:
 
 def marked(name: str, results: Results) -> str:
     return f"{name}*" if results.marks else name
+
+
+def footnotes(learners: Learners) -> Iterator[str]:
+    for mark in dict.fromkeys(mark for results in learners.values() for mark in results.marks):
+        names = [name for name, results in learners.items() if mark in results.marks]
+        yield f"*{'Each' if len(names) == len(learners) > 1 else ', '.join(names)}: {mark}."
 
 
 def tasks_run(learners: Learners) -> list[str]:
@@ -50,7 +57,7 @@ def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
     return {
         "runs": len(runs),
         "mean_return": statistics.fmean(returns) if len(found) == len(runs) else None,
-        "delta_met": sum(run.standing in ("proven", "meets", "likely meets") for run in runs),
+        "delta_met": sum(run.standing in DELTA_MET for run in runs),
         "delta_failed": sum(run.standing == "fails" for run in runs),
         "largest_loss": statistics.mode(losses) if losses else None,
     }
@@ -89,13 +96,9 @@ def _cells(results: Results, tasks: list[str]) -> list[str]:
         return ["-"] * 5
     runs, mean_return, met, failed, loss = figures(results, tasks).values()
     crashed = len(tasks) == 1 and any(run.failure for run in results.runs if run.task in tasks)
-    return [
-        f"{interval.mean:.2f} crashed" if crashed else interval_text(interval),
-        "-" if mean_return is None else f"{mean_return:.2f}",
-        f"{met}/{runs}",
-        f"{failed}/{runs}",
-        (loss or "-").replace("_", " "),
-    ]
+    score = f"{interval.mean:.2f} crashed" if crashed else interval_text(interval)
+    earned = "-" if mean_return is None else f"{mean_return:.2f}"
+    return [score, earned, f"{met}/{runs}", f"{failed}/{runs}", (loss or "-").replace("_", " ")]
 
 
 def _note(results: Results) -> str:

@@ -201,22 +201,18 @@ class Results:
         for old in self._runs.values():
             same = old.options == new.options or legacy.may_share_options(old, new)
             if (old.learner, old.steps) != (new.learner, new.steps) or not same:
-                both = (
+                both = ", not of ".join(
                     f"{r.learner!r} for {r.steps[-1]:,} steps, options {r.options}"
                     for r in (old, new)
                 )
-                raise ValueError(
-                    f"{self.folder} has runs of {', not of '.join(both)}; give each its own folder"
-                )
-            if old.task == new.task and len({str(r.arguments) for r in (old, new)} - {"None"}) > 1:
+                raise ValueError(f"{self.folder} has runs of {both}; give each its own folder")
+            both_known = None not in (old.arguments, new.arguments)
+            if old.task == new.task and both_known and old.arguments != new.arguments:
                 raise ValueError(f"{self.folder} has runs of {old.task} with {old.arguments}")
 
     def _by_task(self, tasks: str | Iterable[str] | None) -> list[list[Run]]:
-        runs, ids = (
-            self.runs,
-            self.headline_tasks if tasks is None else tasks_named(tasks, self.tasks),
-        )
-        return [[run for run in runs if run.task == task] for task in ids]
+        ids = self.headline_tasks if tasks is None else tasks_named(tasks, self.tasks)
+        return [[run for run in self.runs if run.task == task] for task in ids]
 
     def add(self, run: Run) -> None:
         """Save a run at the end of the folder's file.

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -100,7 +100,12 @@ def benchmark(
         ]
         if missing := _missing(results, wanted):
             work = partial(attempt, learner, known, scheduler is not None)
-            ended = _run(work, missing, jobs, scheduler, isolate)
+            if scheduler is not None:
+                ended = workers.on_a_cluster(work, missing, scheduler)
+            elif jobs == 1 and not isolate:
+                ended = workers.on_processes(work, missing, 1)
+            else:
+                ended = workers.map_surviving_crashes(work, missing, jobs)
             with progress_bar() as bar, closing(ended):
                 for run, outcome in bar.track(ended, len(missing), description="runs"):
                     if isinstance(outcome, str):
@@ -112,29 +117,13 @@ def benchmark(
 
 
 def _missing(results: Results, wanted: list[Run]) -> list[Run]:
-    now = wanted[0]
-    for run in wanted:
-        if run.seed == now.seed:
-            results.check_belongs(run)
+    for run in {run.task: run for run in wanted}.values():
+        results.check_belongs(run)
     done = {(run.task, run.seed): run for run in results.runs if run.failure is None}
-    if changed := sum(run.checksum != now.checksum for run in done.values()):
+    if changed := sum(run.checksum != wanted[0].checksum for run in done.values()):
         warnings.warn(
             f"the learner's file has changed since {changed} of the runs in {results.folder}, "
             "which are kept; for a fresh score, choose another folder",
             stacklevel=3,
         )
     return [run for run in wanted if (run.task, run.seed) not in done]
-
-
-def _run(
-    work: Callable[[Run], Any],
-    runs: list[Run],
-    jobs: int | None,
-    scheduler: str | None,
-    isolate: bool,
-) -> Generator[tuple[Run, Any], None, None]:
-    if scheduler is not None:
-        return workers.on_a_cluster(work, runs, scheduler)
-    if jobs == 1 and not isolate:
-        return workers.on_processes(work, runs, 1)
-    return workers.map_surviving_crashes(work, runs, jobs)

@@ -27,19 +27,15 @@ class SuiteTask(NamedTuple):
         return "query_response" if self.tier == "Memory" else "tally"
 
 
+_SIZES = {
+    ("NoisyOR", "or"): (4, 8, 32, 4),
+    ("NoisyMax", "max"): (4, 8, 16, 4),
+    ("NoisySearch", "search"): (8, 16, 64, 8),
+}
 TASKS = {
-    "NoisyOR-Easy-v0": SuiteTask("or", "Easy", 4),
-    "NoisyOR-Medium-v0": SuiteTask("or", "Medium", 8),
-    "NoisyOR-Hard-v0": SuiteTask("or", "Hard", 32),
-    "NoisyOR-Memory-v0": SuiteTask("or", "Memory", 4),
-    "NoisyMax-Easy-v0": SuiteTask("max", "Easy", 4),
-    "NoisyMax-Medium-v0": SuiteTask("max", "Medium", 8),
-    "NoisyMax-Hard-v0": SuiteTask("max", "Hard", 16),
-    "NoisyMax-Memory-v0": SuiteTask("max", "Memory", 4),
-    "NoisySearch-Easy-v0": SuiteTask("search", "Easy", 8),
-    "NoisySearch-Medium-v0": SuiteTask("search", "Medium", 16),
-    "NoisySearch-Hard-v0": SuiteTask("search", "Hard", 64),
-    "NoisySearch-Memory-v0": SuiteTask("search", "Memory", 8),
+    f"{name}-{tier}-v0": SuiteTask(task, tier, n)
+    for (name, task), sizes in _SIZES.items()
+    for tier, n in zip(TIERS, sizes, strict=True)
 }
 for _id, _one in TASKS.items():
     register_env(_id, {"task": _one.task, "n": _one.n, "obs_type": _one.obs_type})
@@ -51,11 +47,6 @@ register_env("NoisySearch-Refereed-v0", {"task": "search", "n": 16, "referee": T
 Known = dict[str, tuple[EnvSpec, type[Problem]]]
 
 
-def registered() -> list[str]:
-    """The ids of all our envs, with those that a user has registered."""
-    return [key for key, spec in gym.registry.items() if spec.entry_point == "noisy_env:NoisyEnv"]
-
-
 def tasks_named(names: str | Iterable[str] | None, others: Iterable[str] = ()) -> list[str]:
     """The ids that these ids, tiers or problems stand for, in any letter case. None is the suite.
 
@@ -65,7 +56,8 @@ def tasks_named(names: str | Iterable[str] | None, others: Iterable[str] = ()) -
     for env_id, one in TASKS.items():
         for name in (one.tier, one.task):
             groups.setdefault(name, []).append(env_id)
-    ids = dict.fromkeys([*TASKS, *sorted({*others, *registered()})])
+    ours = (key for key, spec in gym.registry.items() if spec.entry_point == "noisy_env:NoisyEnv")
+    ids = dict.fromkeys([*TASKS, *sorted({*others, *ours})])
     groups |= {env_id: [env_id] for env_id in ids}
     spelt = {name.lower(): name for name in groups}
     typed = TASKS if names is None else [names] if isinstance(names, str) else names
