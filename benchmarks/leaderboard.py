@@ -8,33 +8,34 @@ docs/suite.md says what a learner is. With no names, the task's board is only dr
 import argparse
 import json
 import pkgutil
-from collections.abc import Callable
-from contextlib import nullcontext
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 import baselines
 import noisy_env
+from baselines.learners import guessing
 from benchmarks import pages
 from noisy_cli.pictures import drawing
+from noisy_cli.scoring.suite_table import Learners, notes
+from noisy_env import NoisyVectorEnv
 from noisy_env._internal import extras
-from noisy_env._internal.arrays import Counts, Flags, Observations, Rows
-from noisy_env._internal.files.atomic import write_atomically
+from noisy_env._internal.arrays import Counts, Flags, Floats, Observations, Rows
+from noisy_env.envs.settings import settings_of
 from noisy_env.policies.players import PolicyLike
-from noisy_env.suite.training import COPIES, ROLLOUT
+from noisy_env.suite import Learner, Results, Run
+from noisy_env.suite.running import SEEDS, STEPS
+from noisy_env.suite.training import ROLLOUT
 
-FORMAT = 1
-SEEDS = (0, 1, 2)
-# The stored curves do not say at which steps they were scored, so these never change.
-STEPS = [ROLLOUT * count for count in (10, 20, 40, 70, 100, 140, 190, 244)]
-_SCORING_SEED = 1000
-# An earlier point of a curve has this share of the episodes.
-_CURVE_SHARE = 1 / 40
-
-Curves = dict[str, list[list[float]]]
+FOLDER = pages.ROOT / "benchmarks" / "refereed"
+# The boards' own files, of format 1, held only ratios, at these counts of steps.
+_OLD_STEPS = tuple(ROLLOUT * count for count in (10, 20, 40, 70, 100, 140, 190, 244))
+CONVERTED = "has runs converted from ratios: greedy only, and with no efficiency"
 
 
 class FirstAllowed:
@@ -47,123 +48,152 @@ class FirstAllowed:
         return masks().argmax(1)
 
 
-class Board(NamedTuple):
-    """`suffix` ends the names of its files and of its block on the page."""
-
-    env_id: str
-    n: int
-    rule: str
-    episodes: int
-    suffix: str
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        return {"id": self.env_id, "n": self.n, "p": 0.1, "delta": 0.01, "referee": True}
-
-    def ratio_of(self, policy: PolicyLike, share: float = 1) -> float:
-        env, episodes = gym.make(**self.arguments), int(share * self.episodes)
-        score = noisy_env.evaluate(policy, env, episodes, _SCORING_SEED, force=True)
-        return round(score.queries / score.lower_bound, 4)
-
-    def train(self, name: str) -> None:
-        """Store, for each seed, the learner's ratio at each of `STEPS`."""
-        learner, curves = pkgutil.resolve_name(name), []
-        shares = [_CURVE_SHARE] * (len(STEPS) - 1) + [1]
-        for seed in SEEDS:
-            policies = learner(gym.make_vec(**self.arguments, num_envs=COPIES), seed, STEPS)
-            curves.append([self.ratio_of(*pair) for pair in zip(policies, shares, strict=True)])
-            print(name, "seed", seed, curves[-1], flush=True)
-        stored = {"format": FORMAT, "curves": self.read() | {name: curves}}
-        write_atomically(self.file, json.dumps(stored).encode() + b"\n")
-
-    @property
-    def file(self) -> Path:
-        return pages.ROOT / "docs" / f"leaderboard{self.suffix}.json"
-
-    def read(self) -> Curves:
-        if not self.file.exists():
-            return {}
-        stored = json.loads(self.file.read_bytes())
-        if stored["format"] != FORMAT:
-            raise ValueError(f"{self.file} has format {stored['format']!r}; this reads {FORMAT}")
-        curves: Curves = stored["curves"]
-        return curves
-
-    def untrained(self) -> list[float]:
-        from sb3_contrib import MaskablePPO
-
-        env = gym.make(**self.arguments)
-        return [self.ratio_of(MaskablePPO("MlpPolicy", env, seed=seed)) for seed in SEEDS]
-
-    def publish(self) -> None:
-        env = gym.make(**self.arguments)
-        curves = {name.removeprefix("benchmarks.learners:"): c for name, c in self.read().items()}
-        fixed = {name: self.ratio_of(baselines.make(name, env)) for name in (self.rule, "random")}
-        ratios = {
-            "The lower bound": [1.0],
-            f"`{self.rule}`, the referee's own rule": [fixed[self.rule]],
-            "A random allowed query": [fixed["random"]],
-            "The first allowed query": [self.ratio_of(FirstAllowed())],
-            **(
-                {"An untrained `MaskablePPO`": self.untrained()}
-                if extras.installed("train")
-                else {}
-            ),
-            **{f"`{name}`": [curve[-1] for curve in seeds] for name, seeds in curves.items()},
-        }
-        rows = [
-            [label, f"{np.mean(each):.3f}", _by_seed(each)]
-            for label, each in sorted(ratios.items(), key=lambda item: np.mean(item[1]))
-        ]
-        table = pages.table(["Asker", "Ratio", "By seed"], rows)
-        pages.publish("docs/leaderboard.md", f"board{self.suffix}", table)
-        draw(curves, fixed, pages.ROOT / "docs" / "images" / f"leaderboard{self.suffix}.png")
+def first_allowed(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[PolicyLike]:
+    return [FirstAllowed()] * len(steps)
 
 
-BOARDS = {
-    "max": Board("NoisyMax-v0", 8, "betting-max", 20_000, ""),
-    "search": Board("NoisySearch-v0", 16, "betting-search", 2000, "-search"),
+def rule(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[PolicyLike]:
+    return [baselines.make(f"betting-{envs.problem.task}", envs)] * len(steps)
+
+
+def untrained(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[PolicyLike]:
+    from sb3_contrib import MaskablePPO
+
+    env = noisy_env.NoisyEnv(**envs.settings.arguments())
+    return [MaskablePPO("MlpPolicy", env, seed=seed)] * len(steps)
+
+
+# By folder: the label, the asker and its seeds.
+FIXED: dict[str, tuple[str, Learner, int]] = {
+    "rule": ("The referee's own rule", rule, 1),
+    "random": ("A random allowed query", guessing, 1),
+    "first-allowed": ("The first allowed query", first_allowed, 1),
+    "untrained": ("An untrained MaskablePPO", untrained, SEEDS),
 }
 
 
-def _by_seed(ratios: list[float]) -> str:
-    return ", ".join(f"{ratio:.3f}" for ratio in ratios) if len(ratios) > 1 else ""
+def _folder(name: str) -> Path:
+    return FOLDER / re.sub(r"[^\w.]", "-", name)
 
 
-def draw(curves: Curves, fixed: dict[str, float], path: Path) -> None:
-    styles, millions = drawing.styles_of([*curves, *fixed]), np.divide(STEPS, 1e6)
-    with drawing.figure_at(path, 11, 4) as figure:
-        whole, close = figure.subplots(1, 2)
-        top = 1.1 * max(fixed.values())
-        for axes in (whole, close):
-            for name, seeds in curves.items():
-                for curve in seeds:
-                    axes.plot(millions, curve, **styles[name])
-            for name, ratio in fixed.items():
-                axes.axhline(ratio, color=styles[name]["color"], linestyle="--", label=name)
-            axes.axhline(1, **drawing.BOUND_STYLE)
-            axes.set(xlabel="steps (millions)", ylabel="queries / lower bound")
-        drawing.log_axis(whole, "y")
-        close.set(ylim=(0.98, top), title="close up")
-        for name, seeds in curves.items():
-            beyond = millions[np.max(seeds, axis=0) > top]
-            drawing.mark_off_the_scale(close, beyond, True, **styles[name] | {"label": None})
-        drawing.legend_below(figure, columns=7)
-        drawing.caption(figure, "Each learner has a line for each seed.")
+class Board(NamedTuple):
+    """`suffix` ends the names of its files and block. `old_bound` is what format 1 divided by."""
+
+    task: str
+    suffix: str
+    old_bound: float
+
+    def train(self, name: str, steps: int = STEPS, jobs: int | None = None) -> Results:
+        learner, folder = pkgutil.resolve_name(name), _folder(name)
+        return noisy_env.benchmark(learner, folder, self.task, steps=steps, name=name, jobs=jobs)
+
+    def score_fixed_askers(self) -> None:
+        """Only those that have no stored run."""
+        for name, (label, asker, seeds) in FIXED.items():
+            can_run = asker is not untrained or extras.installed("train")
+            if can_run and self.task not in Results(folder := FOLDER / name).tasks:
+                noisy_env.benchmark(asker, folder, self.task, seeds, ROLLOUT, name=label, jobs=1)
+
+    def convert(self, file: Path) -> None:
+        """Add the curves of a file of format 1 to the folders. The file stays as it is."""
+        stored = json.loads(file.read_bytes())
+        if stored["format"] != 1:
+            raise ValueError(f"{file} has format {stored['format']!r}; this reads 1")
+        for name, curves in stored["curves"].items():
+            results = Results(_folder(f"converted-{name}"))
+            done = {run.seed for run in results.runs if run.task == self.task}
+            for seed in sorted(set(range(len(curves))) - done):
+                queries = tuple(round(ratio * self.old_bound, 4) for ratio in curves[seed])
+                run = Run(
+                    name,
+                    self.task,
+                    seed,
+                    _OLD_STEPS,
+                    curve=(0.0,) * len(queries),
+                    queries=queries[-1],
+                    steps_used=_OLD_STEPS[-1],
+                    queries_curve=queries,
+                    marks=(CONVERTED,),
+                )
+                results.add(run)
+
+    def learners(self) -> Learners:
+        """Those with a score here. A learner's own runs take the place of its converted ones."""
+        found = [Results(folder) for folder in sorted(FOLDER.glob("*/"))]
+        found.sort(key=lambda results: CONVERTED not in results.marks)
+        return {
+            results.runs[0].learner.removeprefix("benchmarks.learners:"): results
+            for results in found
+            if len(self.ratios(results))
+        }
+
+    def ratios(self, results: Results) -> Floats:
+        """A row for each seed that did not crash, and a column for each count of steps."""
+        queries = [run.queries_curve for run in results.runs if run.task == self.task and run.curve]
+        return np.array(queries) / settings_of(gym.make(self.task)).lower_bound
+
+    def table(self) -> str:
+        learners = self.learners()
+        last = {name: self.ratios(results)[:, -1] for name, results in learners.items()}
+        trained = {name: one for name, one in learners.items() if one.folder.name not in FIXED}
+        rows = [
+            [
+                pages.escaped(f"{name}*" if name in trained and trained[name].marks else name),
+                f"{each.mean():.3f}",
+                ", ".join(f"{ratio:.3f}" for ratio in each) if len(each) > 1 else "",
+            ]
+            for name, each in sorted(last.items(), key=lambda item: item[1].mean())
+        ]
+        table = pages.table(["Asker", "Ratio", "By seed"], rows)
+        return f"{table}\n\n{pages.footnotes(trained)}".strip()
+
+    def draw(self, path: Path) -> None:
+        learners = self.learners()
+        ratios = {name: self.ratios(results) for name, results in learners.items()}
+        fixed = {FIXED[name][0]: ratios[FIXED[name][0]].mean() for name in ("rule", "random")}
+        trained = [name for name, results in learners.items() if results.folder.name not in FIXED]
+        styles, top = drawing.styles_of([*trained, *fixed]), 1.1 * max(fixed.values())
+        with drawing.figure_at(path, 11, 4) as figure:
+            whole, close = figure.subplots(1, 2)
+            for axes in (whole, close):
+                for name in trained:
+                    millions = np.divide(learners[name].runs[0].steps, 1e6)
+                    axes.plot(millions, ratios[name].T, **styles[name])
+                    if axes is close:
+                        beyond, style = millions[ratios[name].max(0) > top], styles[name]
+                        drawing.mark_off_the_scale(axes, beyond, True, **style | {"label": None})
+                for name, ratio in fixed.items():
+                    axes.axhline(ratio, color=styles[name]["color"], linestyle="--", label=name)
+                axes.axhline(1, **drawing.BOUND_STYLE)
+                axes.set(xlabel="steps (millions)", ylabel="queries / lower bound")
+            drawing.log_axis(whole, "y")
+            close.set(ylim=(0.98, top), title="close up")
+            drawing.legend_below(figure, columns=6)
+            drawing.caption(figure, "Each learner has a line for each seed.")
+
+    def publish(self) -> None:
+        if (old := pages.ROOT / "docs" / f"leaderboard{self.suffix}.json").exists():
+            self.convert(old)
+        self.score_fixed_askers()
+        pages.publish("docs/leaderboard.md", f"board{self.suffix}", self.table())
+        self.draw(pages.ROOT / "docs" / "images" / f"leaderboard{self.suffix}.png")
 
 
-def main() -> None:
+BOARDS = {
+    "max": Board("NoisyMax-Refereed-v0", "", 18.919444444444494),
+    "search": Board("NoisySearch-Refereed-v0", "-search", 7.307167155872545),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="*", metavar="module:learner")
     parser.add_argument("--task", choices=BOARDS, default="max")
-    typed = parser.parse_args()
-    one_core: Any = nullcontext
-    if extras.installed("train"):
-        from agents.threads import one_thread as one_core
-    with one_core():
-        for name in typed.learners:
-            BOARDS[typed.task].train(name)
-        BOARDS[typed.task].publish()
+    typed = parser.parse_args(argv)
+    trained = {name: BOARDS[typed.task].train(name) for name in typed.learners}
+    if crashes := [*notes(trained)]:
+        sys.exit("\n".join(crashes))
+    BOARDS[typed.task].publish()
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from noisy_cli.scoring import suite_table
 from noisy_env._internal.files.atomic import write_atomically
 
 ROOT = Path(__file__).parents[1]
@@ -15,6 +16,15 @@ ROOT = Path(__file__).parents[1]
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [headings, ["---"] * len(headings), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def escaped(text: str) -> str:
+    return re.sub(r"[^\w ,.:;'-]|_", r"\\\g<0>", text)
+
+
+def footnotes(learners: suite_table.Learners) -> str:
+    """What the * after a learner's name stands for."""
+    return "<br>\n".join(map(escaped, suite_table.footnotes(learners)))
 
 
 def publish(page: str, block: str, text: str) -> None:

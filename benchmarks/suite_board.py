@@ -1,105 +1,152 @@
 """Run the built-in learners and some fixed policies on the suite, for docs/leaderboard.md.
 
-    python -m benchmarks.suite_board [name ...]
+    python -m benchmarks.suite_board [--draw] [--out FOLDER] [name ...]
 
-It does the runs that benchmarks/results lacks, and then draws the page again. With names, it only
-does those learners' runs. All of them take some hours.
+It does the runs that benchmarks/results lacks, with the settings that `benchmarks.tuning` chose,
+and then draws the page and the README's table. With names, it only does those learners' runs.
 """
 
+import argparse
 import pkgutil
-import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import agents
 import baselines
 import noisy_env
-from benchmarks import pages
+from benchmarks import pages, tuning
 from noisy_cli.commands.benchmark import BUILT_IN
 from noisy_cli.pictures import suite as pictures
-from noisy_cli.scoring.suite_table import interval_text
+from noisy_cli.scoring.suite_table import DELTA_MET, Learners, figures, interval_text, marked
 from noisy_env import NoisyVectorEnv
+from noisy_env._internal import checks
 from noisy_env.policies import BasePolicy
-from noisy_env.suite import TASKS, TIERS, Learner, Results
-from noisy_env.suite.running import STEPS
+from noisy_env.suite import TASKS, TIERS, Results, Run, marks, uses
+from noisy_env.suite.running import SEEDS, STEPS
 from noisy_env.suite.training import ROLLOUT
 
 FOLDER = pages.ROOT / "benchmarks" / "results"
 PAGE = "docs/leaderboard.md"
-TALLY_TIERS = ("Easy", "Medium", "Hard")
 
 
 class Entry(NamedTuple):
     label: str
-    learner: Learner
     tasks: Sequence[str] = TIERS
     steps: int = STEPS
+    seeds: int = SEEDS
 
 
-def built_in(name: str) -> Learner:
-    learner: Learner = pkgutil.resolve_name(BUILT_IN[name])
-    return learner
+ENTRIES = {
+    "belief-ppo": Entry("BeliefPPO", seeds=5),
+    "reference": Entry("Reference learner"),
+    "ppo": Entry("Stock PPO"),
+    "a2c": Entry("Stock A2C"),
+    "dqn": Entry("Stock DQN"),
+    "recurrent-ppo": Entry("RecurrentPPO", ["Memory"]),
+    "scripted": Entry("Our best scripted policy", steps=ROLLOUT),
+    "shipped-ppo": Entry("The shipped agent ppo", ["Medium"], ROLLOUT),
+    "paper": Entry("The paper's algorithm", ["or", "max"], ROLLOUT),
+    "random": Entry("Guessing", steps=ROLLOUT),
+}
 
 
-def fixed(
-    make: Callable[[NoisyVectorEnv], BasePolicy],
-    envs: NoisyVectorEnv,
-    seed: int,
-    steps: Sequence[int],
-) -> Iterable[BasePolicy]:
-    return [make(envs)] * len(steps)
+@uses("p", "delta", "designed features")
+def shipped(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
+    return [agents.load("ppo", envs)] * len(steps)
 
 
-def paper(envs: NoisyVectorEnv) -> BasePolicy:
-    return baselines.make(f"noisy-{envs.problem.task}", envs)
+@uses("p", "delta", "a designed policy")
+def paper(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
+    return [baselines.make(f"noisy-{envs.problem.task}", envs)] * len(steps)
 
 
-def entries() -> dict[str, Entry]:
-    shipped = partial(fixed, partial(agents.load, "ppo"))
+def run(name: str, folder: Path, jobs: int | None) -> None:
+    if marks.FORMAT_1 in Results(folder).marks:
+        print(f"{folder} has runs of format 1, and is left as it is; for new runs, give --out")
+        return
+    own = {"shipped-ppo": shipped, "paper": paper}
+    learner = own.get(name) or pkgutil.resolve_name(BUILT_IN[name])
+    (_, tasks, steps, seeds), options = ENTRIES[name], tuning.chosen(name)
+    noisy_env.benchmark(learner, folder, tasks, seeds, steps, name=name, jobs=jobs, options=options)
+
+
+def stored() -> Learners:
+    """By label, the entries that have runs."""
+    found = {entry.label: Results(FOLDER / name) for name, entry in ENTRIES.items()}
+    return {label: results for label, results in found.items() if results.runs}
+
+
+def _summary(label: str, results: Results) -> dict[str, str]:
+    """The cells of a row, by heading. Only a learner that ran all twelve tasks has a headline."""
+    found, seeds = figures(results, results.tasks), len({run.seed for run in results.runs})
+    minutes = sum(run.seconds for run in results.runs) / seeds / 60
     return {
-        "reference": Entry("Reference learner", built_in("reference")),
-        "ppo": Entry("Stock PPO", built_in("ppo")),
-        "a2c": Entry("Stock A2C", built_in("a2c"), TALLY_TIERS),
-        "dqn": Entry("Stock DQN", built_in("dqn"), TALLY_TIERS),
-        "recurrent-ppo": Entry("RecurrentPPO", built_in("recurrent-ppo"), ["Memory"]),
-        "scripted": Entry("Our best scripted policy", built_in("scripted"), steps=ROLLOUT),
-        "shipped-ppo": Entry("The shipped agent ppo", shipped, ["Medium"], ROLLOUT),
-        "paper": Entry("The paper's algorithm", partial(fixed, paper), ["or", "max"], ROLLOUT),
-        "random": Entry("Guessing", built_in("random"), steps=ROLLOUT),
+        "Learner": pages.escaped(marked(label, results)),
+        "All twelve": interval_text(results.efficiency(TIERS)),
+        **{tier: interval_text(results.efficiency(tier)) for tier in TIERS},
+        "Runs that met δ": f"{found['delta_met']} of {found['runs']}",
+        "Minutes a seed": f"{minutes:.0f}" if minutes >= 1 else "<1",
+        "Largest loss": (found["largest_loss"] or "-").replace("_", " "),
     }
 
 
-def table(found: dict[str, Results], columns: Mapping[str, Sequence[str]]) -> str:
-    """A row for each entry that ran all the tasks of some column."""
-    rows = []
-    for label, results in found.items():
-        intervals = [results.efficiency(tasks) for tasks in columns.values()]
-        if any(intervals):
-            rows.append([label, *map(interval_text, intervals)])
-    return pages.table(["Efficiency", *columns], rows)
+def summary(learners: Learners, headings: Sequence[str] = ()) -> str:
+    rows = [_summary(*pair) for pair in learners.items()]
+    headings = headings or [key for key in rows[0] if any(row[key] != "-" for row in rows)]
+    table = pages.table(headings, ([row[key] for key in headings] for row in rows))
+    return f"{table}\n\n{pages.footnotes(learners)}".strip()
 
 
-def publish(board: dict[str, Entry]) -> None:
-    found = {entry.label: Results(FOLDER / name) for name, entry in board.items()}
-    tiers = {tier: [tier] for tier in TALLY_TIERS} | {"All nine": TALLY_TIERS}
-    memory = {f"`{task}`": [task] for task, one in TASKS.items() if one.tier == "Memory"}
-    pages.publish(PAGE, "tiers", table(found, tiers))
-    pages.publish(PAGE, "memory", table(found, memory | {"All three": ["Memory"]}))
-    headline = [board[name].label for name in ("scripted", "reference", "ppo", "random")]
-    pages.publish("README.md", "suite", table({label: found[label] for label in headline}, tiers))
-    trained = {entry.label: found[entry.label] for entry in board.values() if entry.steps == STEPS}
-    pictures.draw_grid(found, pages.ROOT / "docs" / "images" / "suite-tasks.png")
-    pictures.draw_curves(trained, pages.ROOT / "docs" / "images" / "suite-curves.png")
+def _seed(run: Run) -> str:
+    text = "crashed" if run.failure else f"{run.efficiency:.2f}"
+    return f"**{text}**" if run.standing in DELTA_MET else text
 
 
-def main() -> None:
-    board = entries()
-    for name in sys.argv[1:] or board:
-        entry = board[name]
-        noisy_env.benchmark(entry.learner, FOLDER / name, entry.tasks, steps=entry.steps, name=name)
-    if not sys.argv[1:]:
-        publish(board)
+def by_seed(learners: Learners, problem: str) -> str:
+    ids = [task for task, one in TASKS.items() if one.task == problem]
+    rows = [
+        [pages.escaped(marked(label, results))]
+        + [", ".join(_seed(run) for run in results.runs if run.task == task) or "-" for task in ids]
+        for label, results in learners.items()
+        if set(ids) & set(results.tasks)
+    ]
+    return pages.table([ids[0].partition("-")[0], *TIERS], rows)
+
+
+def blocks(learners: Learners) -> dict[tuple[str, str], str]:
+    """By page and block, what stands there."""
+    whole = {label: results for label, results in learners.items() if results.efficiency(TIERS)}
+    problems = dict.fromkeys(one.task for one in TASKS.values())
+    return {
+        ("README.md", "suite"): summary(whole, ["Learner", "All twelve", "Runs that met δ"]),
+        (PAGE, "tiers"): summary(learners),
+        (PAGE, "seeds"): "\n\n".join(by_seed(learners, problem) for problem in problems),
+    }
+
+
+def draw() -> None:
+    learners = stored()
+    for (page, block), text in blocks(learners).items():
+        pages.publish(page, block, text)
+    pictures.draw_grid(learners, pages.ROOT / "docs" / "images" / "suite-tasks.png")
+    pictures.draw_curves(learners, pages.ROOT / "docs" / "images" / "suite-curves.png")
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(ENTRIES)}")
+    parser.add_argument("--draw", action="store_true", help="only draw, from the stored runs")
+    parser.add_argument("--out", type=Path, help="do the runs in this folder, and draw nothing")
+    parser.add_argument("--jobs", type=int)
+    typed = parser.parse_args(argv)
+    if typed.draw and (typed.names or typed.out):
+        parser.error("--draw takes no names and no --out")
+    if not typed.draw:
+        for name in [checks.one_of("name", name, ENTRIES) for name in typed.names or ENTRIES]:
+            run(name, (typed.out or FOLDER) / name, typed.jobs)
+    if not (typed.names or typed.out):
+        draw()
 
 
 if __name__ == "__main__":

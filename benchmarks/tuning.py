@@ -1,46 +1,130 @@
-"""Give each learner on docs/leaderboard.md the same three learning rates to choose from.
+"""Give each stock learner the same search: twelve settings, on the tuning seeds.
 
     python -m benchmarks.tuning [learner ...]
 
-Run again, it does the rest.
+It takes hours, and run again it does the rest. The scores go into benchmarks/tuned.json and onto
+docs/leaderboard.md, and `benchmarks.suite_board` trains with the best. A trial, with fewer steps
+than the suite's, publishes nothing.
 """
 
+import argparse
+import itertools
+import json
 import pkgutil
-import sys
-from functools import partial
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import noisy_env
 from benchmarks import pages
 from noisy_cli.commands.benchmark import BUILT_IN
+from noisy_env._internal import checks
+from noisy_env._internal.files.atomic import write_atomically
+from noisy_env.suite.running import STEPS
 
-RATES = (1e-3, 3e-3, 1e-2)
-TIER_OF = {
-    "reference": "Easy",
-    "ppo": "Easy",
-    "a2c": "Easy",
-    "dqn": "Easy",
-    "recurrent-ppo": "Memory",
+Options = dict[str, Any]
+FORMAT, FIRST_SEED = 1, 100
+FILE = "benchmarks/tuned.json"
+TASKS = ("NoisyOR-Easy-v0", "NoisySearch-Easy-v0", "NoisyOR-Medium-v0", "NoisyMax-Medium-v0")
+
+
+def _grid(**values: Sequence[object]) -> list[Options]:
+    return [dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())]
+
+
+def _on_policy(*rates: float) -> list[Options]:
+    return [
+        *_grid(learning_rate=rates, gae_lambda=(0.8, 0.95), ent_coef=(0.0, 0.01)),
+        *_grid(learning_rate=rates, gae_lambda=[0.95], normalize_advantage=[False]),
+    ]
+
+
+# Each list starts with Stable-Baselines3's defaults, and then the RL Zoo's for LunarLander (for
+# RecurrentPPO, CartPoleNoVel). Batches keep the sizes in stock.py, which suit 256 copies.
+SETTINGS: dict[str, list[Options]] = {
+    "ppo": [
+        {"learning_rate": 3e-4, "gae_lambda": 0.95, "ent_coef": 0.0},
+        {"learning_rate": 3e-4, "gae_lambda": 0.98, "ent_coef": 0.01},
+        *_on_policy(1e-3, 3e-3),
+    ],
+    "a2c": [
+        {"learning_rate": 7e-4, "gae_lambda": 1.0, "n_steps": 5, "normalize_advantage": False},
+        {"learning_rate": 8.3e-4, "gae_lambda": 1.0, "n_steps": 5, "ent_coef": 1e-5}
+        | {"normalize_advantage": False},
+        *_on_policy(1e-3, 3e-3),
+    ],
+    "dqn": [
+        {"learning_rate": 1e-4, "gamma": 0.99, "exploration_fraction": 0.1},
+        {"learning_rate": 6.3e-4, "gamma": 0.99, "target_update_interval": 250},
+        *_grid(learning_rate=(3e-4, 1e-3), n_steps=(1, 5), loss=("huber", "squared")),
+        *_grid(learning_rate=(3e-4, 1e-3), n_steps=[20], loss=["squared"]),
+    ],
+    "recurrent-ppo": [
+        {"learning_rate": 3e-4, "gae_lambda": 0.95, "ent_coef": 0.0},
+        {"learning_rate": 1e-3, "gae_lambda": 0.8, "ent_coef": 0.0},
+        *_on_policy(3e-3, 1e-2),
+    ],
 }
-_STEPS, _SEED = 500_000, 100
 
 
-def efficiency(name: str, rate: float) -> float:
-    learner = partial(pkgutil.resolve_name(BUILT_IN[name]), learning_rate=rate)
-    out = pages.ROOT / "runs" / "tuning" / f"{name}-{rate:g}"
-    results = noisy_env.benchmark(learner, out, TIER_OF[name], 1, _STEPS, first_seed=_SEED)
-    return sum(run.efficiency for run in results.runs) / len(results.runs)
+def _spelt(options: Options) -> list[str]:
+    return [f"{name}={value}" for name, value in options.items()]
 
 
-def main() -> None:
-    rows = []
-    for name in sys.argv[1:] or TIER_OF:
-        means = [efficiency(name, rate) for rate in RATES]
-        cells = [f"**{mean:.2f}**" if mean == max(means) else f"{mean:.2f}" for mean in means]
-        rows.append([f"`{name}`", TIER_OF[name], *cells])
-        print(*rows[-1], flush=True)
-    if len(rows) == len(TIER_OF):
-        headings = ["Learner", "Tier", *(f"Rate {rate:g}" for rate in RATES)]
-        pages.publish("docs/leaderboard.md", "tuning", pages.table(headings, rows))
+def trial(name: str, options: Options, out: Path, steps: int, jobs: int | None) -> dict[str, Any]:
+    folder = out / f"{steps}-steps" / "-".join([name, *_spelt(options)])
+    learner = pkgutil.resolve_name(BUILT_IN[name])
+    tasks = ["Memory"] if name == "recurrent-ppo" else TASKS
+    how: Options = {"name": name, "first_seed": FIRST_SEED, "jobs": jobs, "options": options}
+    results = noisy_env.benchmark(learner, folder, tasks, 1, steps, **how)
+    score = float(results.matrix(tasks).mean())
+    print(name, *_spelt(options), f"{score:.3f}", *results.marks, flush=True)
+    return {"options": options, "efficiency": score, "marks": results.marks}
+
+
+def stored() -> dict[str, list[dict[str, Any]]]:
+    """By learner, each setting with its score, the best first."""
+    if not (file := pages.ROOT / FILE).exists():
+        return {}
+    content = json.loads(file.read_bytes())
+    if content["format"] != FORMAT:
+        raise ValueError(f"{file} has format {content['format']!r}; this reads {FORMAT}")
+    return dict(content["trials"])
+
+
+def chosen(name: str) -> Options:
+    """The best setting found, or no options for a learner that has not been tuned."""
+    return dict(stored()[name][0]["options"]) if name in stored() else {}
+
+
+def publish(name: str, trials: list[dict[str, Any]]) -> None:
+    found = stored() | {name: sorted(trials, key=lambda one: -one["efficiency"])}
+    content = json.dumps({"format": FORMAT, "trials": found}, indent=1)
+    write_atomically(pages.ROOT / FILE, f"{content}\n".encode())
+    rows = [
+        [
+            f"`{learner}`",
+            "; ".join([f"`{' '.join(_spelt(best['options']))}`", *best["marks"]]),
+            f"{best['efficiency']:.2f}",
+            ", ".join(f"{one['efficiency']:.2f}" for one in others),
+        ]
+        for learner, (best, *others) in found.items()
+    ]
+    headings = ["Learner", "Setting chosen", "Its efficiency", "That of the others"]
+    pages.publish("docs/leaderboard.md", "tuning", pages.table(headings, rows))
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("learners", nargs="*", help=f"of {', '.join(SETTINGS)}")
+    parser.add_argument("--out", type=Path, default=pages.ROOT / "runs" / "tuning")
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--jobs", type=int)
+    typed = parser.parse_args(argv)
+    for name in [checks.one_of("learner", name, SETTINGS) for name in typed.learners or SETTINGS]:
+        trials = [trial(name, one, typed.out, typed.steps, typed.jobs) for one in SETTINGS[name]]
+        if typed.steps == STEPS:
+            publish(name, trials)
 
 
 if __name__ == "__main__":
