@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.common.utils import ConstantSchedule
@@ -26,16 +27,9 @@ from noisy_env.envs.observations import TALLIES
 from noisy_env.problems import Problem
 
 from ..sb3.vec_env import SB3VecEnv
+from .items import QUERY_HEADS, Layout, mlp, pool
 
 WIDTH, LARGEST_TALLY = 16, 12
-
-
-def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
-
-
-def pool(items: Tensor) -> Tensor:
-    return torch.cat([items.mean(1), items.max(1).values], 1)
 
 
 class ItemNetwork(nn.Module):
@@ -43,53 +37,39 @@ class ItemNetwork(nn.Module):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__()
-        self.n, self.ordered = problem.n, not problem.symmetric
-        items = np.array(problem.items_of(np.arange(problem.num_queries)))
-        self.items = torch.as_tensor(items)
-        self.incidence = one_hot(self.items, self.n).sum(0).T.float()
-        # A comparison reads the opposite way from its second item's side.
-        opposite = [problem.query_of(*np.roll(items, -k, axis=0))[1] for k in range(len(items))]
-        self.signs = 1 - 2 * torch.as_tensor(np.array(opposite)).long().reshape(len(items), -1)
-        backwards = np.arange(self.n)[None, ::-1]
-        self.answers_are_items = problem.num_answers == self.n and (
-            self.ordered or np.array_equal(problem.relabel_answers(backwards), backwards)
-        )
+        self.layout = Layout(problem)
         self.tally = mlp(1, 32, WIDTH)
         self.score = nn.Linear(WIDTH, 2, bias=False)
         nn.init.zeros_(self.score.weight)
         self.from_attention = nn.Linear(3, WIDTH)
         self.from_others = nn.Linear(2 * WIDTH, WIDTH)
-        self.ask = nn.Linear(WIDTH, 5)
+        self.ask = nn.Linear(WIDTH, QUERY_HEADS)
         self.whole = mlp(4 * WIDTH, 64, 2 + problem.num_answers)
 
     def embed(self, tallies: Tensor) -> Tensor:
         """For each item, the sum of an MLP of its tallies. Each value goes through the MLP once."""
         values = torch.arange(-LARGEST_TALLY, LARGEST_TALLY + 1)
         table = self.tally(values[:, None] / 2)
-        signed = tallies.clamp(-LARGEST_TALLY, LARGEST_TALLY)[:, None] * self.signs
-        cells = (self.items * len(values) + signed + LARGEST_TALLY).flatten(1)
-        counts = torch.zeros(len(tallies), self.n * len(values))
+        signed = tallies.clamp(-LARGEST_TALLY, LARGEST_TALLY)[:, None] * self.layout.signs
+        cells = (self.layout.items * len(values) + signed + LARGEST_TALLY).flatten(1)
+        counts = torch.zeros(len(tallies), self.layout.n * len(values))
         counts.scatter_add_(1, cells, torch.ones(cells.shape))
-        return counts.view(len(tallies), self.n, -1) @ (table - table[LARGEST_TALLY])
+        return counts.view(len(tallies), self.layout.n, -1) @ (table - table[LARGEST_TALLY])
 
     def forward(self, tallies: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """The logits of the queries, of the answers and of stopping, and the value."""
         items = self.embed(tallies)
-        own, passed_on = self.score(items).unbind(2)
-        score = own + self.ordered * (passed_on.cumsum(1) - passed_on)
+        score = self.layout.scores(self.score(items))
         attention = score.softmax(1)
-        up_to = self.ordered * attention.cumsum(1) - 0.5
+        up_to = self.layout.ordered * attention.cumsum(1) - 0.5
         items = items + self.from_attention(
             4 * torch.stack([attention, up_to, up_to - attention], 2)
         )
         pooled = pool(items)
         items = (items + self.from_others(pooled)[:, None]).relu()
         whole, heads = self.whole(torch.cat([pooled, pool(items)], 1)), self.ask(items)
-        ask = heads[:, :, 0] @ self.incidence
-        if len(self.items) > 1:
-            pairs = (heads[:, :, 1:] @ heads[:, :, 1:].mT).flatten(1)
-            ask = ask + pairs.index_select(1, self.items[0] * self.n + self.items[1])
-        return ask, score if self.answers_are_items else whole[:, 2:], whole[:, :1], whole[:, 1:2]
+        answer = score if self.layout.answers_are_items else whole[:, 2:]
+        return self.layout.query_logits(heads), answer, whole[:, :1], whole[:, 1:2]
 
 
 class ItemPolicy(ActorCriticPolicy):
@@ -186,6 +166,7 @@ def learn(
         policy_kwargs={"problem": envs.problem, "horizon": horizon},
     )
     assert isinstance(model.policy, ItemPolicy)
+    model.set_logger(Logger(None, []))  # The default makes a folder at each call of `learn`.
     for goal in steps:
         while model.num_timesteps < goal:
             done = model.num_timesteps / steps[-1]
