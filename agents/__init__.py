@@ -5,7 +5,7 @@ each is for one n, p and delta. "ppo-any" only asks, leaves the answer to a refe
 any size. The "ppo" of the suite and `noisy-env benchmark` is something else: the stock learner of
 Stable-Baselines3, trained from scratch.
 
-Agents play on NumPy alone. `train` and `SB3VecEnv` need the `train` extra.
+Agents play on NumPy alone. `BeliefPPO`, `train` and `SB3VecEnv` need the `train` extra.
 """
 
 from importlib import import_module
@@ -23,13 +23,28 @@ from .forward import Forward
 from .tasks import Task, register
 
 if TYPE_CHECKING:
+    from .learners.belief_ppo import BeliefPPO
     from .sb3.vec_env import SB3VecEnv
     from .training.loop import train
 
-__all__ = ["Agent", "Forward", "SB3VecEnv", "Shortlist", "Task", "load", "register", "train"]
+__all__ = [
+    "Agent",
+    "BeliefPPO",
+    "Forward",
+    "SB3VecEnv",
+    "Shortlist",
+    "Task",
+    "load",
+    "register",
+    "train",
+]
 
 # Importing torch takes seconds, so these wait until they are asked for.
-_NEED_TORCH = {"SB3VecEnv": ".sb3.vec_env", "train": ".training.loop"}
+_NEED_TORCH = {
+    "BeliefPPO": ".learners.belief_ppo",
+    "SB3VecEnv": ".sb3.vec_env",
+    "train": ".training.loop",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -13,9 +13,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from noisy_env.policies.models import lacks_its_statistics
 
+from ..learners.belief_ppo import BeliefPPO
+
 # A zip names its policy class and not its algorithm. PPO also opens A2C's and TRPO's policies,
 # and comes last because the recurrent policy is a subclass of its own.
-_ALGORITHMS: tuple[type[BaseAlgorithm], ...] = (DQN, QRDQN, ARS, MaskablePPO, RecurrentPPO, PPO)
+_ALGORITHMS: Any = (BeliefPPO, DQN, QRDQN, ARS, MaskablePPO, RecurrentPPO, PPO)
 
 
 def load_trusted_zip(path: Path, statistics: Path | None = None) -> BaseAlgorithm:

@@ -18,6 +18,7 @@ from noisy_env.policies.players import PolicyLike
 from noisy_env.suite.running import SEEDS, STEPS
 
 BUILT_IN = {
+    "belief-ppo": "noisy_env.agents.learners.belief_ppo:learn",
     "reference": "noisy_env.agents.learners.reference:learn",
     "ppo": "noisy_env.agents.learners.stock:ppo",
     "a2c": "noisy_env.agents.learners.stock:a2c",
