@@ -1,0 +1,187 @@
+"""BeliefPPO: what it learns, what it is not told, and Stable-Baselines3's interface."""
+
+import json
+import warnings
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
+
+import baselines
+import noisy_env
+from agents import BeliefPPO, SB3VecEnv
+from agents.learners.belief_ppo import learn
+from agents.learners.belief_ppo.belief import Episodes
+from agents.learners.belief_ppo.stopping import ThresholdFitter, Trace
+from tests.support import SIGMAS
+
+STORED = Path(__file__).parent / "belief_ppo_format_1.zip"
+MEMORY = {"obs_type": "query_response"}
+
+
+def vector(env_id="NoisyMax-v0", **arguments):
+    return SB3VecEnv(gym.make_vec(env_id, 256, **{"n": 3} | arguments))
+
+
+def efficiency(model, env):
+    return noisy_env.evaluate(model, env, 500, importance_sampling=False).efficiency
+
+
+def weights(model):
+    return model.policy.parameters_to_vector()
+
+
+@pytest.fixture(scope="module")
+def model():
+    return BeliefPPO("ItemPolicy", vector(), seed=0).learn(100_000)
+
+
+def test_it_learns_max(model):
+    env = gym.make("NoisyMax-v0", n=3)
+    assert efficiency(model, env) > 0.8
+    assert efficiency(BeliefPPO("ItemPolicy", vector(), seed=0), env) < 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("task", "least"),
+    [("NoisyOR-Easy-v0", 0.9), ("NoisySearch-Easy-v0", 0.5), ("NoisyMax-Memory-v0", 0.7)],
+)
+def test_the_suites_learner_learns(task, least):
+    (model,) = learn(gym.make_vec(task, 256), 0, [300_000])
+    assert efficiency(model, gym.make(task)) > least
+
+
+class Blind(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        *others, infos = self.venv.step_wait()
+        return *others, [{} for _ in infos]
+
+
+@pytest.mark.parametrize(("policy", "arguments"), [("ItemPolicy", {}), ("GruPolicy", MEMORY)])
+def test_it_learns_just_the_same_with_no_info_and_a_false_p_and_delta(policy, arguments):
+    honest = vector(**arguments)
+    sizes = {
+        name: getattr(honest.envs, name) for name in ("query_cost", "error_penalty", "max_queries")
+    }
+    lying = Blind(vector(p=0.4, delta=0.3, true_p=0.1, **sizes, **arguments))
+    first, second = (BeliefPPO(policy, envs, seed=0).learn(12_288) for envs in (honest, lying))
+    np.testing.assert_array_equal(weights(first), weights(second))
+    assert (weights(first) != weights(BeliefPPO(policy, honest, seed=0))).mean() > 0.3
+
+
+@pytest.mark.slow
+def test_under_more_noise_than_stated_it_beats_the_scripted_policy():
+    env = gym.make("NoisyMax-v0", n=3, true_p=0.2)
+    model = BeliefPPO("ItemPolicy", vector(true_p=0.2), seed=0).learn(150_000)
+    ours, theirs = (
+        noisy_env.diagnose(p, env, 4000) for p in (model, baselines.make("betting-max", env))
+    )
+    spread = np.hypot(ours.standard_errors["mean_return"], theirs.standard_errors["mean_return"])
+    assert ours.mean_return > theirs.mean_return + SIGMAS * spread
+
+
+def test_a_reward_names_the_target_or_rules_one_out():
+    episodes = Episodes(None, None, torch.tensor([1, 1]), torch.tensor([True, False]))
+    targets = episodes.targets(torch.tensor([[0.2, 0.5, 0.3]] * 2).log())
+    np.testing.assert_allclose(targets, [[0, 1, 0], [0.4, 0, 0.6]], atol=1e-6)
+
+
+def test_replay_finds_the_cheapest_place_to_stop():
+    """The totals after 0 to 4 queries are 50, 11, 4, 4.5 and 5.4, so a believed cost of 2 is best."""
+    costs = np.tile(np.float32([50, 10, 2, 1.5, 1.4]), (3000, 1))
+    answers = np.int16(np.arange(3000)[:, None] % 2 + 0 * costs)
+    for start in (0.9, 20.0):
+        fitter, thresholds = ThresholdFitter(), np.array([start])
+        for _ in range(12):
+            fitter.add(Trace(costs, answers, 1 - answers), np.full(3000, 4))
+            fitter.refit(thresholds)
+        assert 2 <= thresholds[0] < 10
+
+
+@pytest.mark.parametrize(("policy", "arguments"), [("ItemPolicy", {}), ("GruPolicy", MEMORY)])
+def test_a_saved_model_plays_the_same_and_trains_on(policy, arguments, tmp_path):
+    model = BeliefPPO(policy, vector(**arguments), seed=0).learn(8192)
+    model.policy.thresholds[:] = 30
+    model.save(tmp_path / "model")
+    env, loaded = gym.make("NoisyMax-v0", n=3, **arguments), BeliefPPO.load(tmp_path / "model")
+    assert noisy_env.evaluate(loaded, env, 20) == noisy_env.evaluate(model, env, 20)
+    loaded = BeliefPPO.load(tmp_path / "model", vector(**arguments))
+    assert loaded.learn(4096, reset_num_timesteps=False).num_timesteps == 12_288
+    assert (weights(loaded) != weights(model)).any()
+
+
+def test_a_stored_model_opens_and_a_newer_one_is_refused():
+    assert efficiency(BeliefPPO.load(STORED), gym.make("NoisyMax-v0", n=3)) > 0.8
+    with pytest.raises(ValueError, match="format is 2; upgrade"):
+        BeliefPPO.load(STORED, custom_objects={"format": 2})
+
+
+def test_the_commands_take_its_file(cli):
+    flags = f"max --n 3 --policy {STORED} --trust-zip --episodes 200 --json"
+    assert json.loads(cli(f"evaluate {flags} --jobs 1")[1])[0]["efficiency"] > 0.7
+    assert json.loads(cli(f"diagnose {flags}")[1])[0]["cost"] < 10
+
+
+def test_a_plain_env_with_callbacks_logs_and_a_bar(tmp_path):
+    class StopAt(BaseCallback):
+        def _on_step(self):
+            return self.num_timesteps < 300
+
+    env = gym.make("NoisyOR-v0", n=2, max_episode_steps=6)
+    model = BeliefPPO("ItemPolicy", env, tensorboard_log=str(tmp_path), seed=0)
+    before = weights(model)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "rich is experimental")
+        model.learn(10_000, StopAt(), log_interval=1, progress_bar=True)
+    assert (model.num_timesteps, (weights(model) != before).any()) == (300, True)
+    (events,) = tmp_path.glob("BeliefPPO_1/events*")
+    assert all(name in events.read_bytes() for name in (b"ep_rew_mean", b"train/belief_loss"))
+    assert model.predict(env.reset(seed=0)[0])[0].shape == ()
+
+
+def test_calibrate_meets_delta_with_little_to_spare():
+    env, model = gym.make("NoisyMax-v0", n=3), BeliefPPO.load(STORED)
+    model.policy.thresholds *= 4
+    assert noisy_env.evaluate(model, env, 2000).standing == "fails"
+    assert model.calibrate(env, 4000).standing == "meets"
+    score = noisy_env.evaluate(model, env, 4000)
+    assert (score.standing, score.ratio < 1.3) == ("meets", True)
+
+
+def test_calibrate_says_when_it_falls_short():
+    env = gym.make("NoisyMax-v0", n=3, max_queries=2)
+    model = BeliefPPO("ItemPolicy", env, seed=0)
+    with pytest.warns(UserWarning, match="delta=0.01 was not reached: fails"):
+        assert model.calibrate(env, 50).standing == "fails"
+
+
+@pytest.mark.parametrize(
+    ("policy", "make", "message"),
+    [
+        ("MlpPolicy", vector, "choose from ItemPolicy, GruPolicy"),
+        ("ItemPolicy", lambda: gym.make("CartPole-v1"), "env must be one of ours"),
+        ("ItemPolicy", lambda: vector(**MEMORY), "needs obs_type='tally'"),
+        ("GruPolicy", vector, "needs obs_type='query_response'"),
+        ("ItemPolicy", lambda: vector(referee=True), "no referee"),
+        ("ItemPolicy", lambda: VecNormalize(vector()), "its own observations and rewards"),
+        ("ItemPolicy", lambda: VecFrameStack(vector(), 2), "its own observations and rewards"),
+        ("ItemPolicy", lambda: vector(query_cost=0), "query_cost must be above 0"),
+        ("ItemPolicy", lambda: gym.make("NoisyMax-v0", n=200), "from 1 to 10,000, got 19900"),
+    ],
+)
+def test_a_wrong_env_is_refused(policy, make, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        BeliefPPO(policy, make())
+
+
+def test_a_gru_needs_its_state():
+    with pytest.raises(ValueError, match="pass the state"):
+        BeliefPPO("GruPolicy", vector(**MEMORY)).predict(np.array([0, 1]))
