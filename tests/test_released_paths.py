@@ -42,6 +42,7 @@ def test_a_path_that_never_existed_is_not_found():
         _ = noisy_env.nothing
 
 
+@pytest.mark.slow
 @pytest.mark.needs("sb3_contrib")
 def test_the_learners_keep_their_released_paths():
     code = """

@@ -34,6 +34,7 @@ def test_it_is_proven_and_near_the_scripted_rule(task, n, p, delta, referee):
     assert agent.queries <= 1.02 * rule.queries + noise
 
 
+@pytest.mark.slow
 def test_stepping_it_agrees_with_batches():
     env = NoisyEnv("max", n=5)
     agent = agents.load("ppo-any", env)

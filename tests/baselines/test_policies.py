@@ -91,6 +91,7 @@ def test_branches_note_what_single_episodes_do(task, name, monkeypatch):
     assert tables[0] == pytest.approx(tables[1])
 
 
+@pytest.mark.slow
 def test_random_actions_are_uniform(env_id):
     env = gym.make(env_id, n=3)
     policy = baselines.make("random", env)

@@ -188,6 +188,7 @@ def test_with_rates_it_can_say_that_nothing_changed(repository):
     assert (done.returncode, done.stdout.split()[-4:]) == (1, [last, "b", "is", "healthy"])
 
 
+@pytest.mark.slow
 def test_a_command_that_never_passes_is_doubted_early(repository):
     (repository.path / "test.py").write_text("import misspelt")
     first = repository.commit("a")
@@ -331,6 +332,7 @@ def test_the_root_of_a_merged_project_is_not_blamed(repository):
     assert (done.returncode, done.stdout.split()[-1]) == (1, "import")
 
 
+@pytest.mark.slow
 @with_and_without_rates
 def test_good_may_be_on_a_release_branch(repository, options):
     base = repository.commit("old")

@@ -34,6 +34,7 @@ def test_it_passes_check_problem_and_tells_its_baselines_apart(run):
     assert_rate(round(error * 10_000), 10_000, 0.057)
 
 
+@pytest.mark.slow
 def test_evaluate_and_bounds_use_its_argument(run):
     rows = json.loads(run("evaluate ENV --n 6 --argument k=3 --episodes 300 --json"))
     assert {row["policy"] for row in rows} == {"union-threshold", "hasty-threshold", "random"}

@@ -62,6 +62,7 @@ def test_the_table_shows_the_proof_and_what_was_covered_in_80_columns(cli):
     assert "16, 32, 64 and 100 ones are a family each. The other counts share one" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delta", [0.01, 1e-20])
 def test_the_table_shows_the_figures_of_the_json_and_explains_each_verdict(cli, delta):
     line = f"evaluate max --n 5 --delta {delta} --episodes 3000"

@@ -57,6 +57,7 @@ def grow(_):
     return os.getpid(), signal.getsignal(signal.SIGINT)
 
 
+@pytest.mark.slow
 @pytest.mark.needs("psutil")
 @pytest.mark.filterwarnings("ignore:A worker stopped")
 def test_a_worker_that_has_grown_is_replaced_by_one_like_it():

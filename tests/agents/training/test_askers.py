@@ -63,6 +63,7 @@ def test_an_asker_is_learned_and_loads_at_another_size(tmp_path):
         agents.load(tmp_path, NoisyEnv("or"))
 
 
+@pytest.mark.slow
 def test_an_asker_for_search_is_learned(tmp_path):
     env = NoisyEnv("search", referee=True)
     agents.train(env, tmp_path, steps=200_000)
@@ -74,6 +75,7 @@ def test_an_asker_for_search_is_learned(tmp_path):
     assert learned.queries < 1.05 * rule.queries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["max --n 32 --delta 1e-9", "or --general"])
 def test_the_command_trains_under_a_referee_and_resumes(cli, flags):
     line = f"train {flags} --referee --steps {recipe.ROLLOUT_STEPS} --episodes 20 --out run"

@@ -47,6 +47,7 @@ def test_answers_that_name_no_item_have_a_head_of_their_own():
     assert random_network(make_problem("max", 3)).answers_are_items
 
 
+@pytest.mark.slow
 def test_the_reference_learner_learns_from_the_reward_alone():
     env = gym.make("NoisyOR-Easy-v0")
     models = reference.learn(gym.make_vec(env.spec.id, 64), 0, [2048, 150_000], learning_rate=0.01)

@@ -29,6 +29,7 @@ def test_a_second_training_on_a_folder_is_refused(cli):
     assert seen
 
 
+@pytest.mark.slow
 def test_after_a_failed_first_checkpoint_the_advice_works(cli):
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))

@@ -76,6 +76,7 @@ def test_the_adapter_takes_seeds_and_options_and_spends_no_step_on_a_reset(obs_t
         agents.SB3VecEnv(gym.make("NoisyOR-v0"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
 def test_masked_training_in_subprocesses(method):
     def make():
@@ -91,6 +92,7 @@ def test_masked_training_in_subprocesses(method):
     assert (model.rollout_buffer.actions[spent] >= 28).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("native", [False, True])
 def test_masked_training_with_a_thousand_actions_and_the_scorer_passes_masks(native):
     env = gym.make("NoisyMax-v0", n=45, max_queries=2)

@@ -73,6 +73,7 @@ def test_the_command_logs_draws_scores_and_admits_a_miss(cli):
     assert (row["policy"], row["verdict"]) == ("run", "fails")
 
 
+@pytest.mark.slow
 def test_a_run_is_never_overwritten_unasked(cli):
     assert_refused(cli(f"{TINY} --resume"), "no checkpoint")
     cli(TINY)

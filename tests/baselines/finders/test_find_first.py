@@ -50,6 +50,7 @@ def test_with_rates_the_error_is_within_delta(change, rates, true_rates, workers
     assert_within(sum(result.index != expected for result in results), 100, 0.2)
 
 
+@pytest.mark.slow
 def test_on_one_item_the_error_is_just_delta():
     results = searches(1500, 1, 0, (0, 0.5), rates=(0, 0.5), delta=0.2)
     assert_rate(sum(result.index is None for result in results), 1500, 0.2)

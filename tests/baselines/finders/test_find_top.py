@@ -150,6 +150,7 @@ def test_a_full_ranking_takes_about_n_log_n_calls():
     assert calls[300] <= 20 * calls[30] <= 20 * 900
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 16])
 def test_the_promise_holds_after_a_sort(workers):
     table = even_noise(18, 0.05)

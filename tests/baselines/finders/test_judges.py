@@ -68,6 +68,7 @@ def race(search, judge):
     return search.result()
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.integers(2, 5), st.integers(0, 2**32), st.sampled_from([0, 0.4]), st.sampled_from([1, 16])
@@ -199,6 +200,7 @@ def fixed_judge(n, seed):
     return less, calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 8])
 def test_with_one_repeat_no_ordered_pair_is_asked_twice_and_a_knockout_is_beaten(workers):
     right = knockout_right = lost = 0

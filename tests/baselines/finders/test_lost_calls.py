@@ -43,6 +43,7 @@ def test_slow_alarms_are_not_missed_by_a_job_that_is_often_stopped(workers, shif
     assert workers > 1 or sum(map(bool, results)) > runs / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [(0.2, 0.5), (0, 0.5), (0.5, 1)])
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_losing_every_truthful_verdict_leaves_the_error_within_delta(rates, is_broken):
@@ -60,6 +61,7 @@ def test_losing_every_truthful_verdict_leaves_the_error_within_delta(rates, is_b
     assert_within(sum(r.settled and bool(r) != is_broken for r in results), 300, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loses", "arguments"),
     [

@@ -30,6 +30,7 @@ def test_equal_items_settle_in_few_calls(tolerance, calls):
     assert_within(sum(result.index >= 4 for result in results), 30, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ties", "workers"), [(0, 1), (0.4, 1), (0, 16)])
 @pytest.mark.parametrize("n", [2, 6])
 def test_items_just_outside_the_tolerance_are_seldom_the_answer(n, ties, workers):

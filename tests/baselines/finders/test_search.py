@@ -53,6 +53,7 @@ def count_errors(less, items, best, trials, **promise):
     return sum(result.answer not in best for result in results)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::baselines.SearchWarning")
 def test_the_promise_holds_with_the_uneven_errors_of_people():
     """Rates from people ranking dots: Mao, Procaccia and Chen (2013), PrefLib 00024."""

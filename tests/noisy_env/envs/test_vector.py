@@ -132,6 +132,7 @@ def test_misuse_is_refused():
         gym.make_vec("NoisyOR-v0", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [2**15 - 1, 2**15])
 def test_a_tally_can_count_the_whole_budget(budget):
     envs = gym.make_vec("NoisyOR-v0", 1, n=1, true_p=0, max_queries=budget)

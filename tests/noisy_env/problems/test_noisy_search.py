@@ -96,6 +96,7 @@ def test_a_tiny_error_is_estimated_with_the_mistakes_for_far_places():
         assert abs(family.estimate - 1e-12) <= SIGMAS * family.estimate_se
 
 
+@pytest.mark.slow
 def test_binary_searchs_calculated_figures_are_those_measured():
     env, exact = NoisyEnv("search", n=16), baselines.guarantee("search", 16, 0.1, 0.01)
     score = noisy_env.evaluate(baselines.make("binary-search", env), env, 2000)

@@ -37,6 +37,7 @@ class Unbounded(OrProblem):
     task, env_id, num_bit_tests = "unbounded", "NoisyUnbounded-v0", 0
 
 
+@pytest.mark.slow
 def test_min_does_not_inherit_the_pivotal_items_of_max():
     def plan(rng):
         champion, waiting = 0, np.arange(1, 20)

@@ -173,6 +173,7 @@ def test_ors_last_entry_is_the_mean_likelihood():
     assert obs[4] * math.log(1e9) == pytest.approx(math.log(np.exp(nats).mean()), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_at_the_budget_the_referee_finishes_and_charges_alike_in_both_envs(env_id):
     arguments = {"referee": True, "max_queries": 2, "query_cost": 1}
     envs, env = gym.make_vec(env_id, 4000, **arguments), gym.make(env_id, **arguments)

@@ -67,6 +67,7 @@ def test_the_bound_is_under_the_exact_bayes_cost_and_near_it(n, p, delta, depth,
     assert 0.75 * exact <= bound <= exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "delta"), [(16, 0.1, 0.01), (8, 0.25, 0.01), (64, 0.01, 1e-6), (1000, 0.3, 0.3)]
 )

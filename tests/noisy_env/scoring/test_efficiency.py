@@ -20,6 +20,7 @@ def test_the_least_cost_at_the_defaults(task, cost):
     assert noisy_env.bounds.least_cost(task, 8, 0.1, 0.01) == pytest.approx(cost, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["or", "max"])
 @pytest.mark.parametrize(("n", "p", "delta"), [(8, 0.1, 0.01), (1000, 0.3, 1e-9), (3, 0.01, 0.2)])
 def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delta):

@@ -111,6 +111,7 @@ class Batched:
         return [self.players[episode].act(row) for episode, row in zip(episodes, obs, strict=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "make", "n"), [("or", first_set_bit, 3), ("max", champion, 10)])
 def test_in_batches(task, make, n, obs_type):
     env, rule = NoisyEnv(task, n=n, delta=1e-6, obs_type=obs_type), Walk(0.1, 7)
@@ -152,6 +153,7 @@ def test_a_false_alarm_in_the_last_of_a_thousand_tests():
     assert_estimate(score, Walk(0.1, 32).false_yes, 0.12)
 
 
+@pytest.mark.slow
 def test_fixed_inputs():
     env = NoisyEnv("or", n=3, delta=1e-12)
     rule = Walk(0.1, 12, 14)
@@ -222,6 +224,7 @@ def test_estimates_stop_above_a_thousand_items_and_under_a_wrapper():
     assert {wrapped.estimate, wrapped.certified_error, wrapped.proven_error} == {None}
 
 
+@pytest.mark.slow
 def test_tilted_episodes_are_not_counted():
     env = NoisyEnv("max", n=10, delta=1e-9)
     score = noisy_env.evaluate(stepwise(baselines.make("majority-max", env)), env, 200)

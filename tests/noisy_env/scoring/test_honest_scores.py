@@ -154,6 +154,7 @@ def test_a_wrapper_that_reseeds_unseeded_resets_gives_one_score():
     assert noisy_env.evaluate(policy, env, 30) == noisy_env.evaluate(policy, env, 30)
 
 
+@pytest.mark.slow
 def test_repeating_the_last_answer_fails():
     class Lazy:
         episodes = 0

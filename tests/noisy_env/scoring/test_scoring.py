@@ -117,6 +117,7 @@ def test_each_episode_gets_a_reset_with_its_own_seed():
     assert len(set(seeds)) == 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["random", "noisy-max"])
 def test_a_seed_gives_one_score_in_any_process_and_no_global_generator_is_used(name):
     code = f"""
