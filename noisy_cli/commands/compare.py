@@ -17,7 +17,7 @@ def compare(
     folders: Annotated[tuple[Path, ...], Positional, arg(metavar="FOLDER ...")],
     out: Path | None = None,
     json: parsing.Json = False,
-    format: Annotated[str, arg(metavar="{table,csv,latex,markdown}")] = "table",
+    format: Annotated[str, arg(metavar="NAME")] = "table",
 ) -> None:
     """Put the learners of several benchmark folders side by side.
 

@@ -95,7 +95,7 @@ def test_a_reward_names_the_target_or_rules_one_out():
 
 
 def test_replay_finds_the_cheapest_place_to_stop():
-    """The totals after 0 to 4 queries are 50, 11, 4, 4.5 and 5.4, so a believed cost of 2 is best."""
+    """The totals after 0 to 4 queries are 50, 11, 4, 4.5 and 5.4, so it should stop at 2."""
     costs = np.tile(np.float32([50, 10, 2, 1.5, 1.4]), (3000, 1))
     answers = np.int16(np.arange(3000)[:, None] % 2 + 0 * costs)
     for start in (0.9, 20.0):

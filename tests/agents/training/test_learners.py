@@ -43,8 +43,8 @@ def test_shuffling_the_items_shuffles_the_logits(task):
 
 
 def test_answers_that_name_no_item_have_a_head_of_their_own():
-    assert not random_network(NoneOneOrMore(3)).answers_are_items
-    assert random_network(make_problem("max", 3)).answers_are_items
+    assert not random_network(NoneOneOrMore(3)).layout.answers_are_items
+    assert random_network(make_problem("max", 3)).layout.answers_are_items
 
 
 @pytest.mark.slow
