@@ -1,23 +1,70 @@
 """Scripted algorithms: as policies for the envs, and on a noisy function of your own."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-
 from noisy_env._internal import aliases as _aliases
 
 if __name__ == "baselines":  # In a checkout. It comes first, so that no module is loaded twice.
     _aliases.give_short_name(__name__)
 
-from . import finders
-from .algorithm import Algorithm as Algorithm
-from .finders import *  # noqa: F403
-from .guarantees import Guarantee as Guarantee
-from .guarantees import guarantee as guarantee
-from .registry import make as make
-from .registry import names as names
-from .registry import register as register
-from .tolerance import Tolerance as Tolerance
-from .tolerance import decisive_walk as decisive_walk
+from .algorithm import Algorithm
+from .finders.ask_tell import Question
+from .finders.async_functions import afind_all, afind_any, afind_first, afind_max, afind_top
+from .finders.checks.searches import AllSearch, AnySearch
+from .finders.first.search import FirstSearch
+from .finders.functions import find_all, find_any, find_first, find_max, find_top
+from .finders.judges.searches import MaxSearch, TopSearch
+from .finders.oracles import SKIP, Abstention
+from .finders.progress import TIE, Progress
+from .finders.results import (
+    AllResult,
+    AnyResult,
+    FirstResult,
+    MaxResult,
+    QueryLimitReached,
+    SearchInterrupted,
+    SearchStopped,
+    SearchWarning,
+    TopResult,
+)
+from .guarantees import Guarantee, guarantee
+from .registry import make, names, register
+from .tolerance import Tolerance, decisive_walk
 
-if not _TYPE_CHECKING:  # mypy cannot follow a list that is built from another.
-    __all__ = ["Algorithm", "Guarantee", "Tolerance", "decisive_walk", "guarantee", "make"]
-    __all__ += ["names", "register", *finders.__all__]
+__all__ = [
+    "SKIP",
+    "TIE",
+    "Abstention",
+    "Algorithm",
+    "AllResult",
+    "AllSearch",
+    "AnyResult",
+    "AnySearch",
+    "FirstResult",
+    "FirstSearch",
+    "Guarantee",
+    "MaxResult",
+    "MaxSearch",
+    "Progress",
+    "QueryLimitReached",
+    "Question",
+    "SearchInterrupted",
+    "SearchStopped",
+    "SearchWarning",
+    "Tolerance",
+    "TopResult",
+    "TopSearch",
+    "afind_all",
+    "afind_any",
+    "afind_first",
+    "afind_max",
+    "afind_top",
+    "decisive_walk",
+    "find_all",
+    "find_any",
+    "find_first",
+    "find_max",
+    "find_top",
+    "guarantee",
+    "make",
+    "names",
+    "register",
+]

@@ -5,6 +5,7 @@ in `judges`, `checks` or `first`. `storage` writes their calls down. Stored pick
 `progress` and `results`, so those stay here.
 """
 
+# ruff: noqa: F401 (the released paths baselines.search and baselines.progress have these names)
 from .ask_tell import Question
 from .async_functions import afind_all, afind_any, afind_first, afind_max, afind_top
 from .checks.searches import AllSearch, AnySearch
@@ -24,35 +25,3 @@ from .results import (
     SearchWarning,
     TopResult,
 )
-
-__all__ = [
-    "SKIP",
-    "TIE",
-    "Abstention",
-    "AllResult",
-    "AllSearch",
-    "AnyResult",
-    "AnySearch",
-    "FirstResult",
-    "FirstSearch",
-    "MaxResult",
-    "MaxSearch",
-    "Progress",
-    "QueryLimitReached",
-    "Question",
-    "SearchInterrupted",
-    "SearchStopped",
-    "SearchWarning",
-    "TopResult",
-    "TopSearch",
-    "afind_all",
-    "afind_any",
-    "afind_first",
-    "afind_max",
-    "afind_top",
-    "find_all",
-    "find_any",
-    "find_first",
-    "find_max",
-    "find_top",
-]

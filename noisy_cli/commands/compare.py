@@ -26,7 +26,7 @@ def compare(
     Args:
         folders: Folders that benchmark wrote.
         out: A folder for the learning curves and a picture of learners by task.
-        format: How to print the tables.
+        format: How to print the tables: table, csv, latex or markdown.
     """
     if not folders:
         raise ValueError("compare needs at least one FOLDER that benchmark wrote")

@@ -15,10 +15,6 @@ TrueP = float | Callable[[np.random.Generator], float]
 _STEPS_PREDRAWN = 16
 
 
-def checked(true_p: TrueP) -> TrueP:
-    return true_p if callable(true_p) else checks.chance("true_p", true_p)
-
-
 def for_an_episode(true_p: TrueP, rng: np.random.Generator) -> float:
     return checks.chance("true_p's result", true_p(rng)) if callable(true_p) else true_p
 

@@ -15,7 +15,7 @@ from noisy_env._internal import checks
 from noisy_env._internal.arrays import Inputs
 from noisy_env.envs import observations
 from noisy_env.envs.inputs import GivenInputs, InputDistribution
-from noisy_env.envs.noise import TrueP, checked
+from noisy_env.envs.noise import TrueP
 from noisy_env.problems import PROBLEMS, Problem, Referee, make_problem, own_arguments
 from noisy_env.theory.channel import divergence
 from noisy_env.theory.scale import MAX_BUDGET, Scale
@@ -119,11 +119,10 @@ class Settings:
         self, true_p: TrueP | None, inputs: GivenInputs | InputDistribution | None
     ) -> "Settings":
         """These settings with another true noise and input distribution."""
-        return replace(
-            self,
-            true_p=None if true_p is None else checked(true_p),
-            input_distribution=None if inputs is None else InputDistribution(self.problem, inputs),
-        )
+        if true_p is not None and not callable(true_p):
+            true_p = checks.chance("true_p", true_p)
+        distribution = None if inputs is None else InputDistribution(self.problem, inputs)
+        return replace(self, true_p=true_p, input_distribution=distribution)
 
     @property
     def case(self) -> Case:

@@ -27,10 +27,8 @@ def play_batched(
     if detail == "findings" and settings.obs_type == "tally":
         detail, tallies = "outcomes", np.zeros((count, num_queries), np.float32)
     channel = BatchChannel(settings, count, detail, tilting, rng)
-    is_plain = detail == "outcomes" and tilting is None
-    envs = NoisyVectorEnv(
-        num_envs=count, channel=None if is_plain else channel, **settings.arguments()
-    )
+    needed = None if detail == "outcomes" and tilting is None else channel
+    envs = NoisyVectorEnv(num_envs=count, channel=needed, **settings.arguments())
     env_seed, policy_seed = rng.integers(2**63, size=2).tolist()
     obs, _ = envs.reset(seed=env_seed, options={"x": inputs})
     policy.reset_batch(count, policy_seed)

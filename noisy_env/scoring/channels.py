@@ -8,15 +8,9 @@ from noisy_env.envs import noise
 from noisy_env.envs.noise import Channel, TrueP, VectorChannel
 from noisy_env.envs.settings import Settings
 from noisy_env.problems.likelihoods import Findings
+from noisy_env.scoring import transcripts
 from noisy_env.scoring.rare.proposals import TRUE, ResponseLaw, TiltedBatch, TiltedEpisode
-from noisy_env.scoring.transcripts import (
-    NO_ANSWER,
-    Detail,
-    Responses,
-    findings_of_leads,
-    findings_of_tallies,
-    noise_of,
-)
+from noisy_env.scoring.transcripts import NO_ANSWER, Detail, Responses, noise_of
 
 _MOST_TABLE_CELLS = 4_000_000
 
@@ -53,7 +47,8 @@ class RecordingChannel(Channel):
 
     def findings(self, settings: Settings, count: int) -> Findings:
         episodes, queries = np.reshape(list(self._leads), (-1, 2)).T
-        return findings_of_leads(settings, count, episodes, queries, list(self._leads.values()))
+        leads = list(self._leads.values())
+        return transcripts.findings_of_leads(settings, count, episodes, queries, leads)
 
     def responses(self) -> Responses:
         episodes, queries, said_yes = np.array(self._responses, np.intp).reshape(-1, 3).T
@@ -124,10 +119,10 @@ class BatchChannel(VectorChannel):
 
     def findings(self) -> Findings:
         if self._table is not None:
-            return findings_of_tallies(self._settings, self._table)
+            return transcripts.findings_of_tallies(self._settings, self._table)
         episodes, queries, said_yes = self.responses()
-        leads = 2 * said_yes - 1
-        return findings_of_leads(self._settings, len(self.running), episodes, queries, leads)
+        count, leads = len(self.running), 2 * said_yes - 1
+        return transcripts.findings_of_leads(self._settings, count, episodes, queries, leads)
 
     def responses(self) -> Responses:
         none = np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.bool_)

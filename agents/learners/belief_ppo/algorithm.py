@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback
 from stable_baselines3.common.utils import update_learning_rate
 from typing_extensions import Self
@@ -69,10 +68,7 @@ class BeliefPPO(BaseAlgorithm):
         8192
     """
 
-    policy_aliases: ClassVar[dict[str, type[BasePolicy]]] = {
-        "ItemPolicy": ItemPolicy,
-        "GruPolicy": GruPolicy,
-    }
+    policy_aliases: ClassVar = {"ItemPolicy": ItemPolicy, "GruPolicy": GruPolicy}
     policy: BeliefPolicy
 
     def __init__(

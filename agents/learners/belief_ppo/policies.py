@@ -1,5 +1,6 @@
 """A belief, its thresholds and an asker, as one Stable-Baselines3 policy."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -43,9 +44,9 @@ class BeliefPolicy(BasePolicy):
         self.optimizer = torch.optim.Adam(self.asker.parameters(), fused=True)
         self.belief_optimizer = torch.optim.Adam(self.belief.parameters(), fused=True)
 
+    @abstractmethod
     def _build(self, layout: Layout, num_answers: int) -> tuple[Belief, nn.Module, int]:
         """The belief, the asker and the number of thresholds."""
-        raise NotImplementedError
 
     def ask(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The queries' log probabilities, and the cost still to come if it asks."""

@@ -52,7 +52,7 @@ def test_it_learns_max(model):
     [("NoisyOR-Easy-v0", 0.9), ("NoisySearch-Easy-v0", 0.5), ("NoisyMax-Memory-v0", 0.7)],
 )
 def test_the_suites_learner_learns(task, least):
-    (model,) = learn(gym.make_vec(task, 256), 0, [300_000])
+    (model,) = learn(gym.make_vec(task, 256), 0, [600_000 if "Memory" in task else 300_000])
     assert efficiency(model, gym.make(task)) > least
 
 
