@@ -88,7 +88,7 @@ class PairedBisection(Bisection):
         """A search for a rise keeps to one end if the rate falls, and would never see the fall."""
         stay = 1 + int(self._switch_cost)
         return (
-            self._calls >= _CALLS_BEFORE_CONTROLS
+            self._calls >= _CALLS_BEFORE_CONTROLS + 2 * self._switch_cost
             and (self._calls + self._pending.total()) // stay % _CALLS_PER_CONTROL == 1
             and self._unknown_rates.log_ratio_of_rise() < _MIN_RISE_NATS
         )
