@@ -13,8 +13,6 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from noisy_env._internal import checks, extras
 
 Task = TypeVar("Task")
@@ -74,6 +72,8 @@ def _worker_count(jobs: int | None, tasks: Sequence[object]) -> int:
 
 def _pickled(value: object) -> bytes:
     """Loky and Dask report a failed unpickling as a crash, so we send bytes and load them."""
+    import cloudpickle
+
     try:
         return cloudpickle.dumps(value)
     except Exception as error:

@@ -13,7 +13,6 @@ from contextlib import ExitStack, closing, redirect_stdout
 from dataclasses import replace
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 
 from noisy_env._internal.generators import global_generators
@@ -121,6 +120,8 @@ def _finish(policies: Iterator[object]) -> list[str]:
 
 def _saved(policy: Any, stem: str) -> Files:
     """A Stable-Baselines3 model's own zip, or a pickle, or nothing if that fails."""
+    import cloudpickle
+
     sb3 = sys.modules.get("stable_baselines3.common.base_class")
     try:
         if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm):
