@@ -60,3 +60,9 @@ for name in (b"reference\\nItemPolicy", b"learners\\n_Flatten"):
 """
     modules = run_python(code).split()
     assert modules == ["noisy_env.agents.learners.reference", "noisy_env.agents.learners.stock"]
+
+
+@pytest.mark.parametrize("task", ["or", "max", "search"])
+def test_a_problems_released_suite_sizes_are_the_suites(task):
+    sizes = [one.n for one in noisy_env.suite.TASKS.values() if one.task == task]
+    assert list(noisy_env.problems.PROBLEMS[task].suite_sizes) == sizes[:3]

@@ -66,9 +66,7 @@ class Problem(Game):
         super().__init_subclass__()
         # A user's methods may give 0 and 1, which `~` and indexing would misread.
         for name in ("true_response", "is_correct", "pivotal_items"):
-            if inspect.isfunction(vars(cls).get(name)) and not cls.__module__.startswith(
-                __package__
-            ):
+            if inspect.isfunction(vars(cls).get(name)) and __package__ not in cls.__module__:
                 setattr(cls, name, _giving_bools(vars(cls)[name]))
         abstract_base = next(
             b for b in cls.__mro__[1:] if issubclass(b, Problem) and inspect.isabstract(b)

@@ -37,6 +37,7 @@ class MaxProblem(Problem):
     items_per_query = 2
     symmetric = True
     referee = MaxReferee
+    suite_sizes = (4, 8, 16)  # A released name. The suite has its own list.
     evidence_label = "each item's net losses so far, drawn downward"
     evidence_rises = False
     truth_label = "largest:"

@@ -28,6 +28,7 @@ class OrProblem(BitsProblem):
     env_id = "NoisyOR-v0"
     symmetric = True
     referee = OrReferee
+    suite_sizes = (4, 8, 32)  # A released name. The suite has its own list.
 
     @property
     def num_answers(self) -> int:

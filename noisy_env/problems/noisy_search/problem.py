@@ -37,6 +37,7 @@ class SearchProblem(BitsProblem):
     min_items = 2
     symmetric = False
     referee = SearchReferee
+    suite_sizes = (8, 16, 64)  # A released name. The suite has its own list.
     truth_label = "first 1:"
 
     @property
