@@ -1,5 +1,6 @@
 import errno
 import os
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -7,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from noisy_env._internal.files.atomic import PARTIAL_SUFFIX
 from noisy_env._internal.files.locks import FOLDER_LOCK, locked
 
 fcntl = pytest.importorskip("fcntl")
@@ -62,6 +64,28 @@ def test_an_empty_lock_file_does_not_block_where_there_is_no_flock(tmp_path, mon
     (tmp_path / FOLDER_LOCK).touch()
     break_flock(monkeypatch, errno.ENOSYS)
     assert_can_be_locked_once(tmp_path)
+
+
+@pytest.mark.parametrize("name", [".", "calls.jsonl"], ids=["folder", "file"])
+def test_a_lock_left_by_another_host_names_the_file_to_remove(tmp_path, monkeypatch, name):
+    break_flock(monkeypatch, errno.ENOSYS)
+    path = tmp_path / name
+    with locked(path, "test"):
+        [lock_file] = tmp_path.glob(f"*{PARTIAL_SUFFIX}")
+        holder = lock_file.read_text()
+    lock_file.write_text(holder.replace(socket.gethostname(), "another-host"))
+
+    with pytest.raises(BlockingIOError) as refusal, locked(path, "test"):
+        pass
+    assert str(refusal.value).endswith(f"remove {lock_file}")
+    lock_file.unlink()
+    assert_can_be_locked_once(path)
+
+
+def test_a_lock_that_the_system_frees_is_not_to_be_removed(tmp_path):
+    with locked(tmp_path, "test"), pytest.raises(BlockingIOError) as refusal:
+        ExitStack().enter_context(locked(tmp_path, "test"))
+    assert str(refusal.value).endswith("wait for it, or choose another path")
 
 
 def test_another_error_is_not_called_a_lock_in_use(tmp_path, monkeypatch):
