@@ -180,7 +180,9 @@ def worktree(repository: Repository, commit: str, note: Path) -> Iterator[Path]:
     folder = Path(tempfile.mkdtemp(prefix="flaky-bisect-")).resolve()
     try:
         note.write_bytes(bytes(folder))
-        repository.git("worktree", "add", "--detach", "--no-checkout", folder, commit)
+        # Git would copy a sparse checkout's patterns, and so leave out tracked files.
+        not_sparse = "-c", "core.sparseCheckout=false"
+        repository.git(*not_sparse, "worktree", "add", "--detach", "--no-checkout", folder, commit)
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
@@ -495,8 +497,10 @@ def main() -> int:
             signal.signal(number, lambda number, _: _signals.append(number))
     try:
         return run(options)
-    except Timeout:
-        say("error: this bisection is already running")
+    except Timeout as error:
+        # On a file system without locks, one that another host left behind is never freed.
+        advice = f"If it is not running on any host, remove {error.lock_file}"
+        say(f"error: this bisection is already running. {advice}")
     except (KeyboardInterrupt, OSError, RuntimeError, ValueError) as error:
         if _signals:
             say("Stopped. The same command line carries on.")

@@ -1,5 +1,6 @@
 """examples/flaky_bisect.py, on real repositories."""
 
+import errno
 import hashlib
 import os
 import random
@@ -384,6 +385,51 @@ def test_submodules_follow_the_commit_and_the_users_are_untouched(repository, tm
     before = (snapshot := start_work(repository, repository.path / "lib"))()
     assert named(repository.bisect(*STEADY, ends=(commits[0], "main"), sh=command)) == commits[2]
     assert snapshot() == before
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        ["sparse-checkout set --cone kept"],
+        ["sparse-checkout set --cone --sparse-index kept"],
+        ["sparse-checkout set --no-cone /kept/"],
+        # Here all worktrees share the setting.
+        ["config core.sparseCheckout true", "read-tree -mu HEAD"],
+    ],
+    ids=["cone", "sparse index", "patterns", "by hand"],
+)
+def test_a_sparse_checkout_is_tested_whole_and_stays_sparse(repository, setup):
+    for folder in ("kept", "hidden"):
+        (repository.path / folder).mkdir()
+    good = repository.commit("kept/a", "hidden/a")
+    planted = repository.commit("kept/b", "hidden/bug")
+    repository.commit("kept/c")
+    (repository.path / ".git/info/sparse-checkout").write_text("/kept/\n")
+    for line in setup:
+        repository.git(*line.split())
+    files = repository.git("ls-files", "-t")
+
+    # The command's own use of git must not hide the files either.
+    command = "git reset -q --hard && test -e hidden/a && test ! -e hidden/bug"
+    assert named(repository.bisect(*STEADY, ends=(good, "main"), sh=command)) == planted
+    assert repository.git("ls-files", "-t") == files
+    assert not (repository.path / "hidden").exists()
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_a_lock_left_by_another_host_names_the_file_to_remove(repository, monkeypatch):
+    planted = repository.commit("a", "bug")
+    repository.bisect(*STEADY, sh=NO_BUG)
+    [state] = repository.path.resolve().glob(".git/flaky-bisect/*")
+    lock_file = state / "lock"
+    monkeypatch.setattr("fcntl.flock", mock.Mock(side_effect=OSError(errno.ENOSYS, "no flock")))
+    lock_file.write_text("1234\nanother-host\n")
+
+    done = repository.bisect(*STEADY, sh=NO_BUG)
+    assert done.returncode == 2
+    assert done.stderr.endswith(f"remove {lock_file}\n")
+    lock_file.unlink()
+    assert named(repository.bisect(*STEADY, sh=NO_BUG)) == planted
 
 
 def test_what_a_hook_builds_is_kept_and_what_a_run_builds_is_not(repository):
