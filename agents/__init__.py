@@ -5,7 +5,8 @@ each is for one n, p and delta. "ppo-any" only asks, leaves the answer to a refe
 any size. The "ppo" of the suite and `noisy-env benchmark` is something else: the stock learner of
 Stable-Baselines3, trained from scratch.
 
-Agents play on NumPy alone. `BeliefPPO`, `train` and `SB3VecEnv` need the `train` extra.
+Agents play on NumPy alone. `BeliefPPO`, `train` and `SB3VecEnv` need the `train` extra. Without
+it, `hasattr` is False for them, and using or importing one says what to install.
 """
 
 from importlib import import_module
@@ -45,10 +46,11 @@ _NEED_TORCH = {
     "SB3VecEnv": ".sb3.vec_env",
     "train": ".training.loop",
 }
+extras.require_for_imports("train", __name__, _NEED_TORCH)
 
 
 def __getattr__(name: str) -> object:
     if name not in _NEED_TORCH:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    extras.require("train")
+    extras.require_for_attribute("train")
     return getattr(import_module(_NEED_TORCH[name], __name__), name)
