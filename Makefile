@@ -2,9 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORE := .venv/.core
 INSTALLED := .venv/.installed
-PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
+CORE_VENV := .venv-core
+WORKERS := -n auto --maxprocesses 4
+PYTEST := $(BIN)/python -m pytest $(WORKERS)
 
-.PHONY: setup demo test test-slow test-all lint docs bench figures
+.PHONY: setup demo test test-slow test-all test-core lint docs bench figures
 
 setup: $(INSTALLED)
 
@@ -36,6 +38,15 @@ test-slow: setup
 
 test-all: setup
 	$(PYTEST)
+
+# The quick tests, in a real install with no extra but test. Pip installs a folder anew each time.
+test-core: $(CORE_VENV)/pyvenv.cfg
+	$(CORE_VENV)/bin/python -m pip install --quiet -c constraints.txt ".[test]"
+	$(CORE_VENV)/bin/pytest $(WORKERS) -m "not slow"
+
+# It is emptied, or a package that we have dropped would hide an import of it.
+$(CORE_VENV)/pyvenv.cfg: pyproject.toml constraints.txt
+	$(PYTHON) -m venv --clear $(CORE_VENV)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -13,7 +13,12 @@ from noisy_env.problems import PROBLEMS
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-collect_ignore = [] if extras.installed("train") else ["agents/training", "libraries"]
+# These import an extra at their top, which is too early for a `needs` mark.
+collect_ignore = []
+if not extras.installed("train"):
+    collect_ignore += ["agents/training", "libraries"]
+if not extras.installed("plot"):
+    collect_ignore += ["benchmarks/test_boards.py", "benchmarks/test_figures.py"]
 
 
 def pytest_configure():

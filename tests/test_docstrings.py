@@ -37,7 +37,7 @@ OTHERS = {
 }
 # The constructor of a private class, and other special methods.
 NOT_PUBLIC = r"`(_\w+\.__init__|\w+\.__(?!init__)\w+)`"
-NEED_TORCH = {"noisy_env.agents.SB3VecEnv", "noisy_env.agents.train"}
+NEED_TORCH = {"noisy_env.agents.BeliefPPO", "noisy_env.agents.SB3VecEnv", "noisy_env.agents.train"}
 
 
 def is_ours(thing):
