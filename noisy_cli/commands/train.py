@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from noisy_cli.results import Row
+from noisy_cli.results.rows import Row, measured_error
 from noisy_cli.scoring.cells import Cell, drop_slow_policies
 from noisy_cli.scoring.ranking import score_and_rank
 from noisy_cli.scoring.scoreboard import print_scoreboard
@@ -127,16 +127,15 @@ def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> N
 
 
 def _outcome(row: Row) -> str:
-    error = row["estimate"] if row["estimate_reliable"] else row["error"]
     cost = f"{row['queries']:.1f} queries"
     if row["ratio"] is not None:
         cost = f"{row['ratio']:.3f} times the lower bound and efficiency {row['efficiency']:.2f}"
     if row["standing"] == "proven":
         return f"The referee proves delta={row['delta']}, at {cost}."
-    measured = (
-        f"delta={row['delta']}: its error is {error:.3g} on {row['episodes']:,} fresh "
-        f"episodes a family, at {cost}."
-    )
+    error = measured_error(row)
+    seen = "no error was seen" if error is None else f"its error is {error:.3g}"
+    episodes = f"{row['episodes']:,} fresh episodes a family"
+    measured = f"delta={row['delta']}: {seen} on {episodes}, at {cost}."
     return {
         "meets": f"The agent meets {measured}",
         "likely meets": f"The agent likely meets {measured}",

@@ -87,6 +87,12 @@ def row_of(request: Request, score: Score, least_cost: float | None) -> Row:
     return {"format": FORMAT, **request.given, **fields}
 
 
+def measured_error(row: Row) -> float | None:
+    """The score's `measured_error`."""
+    error = row["estimate"] if row.get("estimate_reliable") else row["error"]
+    return error or None
+
+
 def checked_row(row: Any) -> Row:
     """A stored row, or an error that says what is wrong with it. Its problem may be unknown."""
     if not isinstance(row, dict) or "format" not in row:

@@ -8,9 +8,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from noisy_cli.results.rows import Request, Row
+from noisy_cli.results.rows import Request, Row, measured_error
 from noisy_cli.terminal.console import console, printable
 from noisy_env.scoring import episodes_to_certify
+from noisy_env.scoring.efficiency import ASSUMED_ERROR
 from noisy_env.scoring.verdicts import MEANINGS
 from noisy_env.scoring.workload import FEWEST_FOR_TILTING
 
@@ -66,8 +67,11 @@ def episode_notes(rows: list[Row]) -> list[str]:
     """The scorer's notes, and for other undecided policies, how to get a verdict."""
     policies = defaultdict(list)
     for row in rows:
-        unexplained = row["standing"] == "undecided" and not row["notes"]
-        for note in [_why_undecided(row)] if unexplained else row["notes"]:
+        notes = list(row["notes"])
+        is_explained = any(note != ASSUMED_ERROR for note in notes)
+        if row["standing"] == "undecided" and not is_explained:
+            notes.append(_why_undecided(row))
+        for note in notes:
             policies[note].append(row["policy"])
     return [
         printable(f"{'Each of ' if len(names) > 1 else ''}{', '.join(names)} {note}.")
@@ -105,19 +109,21 @@ def format_count(count: float) -> str:
 
 
 def _columns(row: Row) -> tuple[str, ...]:
-    error, spread = f"{row['error']:.2g}", "count"
-    if row["estimate_reliable"]:
-        share = row["estimate_se"] / row["estimate"]
-        error = f"{row['estimate']:.3g}"
-        spread = f"{share:.1%}" if share < 0.0995 else f"{share:.0%}"
     return (
-        error,
-        spread,
+        *_error_and_spread(row),
         f"{_upper_bound(row):.3g}",
         row["standing"],
         format_count(row["queries"]),
         *("-" if row[key] is None else f"{row[key]:.2f}" for key in ("ratio", "efficiency")),
     )
+
+
+def _error_and_spread(row: Row) -> tuple[str, str]:
+    if row["estimate_reliable"]:
+        share = row["estimate_se"] / row["estimate"]
+        spread = f"{share:.1%}" if share < 0.0995 else f"{share:.0%}"
+        return f"{row['estimate']:.3g}", spread
+    return f"{row['error']:.2g}", "count"
 
 
 def _upper_bound(row: Row) -> float:
@@ -132,6 +138,8 @@ def _legend(rows: list[Row]) -> list[str]:
     lines = [f"{word}: {meaning}." for word, meaning in MEANINGS.items() if word in shown]
     if not all(row["estimate_reliable"] for row in rows):
         lines.append("count: the share of wrong answers, for want of a reliable estimate.")
+    if any(measured_error(row) is None for row in rows):
+        lines.append('A count of 0 leaves the error unknown, up to "at most".')
     lines += [
         f"{printable(row['policy'])} fails by its weighted episodes, though few went wrong."
         for row in rows

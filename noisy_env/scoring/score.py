@@ -12,6 +12,7 @@ import numpy as np
 from noisy_env._internal.arrays import Counts, Flags, Floats
 from noisy_env.envs.settings import Settings
 from noisy_env.scoring import doubts
+from noisy_env.scoring.efficiency import ASSUMED_ERROR, Measurement, efficiency_of, unseen_error
 from noisy_env.scoring.transcripts import noise_of
 from noisy_env.scoring.verdicts import Standing, Verdict, standing_of, verdict_of
 
@@ -111,9 +112,11 @@ class Score:
         notes: What the scorer doubts, each as a sentence that follows the policy's name.
         efficiency: The least possible cost over the policy's, where a cost is the queries plus the
             price of the error. It ranks even policies that fail, from 0 to 1, though sampling noise
-            can carry it past 1. The least cost is that at the true noise. It is None if the
-            bound or the cost is 0, or if `true_p` is not a number between 0 and 0.5.
-        efficiency_se: Its standard error.
+            can carry it past 1. An error that was neither seen nor estimated is charged at
+            `proven_error`, or else at no more than delta, with a note. The least cost is that at
+            the true noise. It is None if the bound or the cost is 0, or if `true_p` is not a number
+            between 0 and 0.5.
+        efficiency_se: Its standard error, or None with only one episode a family.
     """
 
     error: float
@@ -139,14 +142,25 @@ class Score:
 
     @property
     def best_error(self) -> float:
-        """The `estimate` if it is reliable, and otherwise the counted `error`."""
+        """The `estimate` if it is reliable, and otherwise the counted `error`, which may be 0."""
         return self.estimate if self.estimate_reliable and self.estimate else self.error
+
+    @property
+    def measured_error(self) -> float | None:
+        """`best_error`, or None if no error was seen and there is no reliable estimate."""
+        return self.best_error or None
 
     def __str__(self) -> str:
         """The main figures, in a line. `repr` has them all."""
-        ratios = {"ratio": self.ratio, "efficiency": self.efficiency}
-        known = "".join(f", {name} {value:.2f}" for name, value in ratios.items() if value)
-        return f"{self.standing}: error {self.best_error:.3g}, {self.queries:,.1f} queries{known}"
+        error = "no error seen"
+        if self.measured_error is not None:
+            error = f"error {self.measured_error:.3g}"
+        parts = [error, f"{self.queries:,.1f} queries"]
+        if self.ratio:
+            parts.append(f"ratio {self.ratio:.2f}")
+        if self.efficiency:
+            parts.append(f"efficiency {self.efficiency:.2f}")
+        return f"{self.standing}: {', '.join(parts)}"
 
 
 class Estimates(NamedTuple):
@@ -216,10 +230,8 @@ def summarise(
         low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
         estimate=None if families else estimate,
     )
-    if bound and settings.fixed_noise:
-        fields |= _efficiency(settings, list(totals.values()), estimate)
     notes = families, budget, doubts.about_the_bound(problem), doubts.about_the_noise(settings)
-    return Score(
+    score = Score(
         **fields,
         lower_bound=bound,
         ratio=fields["queries"] / bound if bound else None,
@@ -230,6 +242,9 @@ def summarise(
         standing=standing,
         notes=tuple(filter(None, [*notes, doubts.about_the_env(modification)])),
     )
+    if bound and settings.fixed_noise:
+        return _with_efficiency(score, settings, list(totals.values()))
+    return score
 
 
 def checked_against_the_bound(score: Score, delta: float) -> Score:
@@ -250,22 +265,34 @@ def checked_against_the_bound(score: Score, delta: float) -> Score:
     return replace(score, verdict="undecided", standing="undecided", notes=(*score.notes, note))
 
 
-def _efficiency(
-    settings: Settings, totals: list[Totals], estimate: tuple[float, float] | None
-) -> dict[str, float]:
-    """Its standard error is by the delta method. With no reliable estimate, errors count."""
+def _with_efficiency(score: Score, settings: Settings, totals: list[Totals]) -> Score:
     costliest = max(totals, key=lambda sums: sums.mean_queries)
-    episodes, errors = costliest.episodes, max(sums.errors for sums in totals)
+    queries_se = None
+    if score.episodes > 1:
+        queries_se = math.sqrt(costliest.squared_deviations) / score.episodes
+    queries = Measurement(score.queries, queries_se)
+    error = _charged_error(score, settings.delta)
+    if queries.value == 0 and error.value == 0:
+        return score
+    least_cost = settings.problem.least_cost(noise_of(settings), settings.price)
+    efficiency, efficiency_se = efficiency_of(least_cost, settings.price, queries, error)
+    notes = score.notes
+    if score.measured_error is None and score.proven_error is None:
+        notes += (ASSUMED_ERROR,)
+    return replace(score, efficiency=efficiency, efficiency_se=efficiency_se, notes=notes)
+
+
+def _charged_error(score: Score, delta: float) -> Measurement:
+    if score.estimate_reliable and score.estimate:
+        return Measurement(score.estimate, score.estimate_se)
+    errors = max(family.errors for family in score.families)
     # One more episode could well have gone the other way.
-    counted = errors / episodes, math.sqrt(errors * (1 - errors / episodes) + 1) / episodes
-    error, error_se = estimate or counted
-    price = settings.price
-    least = settings.problem.least_cost(noise_of(settings), price)
-    cost = costliest.mean_queries + price * error
-    if not cost:  # Right every time without asking: luck, or fixed inputs.
-        return {}
-    cost_se = math.hypot(math.sqrt(costliest.squared_deviations) / episodes, price * error_se)
-    return {"efficiency": least / cost, "efficiency_se": least / cost * (cost_se / cost)}
+    count_se = math.sqrt(errors * (1 - score.error) + 1) / score.episodes
+    if errors:
+        return Measurement(score.error, count_se)
+    upper_bound = score.certified_error or score.error_high
+    error = unseen_error(delta, score.proven_error, upper_bound, score.estimate)
+    return Measurement(error, count_se if score.proven_error is None else 0.0)
 
 
 def _lower_bound(rows: list[FamilyScore], figures: Estimates | None, is_proven: bool) -> float:

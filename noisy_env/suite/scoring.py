@@ -4,6 +4,7 @@ import gymnasium as gym
 
 from noisy_env._internal.generators import global_generators
 from noisy_env.diagnosis import Diagnosis, diagnose
+from noisy_env.envs.settings import Settings, settings_of
 from noisy_env.policies.base import Policy
 from noisy_env.policies.players import PolicyLike
 from noisy_env.scoring import Score, evaluate
@@ -35,9 +36,14 @@ def score(policy: PolicyLike, task: str, seed: int, is_last: bool) -> tuple[Scor
         # A few more episodes of a policy that seldom answers would take long, and tell little.
         if is_model and (more := affordable(_PILOT_QUERIES[is_last], first)) > 3 * _FEWEST_EPISODES:
             pilots[samples] = play(more, 2, samples)
-    price = env.get_wrapper_attr("settings").price
-    samples = min(pilots, key=lambda way: pilots[way].queries + price * pilots[way].best_error)
+    samples = min(pilots, key=lambda way: _cost(pilots[way], settings_of(env)))
     return play(affordable(_SCORE_QUERIES[is_last], pilots[samples]), 0, samples), samples
+
+
+def _cost(pilot: Score, settings: Settings) -> float:
+    # A pilot is too short to show that an unseen error is under delta.
+    error = pilot.measured_error or settings.delta
+    return pilot.queries + settings.price * error
 
 
 def diagnosis(

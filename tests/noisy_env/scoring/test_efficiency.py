@@ -2,6 +2,7 @@
 
 import json
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,10 +10,12 @@ from hypothesis import strategies as st
 
 import baselines
 import noisy_env
+from baselines.registry import ALGORITHMS
 from benchmarks.machines import Batched, Machine, champion, first_set_bit
+from noisy_cli.results.legacy import on_todays_bound
 from noisy_env import NoisyEnv
 from noisy_env.theory.stopping_rules import Walk
-from tests.support import SIGMAS
+from tests.support import SIGMAS, stepwise
 
 
 @pytest.mark.parametrize(("task", "cost"), [("or", 25.06), ("max", 22.62)])
@@ -91,3 +94,52 @@ def test_with_another_noise_the_efficiency_is_against_that_noise_or_none():
     assert varying.efficiency is None
     assert all("true_p" in one.notes[0] for one in (quieter, varying))
     assert score(0.1).notes == ()
+
+
+def cost_of(score, env):
+    return env.problem.least_cost(env.settings.p, env.settings.price) / score.efficiency
+
+
+def test_an_unseen_error_is_charged_at_its_proof():
+    env = NoisyEnv("or", n=2000, delta=1e-6, obs_type="response")
+    score = noisy_env.evaluate(baselines.make("sequential-or", env), env, 500)
+    assert (score.measured_error, score.notes) == (None, ())
+    assert "no error seen" in str(score)
+    charged = (cost_of(score, env) - score.queries) / env.settings.price
+    assert charged == pytest.approx(score.proven_error)
+    assert score.efficiency <= 1 + SIGMAS * score.efficiency_se < 1.05
+
+
+@pytest.mark.parametrize(("delta", "episodes"), [(1e-6, 20), (0.3, 60)])
+def test_with_no_proof_it_is_the_lesser_of_delta_and_the_upper_bound(delta, episodes):
+    careful = baselines.make("sequential-or", NoisyEnv("or", n=1, delta=1e-9))
+    env = gym.make("NoisyOR-v0", n=1, delta=delta, max_queries=500, max_episode_steps=500)
+    score = noisy_env.evaluate(stepwise(careful), env, episodes)
+    charged = (cost_of(score, env.unwrapped) - score.queries) / env.unwrapped.settings.price
+    assert charged == pytest.approx(min(delta, score.error_high))
+    assert "assumption" in score.notes[-1]
+
+
+def test_one_episode_gives_no_standard_error():
+    env = NoisyEnv("max", n=4)
+    assert noisy_env.evaluate(baselines.make("champion-max", env), env, 1).efficiency_se is None
+
+
+def test_a_table_and_a_stored_row_do_not_take_an_unseen_error_for_0(cli):
+    line = "evaluate or --n 2000 --delta 1e-6 --policy sequential-or --episodes 3"
+    assert "A count of 0 leaves the error unknown" in cli(line)[1]
+    (row,) = json.loads(cli(f"{line} --json")[1])
+    stored = row | {"efficiency": row["least_cost"] / row["queries"]}
+    assert on_todays_bound(stored)["efficiency"] == pytest.approx(row["efficiency"])
+    assert stored["efficiency"] > 1.03 * row["efficiency"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("delta", [1e-3, 1e-12])
+@pytest.mark.parametrize("n", [40, 2000])
+@pytest.mark.parametrize("name", ["sequential-or", "champion-max", "binary-search"])
+def test_no_proven_policy_is_above_1_at_the_papers_sizes(name, n, delta):
+    env = NoisyEnv(ALGORITHMS[name].task, n=n, delta=delta, obs_type="response")
+    score = noisy_env.evaluate(baselines.make(name, env), env, 100)
+    assert score.standing == "proven"
+    assert score.efficiency <= 1 + SIGMAS * score.efficiency_se < 1.25
