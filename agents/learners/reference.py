@@ -1,7 +1,7 @@
 """The reference learner: PPO with weights shared among the items, for any problem.
 
-It has the env's own observation and reward. Of the problem it knows only the layout: which items
-each query is about, whether their order matters, and about how long an episode is. Its parts:
+It has the env's own observation and reward, and knows what a query costs. Of the problem it knows
+only the layout: which items each query is about, and whether their order matters. Its parts:
 
 - An item's vector is the sum of one small MLP of its tallies, mixed with the mean and the maximum
   over all items. What is learned about one item then holds for all.
@@ -146,6 +146,7 @@ def learn(
 
     Args:
         envs: A vector env with no referee, whose `obs_type` is "tally" or "query_response".
+            Its rewards should be on the default scale, where a good episode costs about 1.
         seed: For the weights, the actions and the env.
         steps: The counts of steps at which to yield the model.
         learning_rate: Its value at the start. It falls to 0.
@@ -157,7 +158,8 @@ def learn(
         ValueError: The env has another observation.
     """
     checks.one_of("obs_type", envs.settings.obs_type, ("tally", "query_response"))
-    horizon = envs.problem.scale(envs.p, envs.delta).queries(envs.p)
+    # The default rewards make a good episode's queries cost about 1 in all.
+    horizon = 1 / envs.query_cost if envs.query_cost else envs.max_queries
     model = PPO(
         ItemPolicy,
         SB3VecEnv(envs),

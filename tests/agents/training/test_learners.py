@@ -97,6 +97,26 @@ def test_a_saved_reference_model_acts_alike(tmp_path):
     assert (loaded.predict(obs, deterministic=True)[0] == actions).all()
 
 
+def test_the_reference_learner_reads_neither_p_nor_delta():
+    def weights(**told):
+        game = {"true_p": 0.1, "max_queries": 100, "query_cost": 0.1, "error_penalty": 20}
+        (model,) = reference.learn(gym.make_vec("NoisyOR-v0", 16, n=4, **game, **told), 0, [1024])
+        return model.policy.parameters_to_vector()
+
+    assert (weights(p=0.1, delta=0.01) == weights(p=0.3, delta=1e-6)).all()
+
+
+def test_the_reference_learners_horizon_is_the_length_of_a_good_episode(env_id):
+    envs = gym.make_vec(env_id, 16)
+    (model,) = reference.learn(envs, 0, [0])
+    assert model.policy.horizon == pytest.approx(envs.settings.scale.queries(envs.p))
+
+
+def test_with_free_queries_the_reference_learners_horizon_is_the_budget():
+    (model,) = reference.learn(gym.make_vec("NoisyOR-v0", 16, query_cost=0, max_queries=50), 0, [0])
+    assert model.policy.horizon == 50
+
+
 def test_the_reference_learner_refuses_a_referee():
     with pytest.raises(ValueError, match=r"obs_type.*evidence"):
         next(reference.learn(gym.make_vec("NoisyOR-v0", 2, referee=True), 0, [64]))
