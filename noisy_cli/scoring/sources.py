@@ -5,7 +5,7 @@ import inspect
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import gymnasium as gym
 from noisy_env.agents.files.catalogue import GENERAL_NAME, SHIPPED_NAME, default_names
@@ -59,7 +59,9 @@ class PolicySource:
         def make_env(obs_type: str) -> NoisyEnv:
             chosen = self.obs_type or (None if settings.referee else obs_type)
             arguments: Any = settings.arguments() | {"obs_type": chosen}
-            return NoisyEnv(render_mode=render_mode, **arguments)
+            # This gives it a `spec`, from which a user's factory can make more envs like it.
+            made = gym.make(settings.problem.env_id, render_mode=render_mode, **arguments)
+            return cast(NoisyEnv, made.unwrapped)
 
         default = "tally" if settings.problem.num_queries <= _MAX_TALLY_SIZE else "response"
         if_tally_unused = "response" if minimal_obs else default

@@ -207,3 +207,22 @@ def test_a_process_of_its_own_gives_the_same_rows(cli):
     line = "evaluate max --n 3 --episodes 200 --json --jobs"
     process = start_cli(f"{line} 3", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     assert process.communicate(timeout=120) == cli(f"{line} 1")[1:]
+
+
+FACTORY = """
+import gymnasium as gym
+
+def factory(env):
+    assert env.spec.id == "NoisyMax-v0"
+    twin = gym.make(env.spec).unwrapped
+    assert twin.settings.arguments() == env.settings.arguments()
+    return lambda obs: twin.problem.answer_action(0)
+"""
+
+
+@pytest.mark.parametrize("command", ["evaluate", "diagnose"])
+def test_a_factory_can_make_its_env_again_from_the_spec(cli, tmp_path, command):
+    (tmp_path / f"twin_{command}.py").write_text(FACTORY)
+    flags = f"--n 3 --p 0.2 --episodes 20 --policy twin_{command}:factory"
+    code, _, err = cli(f"{command} max {flags}")
+    assert code == 0, err
