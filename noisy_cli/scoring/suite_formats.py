@@ -7,13 +7,13 @@ import sys
 from rich import box
 from rich.table import Table
 
+from noisy_cli.scoring.latex import tabulars
 from noisy_cli.scoring.suite_table import Learners, rows, tables, tasks_run
 from noisy_cli.terminal.console import console, printable
 
 _TITLE = "Efficiency, from 0 to 1, with 95% intervals over seeds. A * points to the notes."
-_CELL_WIDTH, _COLUMNS_ON_PAPER = len("0.00 (0.00-0.00)"), 5
-_LATEX = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum"}
-_LATEX |= {"<": "less", ">": "greater", "|": "bar"}
+_CELL_WIDTH = len("0.00 (0.00-0.00)")
+_MARKDOWN_COLUMNS = 5
 
 
 def terminal(learners: Learners) -> None:
@@ -36,7 +36,7 @@ def terminal(learners: Learners) -> None:
 
 def markdown(learners: Learners) -> None:
     print(_TITLE.replace("*", r"\*"))
-    for headings, *body in tables(learners, _COLUMNS_ON_PAPER):
+    for headings, *body in tables(learners, _MARKDOWN_COLUMNS):
         print()
         for row in (headings, ["---"] * len(headings), *body):
             cells = (re.sub(r"[]\\`*_{}[<>|~&$#!:@]|(?<=www)\.", r"\\\g<0>", text) for text in row)
@@ -44,22 +44,10 @@ def markdown(learners: Learners) -> None:
 
 
 def latex(learners: Learners) -> None:
-    def escaped(text: str) -> str:
-        text = re.sub(r"[\\~^<>|&%$#_{}]", lambda c: _latex_of(c[0]), text)
-        text = re.sub(r"^([\d.]+ \([\d.]+)-(?=[\d.]+\)$)", r"\1--", text)  # An interval's dash
-        # After the \\ that ends a row, these would be read as its arguments.
-        return re.sub(r"^\s*[*[]", r"{}\g<0>", text)
-
     print(f"% {_TITLE}")
-    for table in tables(learners, _COLUMNS_ON_PAPER):
-        headings, *body = (" & ".join(map(escaped, row)) + r" \\" for row in table)
-        layout = r"lp{0.7\linewidth}" if table[0] == ["learner", "notes"] else "l" * len(table[0])
-        print(rf"\begin{{tabular}}{{{layout}}}", headings, r"\hline", *body, sep="\n")
-        print("\\end{tabular}\n")
-
-
-def _latex_of(char: str) -> str:
-    return rf"\text{_LATEX[char]}{{}}" if char in _LATEX else f"\\{char}"
+    for table in tables(learners, len(learners)):
+        for tabular in tabulars(table):
+            print(tabular, end="\n\n")
 
 
 def spreadsheet(learners: Learners) -> None:
