@@ -9,6 +9,7 @@ from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
 from noisy_env._internal import checks, extras
 from noisy_env.suite import Results
+from noisy_env.suite.results import FILE, USE_PLOT
 
 CURVES, GRID = "curves.png", "tasks.png"
 
@@ -34,11 +35,18 @@ def compare(
         raise ValueError(f"give --json or --format {format}, not both")
     if out is not None:
         extras.require("plot")
-    found = [Results(folder) for folder in dict.fromkeys(folders)]
-    for results in found:
-        if not results.runs:
-            raise ValueError(f"{results.folder} has no runs; give a folder that benchmark wrote")
-    report(found, out, json, format)
+    report([_read(folder) for folder in dict.fromkeys(folders)], out, json, format)
+
+
+def _read(folder: Path) -> Results:
+    if folder.is_file():
+        if folder.name == FILE:
+            raise ValueError(f"{folder} is a file; give its folder, {folder.parent}")
+        raise ValueError(f"{folder} is a file; give a folder that benchmark wrote, or {USE_PLOT}")
+    results = Results(folder)
+    if not results.runs:
+        raise ValueError(f"{folder} has no runs; give a folder that benchmark wrote")
+    return results
 
 
 def report(found: list[Results], pictures: Path | None, json: bool, format: str = "table") -> None:

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from noisy_cli.results.legacy import on_todays_bound
-from noisy_cli.results.rows import ROW_START, Request, Row, checked_row
+from noisy_cli.results.rows import ROW_START, USE_COMPARE, Request, Row, checked_row
 from noisy_cli.terminal.console import tell
 from noisy_env._internal.files.lines import JsonLines
+from noisy_env.suite.results import FILE as RUNS
 
 
 @dataclass
@@ -29,7 +30,8 @@ class ResultsFile:
         Rows that were divided by an older bound are put on today's, with a warning.
         """
         if path.is_dir():
-            raise ValueError(f"results must be a file that sweep wrote, but {path} is a folder")
+            problem = f"results must be a file that sweep wrote, but {path} is a folder"
+            raise ValueError(f"{problem}; {USE_COMPARE}" if (path / RUNS).exists() else problem)
         file = cls(JsonLines.read(path, [ROW_START]), [])
         listed = _as_list(file.lines)
         file.is_list = listed is not None

@@ -13,6 +13,7 @@ from noisy_env.scoring.verdicts import Verdict
 
 FORMAT = 1
 Row = dict[str, Any]
+USE_COMPARE = "to draw a benchmark's runs, use noisy-env compare FOLDER --out PICTURES"
 
 # n, p and delta. A row has its env's id in place of the task.
 SIZE_FIELDS = Case._fields[1:]
@@ -95,6 +96,8 @@ def measured_error(row: Row) -> float | None:
 
 def checked_row(row: Any) -> Row:
     """A stored row, or an error that says what is wrong with it. Its problem may be unknown."""
+    if isinstance(row, dict) and "learner" in row and "policy" not in row:
+        raise ValueError(f"this is from benchmark, and not from sweep; {USE_COMPARE}")
     if not isinstance(row, dict) or "format" not in row:
         raise ValueError('not a noisy-env result: it is no JSON object with a "format"')
     if type(row["format"]) is int and row["format"] > FORMAT:

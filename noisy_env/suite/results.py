@@ -21,6 +21,7 @@ from noisy_env.suite.tasks import TASKS, least_cost, tasks_named
 
 FORMAT = 2
 FILE = "runs.jsonl"
+USE_PLOT = "use noisy-env plot to draw the results of sweep or evaluate"
 _LINE_STARTS = [f'{{"format": {number}, "learner": "' for number in (1, FORMAT)]
 
 
@@ -252,6 +253,8 @@ def interval(by_task: list[list[float]]) -> Interval:
 def _read(stored: object) -> Run:
     if not isinstance(stored, dict):
         raise TypeError("it is no JSON object")
+    if "policy" in stored and "learner" not in stored:
+        raise ValueError(f"it is a policy's score; {USE_PLOT}")
     if (found := stored.pop("format", None)) not in (1, FORMAT):
         advice = "; upgrade noisy-env" if type(found) is int and found > FORMAT else ""
         raise ValueError(f"its format is {json.dumps(found)}{advice}")
