@@ -30,13 +30,13 @@ from noisy_env._internal.arrays import Counts, Flags, Floats, Observations, Rows
 from noisy_env.envs.settings import settings_of
 from noisy_env.policies.players import PolicyLike
 from noisy_env.suite import Learner, Results, Run
+from noisy_env.suite.marks import CONVERTED
 from noisy_env.suite.running import SEEDS, STEPS
 from noisy_env.suite.training import ROLLOUT
 
 FOLDER = pages.ROOT / "benchmarks" / "refereed"
 # The boards' own files, of format 1, held only ratios, at these counts of steps.
 _OLD_STEPS = tuple(ROLLOUT * count for count in (10, 20, 40, 70, 100, 140, 190, 244))
-CONVERTED = "has runs converted from ratios: greedy only, and with no efficiency"
 
 
 class FirstAllowed:

@@ -2,8 +2,8 @@
 
     python -m benchmarks.suite_board [--draw] [--out FOLDER] [name ...]
 
-It does the runs that benchmarks/results lacks, with the settings that `benchmarks.tuning` chose,
-and then draws the page and the README's table. With names, it only does those learners' runs.
+It does the runs that benchmarks/results lacks, with the settings of each row, and then draws the
+page and the README's table. With names, it only does those learners' runs.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import noisy_env
 from benchmarks import pages, tuning
 from noisy_cli.commands.benchmark import BUILT_IN
 from noisy_cli.pictures import suite as pictures
-from noisy_cli.scoring.suite_table import DELTA_MET, Learners, figures, interval_text, marked
+from noisy_cli.scoring.suite_table import Learners, figures, interval_text, marked, met_delta
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal import checks
 from noisy_env.policies import BasePolicy
@@ -32,24 +32,30 @@ TALLY_TIERS = ("Easy", "Medium", "Hard")
 
 
 class Entry(NamedTuple):
+    """A row. If `is_tuned`, it trains with the best setting that `benchmarks.tuning` found."""
+
     label: str
     tasks: Sequence[str] = TIERS
     steps: int = STEPS
     seeds: int = SEEDS
+    is_tuned: bool = False
 
 
 ENTRIES = {
     "belief-ppo": Entry("BeliefPPO", seeds=5),
     "reference": Entry("Reference learner"),
-    "ppo": Entry("Stock PPO"),
-    "a2c": Entry("Stock A2C", TALLY_TIERS),
-    "dqn": Entry("Stock DQN", TALLY_TIERS),
+    "ppo": Entry("Stock PPO", is_tuned=True),
+    "a2c": Entry("Stock A2C", TALLY_TIERS, is_tuned=True),
+    "dqn": Entry("Stock DQN", TALLY_TIERS, is_tuned=True),
+    # Its defaults do better in full runs than the best setting of its short search.
     "recurrent-ppo": Entry("RecurrentPPO", ["Memory"]),
     "scripted": Entry("Our best scripted policy", steps=ROLLOUT),
     "shipped-ppo": Entry("The shipped agent ppo", ["Medium"], ROLLOUT),
     "paper": Entry("The paper's algorithm", ["or", "max"], ROLLOUT),
     "random": Entry("Guessing", steps=ROLLOUT),
 }
+# The learners that `noisy-env benchmark` has no name for.
+_OWN = {"shipped-ppo": "benchmarks.suite_board:shipped", "paper": "benchmarks.suite_board:paper"}
 
 
 @uses("p", "delta", "designed features")
@@ -62,14 +68,40 @@ def paper(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[Bas
     return [baselines.make(f"noisy-{envs.problem.task}", envs)] * len(steps)
 
 
+def _options(name: str) -> tuning.Options:
+    return tuning.chosen(name) if ENTRIES[name].is_tuned else {}
+
+
+def command(name: str) -> str:
+    """The command that trains and scores a row with the same settings as `run`."""
+    entry = ENTRIES[name]
+    words = ["noisy-env benchmark", _OWN.get(name, name)]
+    if entry.tasks != TIERS:
+        words += ["--tasks", *map(str.lower, entry.tasks)]
+    if entry.seeds != SEEDS:
+        words.append(f"--seeds {entry.seeds}")
+    if entry.steps != STEPS:
+        words.append(f"--steps {entry.steps}")
+    if options := _options(name):
+        words += ["--option", *tuning.spelt(options)]
+    return " ".join([*words, f"--out runs/{name}"])
+
+
 def run(name: str, folder: Path, jobs: int | None) -> None:
     if marks.FORMAT_1 in Results(folder).marks:
         print(f"{folder} has runs of format 1, and is left as it is; for new runs, give --out")
         return
-    own = {"shipped-ppo": shipped, "paper": paper}
-    learner = own.get(name) or pkgutil.resolve_name(BUILT_IN[name])
-    (_, tasks, steps, seeds), options = ENTRIES[name], tuning.chosen(name)
-    noisy_env.benchmark(learner, folder, tasks, seeds, steps, name=name, jobs=jobs, options=options)
+    entry = ENTRIES[name]
+    noisy_env.benchmark(
+        pkgutil.resolve_name((BUILT_IN | _OWN)[name]),
+        folder,
+        tasks=entry.tasks,
+        seeds=entry.seeds,
+        steps=entry.steps,
+        name=name,
+        jobs=jobs,
+        options=_options(name),
+    )
 
 
 def stored() -> Learners:
@@ -88,6 +120,7 @@ def _summary(label: str, results: Results) -> dict[str, str]:
         "All twelve": interval_text(results.efficiency(TIERS)),
         **{tier: interval_text(results.efficiency(tier)) for tier in TIERS},
         "Runs that met δ": f"{found['delta_met']} of {found['runs']}",
+        "Runs that failed δ": f"{found['delta_failed']} of {found['runs']}",
         "Minutes a seed": f"{minutes:.0f}" if minutes >= 1 else "<1",
         "Largest loss": (found["largest_loss"] or "-").replace("_", " "),
     }
@@ -102,7 +135,7 @@ def summary(learners: Learners, headings: Sequence[str] = ()) -> str:
 
 def _seed(run: Run) -> str:
     text = "crashed" if run.failure else f"{run.efficiency:.2f}"
-    return f"**{text}**" if run.standing in DELTA_MET else text
+    return f"**{text}**" if met_delta(run) else text
 
 
 def by_seed(learners: Learners, problem: str) -> str:
@@ -116,6 +149,15 @@ def by_seed(learners: Learners, problem: str) -> str:
     return pages.table([ids[0].partition("-")[0], *TIERS], rows)
 
 
+def commands(learners: Learners) -> str:
+    rows = [
+        [entry.label, f"`{command(name)}`"]
+        for name, entry in ENTRIES.items()
+        if entry.label in learners
+    ]
+    return pages.table(["Row", "Command"], rows)
+
+
 def blocks(learners: Learners) -> dict[tuple[str, str], str]:
     """By page and block, what stands there."""
     whole = {label: results for label, results in learners.items() if results.efficiency(TIERS)}
@@ -124,6 +166,7 @@ def blocks(learners: Learners) -> dict[tuple[str, str], str]:
         ("README.md", "suite"): summary(whole, ["Learner", "All twelve", "Runs that met δ"]),
         (PAGE, "tiers"): summary(learners),
         (PAGE, "seeds"): "\n\n".join(by_seed(learners, problem) for problem in problems),
+        (PAGE, "commands"): commands(learners),
     }
 
 

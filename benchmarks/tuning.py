@@ -3,8 +3,8 @@
     python -m benchmarks.tuning [learner ...]
 
 It takes about an hour of one core, and run again it does the rest. The scores go into
-benchmarks/tuned.json and onto docs/leaderboard.md, and `benchmarks.suite_board` trains with the
-best. With `--steps` it is a trial, and publishes nothing.
+benchmarks/tuned.json and onto docs/leaderboard.md, and `benchmarks.suite_board` trains its tuned
+rows with the best. With `--steps` it is a trial, and publishes nothing.
 """
 
 import argparse
@@ -73,7 +73,7 @@ SETTINGS: dict[str, list[Options]] = {
 }
 
 
-def _spelt(options: Options) -> list[str]:
+def spelt(options: Options) -> list[str]:
     return [f"{name}={value}" for name, value in options.items()]
 
 
@@ -84,7 +84,7 @@ class Trial(NamedTuple):
     steps: int
 
     def file(self, out: Path) -> Path:
-        return out / "-".join([self.name, *_spelt(self.options), self.task, f"{self.steps}.json"])
+        return out / "-".join([self.name, *spelt(self.options), self.task, f"{self.steps}.json"])
 
 
 def _efficiency(trial: Trial) -> float:
@@ -100,7 +100,7 @@ def search(name: str, out: Path, steps: int | None, jobs: int | None) -> list[di
     rows = [[Trial(name, one, task, steps or usual) for task in tasks] for one in SETTINGS[name]]
     missing = [trial for row in rows for trial in row if not trial.file(out).exists()]
     for trial, efficiency in workers.on_processes(_efficiency, missing, jobs):
-        print(name, *_spelt(trial.options), trial.task, f"{efficiency:.3f}", flush=True)
+        print(name, *spelt(trial.options), trial.task, f"{efficiency:.3f}", flush=True)
         write_atomically(trial.file(out), json.dumps(efficiency).encode())
     scores = [{one.task: json.loads(one.file(out).read_bytes()) for one in row} for row in rows]
     return [
@@ -131,13 +131,13 @@ def publish(name: str, trials: list[dict[str, Any]]) -> None:
     rows = [
         [
             f"`{learner}`",
-            f"`{' '.join(_spelt(best['options']))}`",
+            f"`{' '.join(spelt(best['options']))}`",
             f"{best['efficiency']:.2f}",
             ", ".join(f"{one['efficiency']:.2f}" for one in others),
         ]
         for learner, (best, *others) in found.items()
     ]
-    headings = ["Learner", "Setting chosen", "Its efficiency", "That of the others"]
+    headings = ["Learner", "Best setting", "Its efficiency", "That of the others"]
     pages.publish("docs/leaderboard.md", "tuning", pages.table(headings, rows))
 
 

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from noisy_cli.pictures import drawing
-from noisy_cli.scoring.suite_table import Learners, figures, footnotes, marked, tasks_run
+from noisy_cli.scoring.suite_table import (
+    Learners,
+    figures,
+    footnotes,
+    has_efficiency,
+    known_efficiency,
+    marked,
+    tasks_run,
+)
 from noisy_env.suite import TASKS, Results
 
 _MARKERS = "os^vDPX*"
@@ -30,7 +38,9 @@ def colour_of(results: Results, beside: Iterable[Results] = ()) -> Any:
 
 
 def _label(name: str, results: Results) -> str:
-    runs, _, _, failed, _ = figures(results, results.tasks).values()
+    found = figures(results, results.tasks)
+    failed = found["delta_failed"]
+    runs = found["runs"]
     return marked(name, results) + (f"\n(fails delta in {failed} of {runs})" if failed else "")
 
 
@@ -46,7 +56,8 @@ def draw_curves(learners: Learners, path: Path) -> None:
             axes = figure.add_subplot(rows, columns, panel)
             axes.set(title=f"{task}, n={TASKS[task].n}" if task in TASKS else task)
             for place, (name, results) in enumerate(learners.items()):
-                if not (runs := [run for run in results.runs if run.task == task and run.curve]):
+                scored = [run for run in results.runs if run.curve and has_efficiency(run)]
+                if not (runs := [run for run in scored if run.task == task]):
                     continue
                 colour = colour_of(results, learners.values())
                 label = _label(name, results).replace("\n", " ")
@@ -69,13 +80,15 @@ def draw_curves(learners: Learners, path: Path) -> None:
 
 def draw_grid(learners: Learners, path: Path) -> None:
     ids = tasks_run(learners)
-    intervals = [[results.efficiency(task) for task in ids] for results in learners.values()]
+    found = list(learners.values())
+    intervals = [[known_efficiency(results, [task]) for task in ids] for results in found]
     means = np.array([[np.nan if one is None else one.mean for one in row] for row in intervals])
     with drawing.figure_at(path, 5 + 0.7 * len(ids), 2.5 + 0.6 * len(learners)) as figure:
         axes = figure.add_subplot()
         image = axes.imshow(means, cmap="viridis", vmin=0, vmax=1, aspect="auto")
         for (row, column), mean in np.ndenumerate(means):
-            text = "not run" if np.isnan(mean) else f"{mean:.2f}"
+            missing = "unknown" if ids[column] in found[row].tasks else "not run"
+            text = missing if np.isnan(mean) else f"{mean:.2f}"
             colour = "white" if mean < 0.55 else "black"
             axes.text(column, row, text, color=colour, ha="center", va="center", size=9)
         axes.set_xticks(range(len(ids)), ids, rotation=35, ha="right")

@@ -1,18 +1,19 @@
 """Learners' results on the suite: as rows of data, and as tables of text."""
 
 import statistics
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from noisy_cli.terminal.console import printable
-from noisy_env.suite import TASKS, TIERS, Interval, Results
+from noisy_env.scoring.verdicts import verdict_of
+from noisy_env.suite import TASKS, TIERS, Interval, Results, Run, marks
 from noisy_env.suite.results import FILE
 from noisy_env.suite.tasks import tasks_named
 
 Learners = dict[str, Results]
 # Its first row has the headings.
 Table = list[list[str]]
-DELTA_MET = ("proven", "meets", "likely meets")
 
 
 def by_name(found: list[Results]) -> Learners:
@@ -48,6 +49,23 @@ def _groups(learners: Learners) -> dict[str, list[str]]:
     return {label: tasks for label, tasks in groups.items() if tasks and set(tasks) <= set(ids)}
 
 
+def has_efficiency(run: Run) -> bool:
+    """Where none could be measured, a run stores 0 and a mark."""
+    return marks.NO_BOUND not in run.marks and marks.CONVERTED not in run.marks
+
+
+def known_efficiency(results: Results, tasks: list[str]) -> Interval | None:
+    """None if one of the tasks has no run, or has a run with no efficiency."""
+    if all(has_efficiency(run) for run in results.runs if run.task in tasks):
+        return results.efficiency(tasks)
+    return None
+
+
+def met_delta(run: Run) -> bool:
+    """Whether its verdict is "meets". A run that only likely meets delta is undecided."""
+    return verdict_of(run.standing) == "meets"  # type: ignore[arg-type]
+
+
 def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
     """What stands beside an efficiency. The largest loss is the one that most runs have."""
     runs = [run for run in results.runs if run.task in tasks]
@@ -57,7 +75,7 @@ def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
     return {
         "runs": len(runs),
         "mean_return": statistics.fmean(returns) if len(found) == len(runs) else None,
-        "delta_met": sum(run.standing in DELTA_MET for run in runs),
+        "delta_met": sum(map(met_delta, runs)),
         "delta_failed": sum(run.standing == "fails" for run in runs),
         "largest_loss": statistics.mode(losses) if losses else None,
     }
@@ -65,13 +83,28 @@ def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
 
 def rows(learners: Learners) -> list[dict[str, Any]]:
     return [
-        {"learner": name, "group": label, "tasks": tasks, **interval._asdict()}
-        | figures(results, tasks)
-        | {"steps": results.runs[0].steps[-1], "marks": results.marks}
+        _row(name, results, label, tasks)
         for name, results in learners.items()
         for label, tasks in _groups(learners).items()
-        if (interval := results.efficiency(tasks)) is not None
+        if _has_run(results, tasks)
     ]
+
+
+def _has_run(results: Results, tasks: list[str]) -> bool:
+    return set(tasks) <= set(results.tasks)
+
+
+def _row(name: str, results: Results, label: str, tasks: list[str]) -> dict[str, Any]:
+    interval = known_efficiency(results, tasks)
+    return {
+        "learner": name,
+        "group": label,
+        "tasks": tasks,
+        **(interval._asdict() if interval else dict.fromkeys(Interval._fields)),
+        **figures(results, tasks),
+        "steps": results.runs[0].steps[-1],
+        "marks": results.marks,
+    }
 
 
 def tables(learners: Learners, columns: int) -> Iterator[Table]:
@@ -92,18 +125,38 @@ def tables(learners: Learners, columns: int) -> Iterator[Table]:
 
 
 def _cells(results: Results, tasks: list[str]) -> list[str]:
-    if (interval := results.efficiency(tasks)) is None:
+    if not _has_run(results, tasks):
         return ["-"] * 5
-    runs, mean_return, met, failed, loss = figures(results, tasks).values()
-    crashed = len(tasks) == 1 and any(run.failure for run in results.runs if run.task in tasks)
-    score = f"{interval.mean:.2f} crashed" if crashed else interval_text(interval)
-    earned = "-" if mean_return is None else f"{mean_return:.2f}"
-    return [score, earned, f"{met}/{runs}", f"{failed}/{runs}", (loss or "-").replace("_", " ")]
+    runs = [run for run in results.runs if run.task in tasks]
+    found = figures(results, tasks)
+
+    interval = known_efficiency(results, tasks)
+    score = interval_text(interval)
+    if interval and len(tasks) == 1 and any(run.failure for run in runs):
+        score = f"{interval.mean:.2f} crashed"
+
+    has_verdict = any(run.standing for run in runs)
+    return [
+        score,
+        "-" if found["mean_return"] is None else f"{found['mean_return']:.2f}",
+        f"{found['delta_met']}/{len(runs)}" if has_verdict else "-",
+        f"{found['delta_failed']}/{len(runs)}" if has_verdict else "-",
+        (found["largest_loss"] or "-").replace("_", " "),
+    ]
+
+
+def _seeds(results: Results) -> str:
+    """How many seeds each task has. In a part-done folder, that is a range."""
+    counts = Counter(run.task for run in results.runs).values()
+    fewest, most = min(counts), max(counts)
+    if fewest < most:
+        return f"{fewest} to {most} seeds a task"
+    return "1 seed" if most == 1 else f"{most} seeds"
 
 
 def _note(results: Results) -> str:
-    seeds, last = len({run.seed for run in results.runs}), results.runs[-1]
-    given = f"given {last.steps[-1]:,} steps, {seeds} seed{'s' if seeds > 1 else ''}"
+    last = results.runs[-1]
+    given = f"given {last.steps[-1]:,} steps, {_seeds(results)}"
     options = [f"{name}={value}" for name, value in (last.options or {}).items()]
     return printable("; ".join([given, *options, *results.marks]))
 

@@ -12,6 +12,7 @@ EXTRA_YIELDS = "yielded more policies than there are counts"
 LATE_CRASH = "crashed after its last yield"
 CRASH = "crashed, which counts as 0"
 NO_BOUND = "has no efficiency where the problem states no bound"
+CONVERTED = "has runs converted from ratios: greedy only, and with no efficiency"
 CHANGED_CODE = "has runs from different versions of its file"
 FORMAT_1 = "has runs of format 1: greedy only, and checked less"
 

@@ -11,7 +11,7 @@ import pytest
 import noisy_env
 from benchmarks import leaderboard, pages, suite_board, tuning
 from noisy_cli.commands.compare import compare
-from noisy_env.suite import TASKS, Results, Run, scoring
+from noisy_env.suite import TASKS, Results, Run, running, scoring
 
 pytestmark = pytest.mark.needs("sb3_contrib", "matplotlib")
 ROOT, OLD = pages.ROOT, Path(__file__).parent / "format_1"
@@ -70,23 +70,43 @@ def test_the_pages_show_the_stored_runs():
         assert block(suite_board.PAGE, f"board{board.suffix}") == board.table()
 
 
+@pytest.mark.parametrize("name", suite_board.ENTRIES)
+def test_a_rows_command_and_the_script_ask_for_its_stored_runs(name, cli, monkeypatch):
+    def remember(results, wanted):
+        asked.append([(run.task, run.seed, run.steps, run.options, run.uses) for run in wanted])
+        raise ValueError("nothing is trained")
+
+    asked = []
+    monkeypatch.setattr(running, "_missing", remember)
+    (command,) = row(suite_board.PAGE, "commands", suite_board.ENTRIES[name].label)
+    cli(command.strip("`").removeprefix("noisy-env "))
+    with pytest.raises(ValueError, match="nothing is trained"):
+        suite_board.main([name, "--out", "board"])
+
+    by_command, by_script = asked
+    assert by_command == by_script
+    stored = Results(suite_board.FOLDER / name).runs
+    expected = [(run.task, run.seed, run.steps, run.options or {}) for run in stored]
+    assert sorted(one[:4] for one in by_command) == sorted(expected)
+
+
 def test_drawing_starts_no_run_and_shows_only_what_has_runs(clone, monkeypatch):
     monkeypatch.delattr(noisy_env, "benchmark")
     shutil.rmtree(folder := suite_board.FOLDER / "belief-ppo", ignore_errors=True)
     assert "BeliefPPO" not in suite_board.stored()
     for task in TASKS:
-        for seed, standing in enumerate(["meets", "fails"]):
+        for seed, standing in enumerate(["meets", "likely meets"]):
             made = {"curve": (0.5,), "standing": standing, "seconds": 60, "uses": ("<p>",)}
             Results(folder).add(Run("belief-ppo", task, seed, (8192,), **made))
     suite_board.main(["--draw"])
     assert row("README.md", "suite", "BeliefPPO") == ["0.50 (0.50-0.50)", "12 of 24"]
     assert r"\*BeliefPPO: uses \<p\>." in block("README.md", "suite")
-    assert row(suite_board.PAGE, "tiers", "BeliefPPO")[6] == "12"
+    assert row(suite_board.PAGE, "tiers", "BeliefPPO")[5:8] == ["12 of 24", "0 of 24", "12"]
     assert block(suite_board.PAGE, "seeds").count("**0.50**, 0.50") == 12
 
 
 def test_fresh_runs_take_the_tuned_setting_and_leave_the_stored_ones(clone, monkeypatch):
-    def benchmark(learner, out, *args, options, **kwargs):
+    def benchmark(learner, out, tasks, seeds, steps, options, **kwargs):
         calls.append(options)
         real(learner, out, "NoisyOR-Easy-v0", 1, 8192, options=options, **kwargs)
 

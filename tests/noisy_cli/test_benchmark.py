@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -82,6 +83,66 @@ def test_in_every_format_a_name_stays_text_and_a_mark_shows(cli, flags, name):
     assert name in out
     assert marks.OWN_ENV in out
     assert "uses delta" in out
+
+
+@pytest.mark.parametrize(
+    ("standing", "met", "failed"),
+    [
+        ("proven", 3, 0),
+        ("meets", 3, 0),
+        ("likely meets", 0, 0),
+        ("undecided", 0, 0),
+        ("fails", 0, 3),
+    ],
+)
+def test_a_run_met_delta_only_if_its_verdict_is_meets(cli, standing, met, failed):
+    write("a", "one", tasks=["NoisyOR-Easy-v0"], standing=standing)
+    row = json.loads(cli("compare a --json")[1])[0]
+    assert (row["delta_met"], row["delta_failed"]) == (met, failed)
+
+
+def test_a_part_done_folder_gives_the_range_of_its_seeds(cli):
+    results = write("a", "one", tasks=["NoisyOR-Easy-v0"])
+    assert "steps, 3 seeds" in cli("compare a")[1]
+    results.add(Run("one", "NoisyMax-Easy-v0", 7, (1,), curve=(0.5,)))
+    assert "steps, 1 to 3 seeds a task" in cli("compare a")[1]
+
+
+@pytest.mark.parametrize("mark", [marks.NO_BOUND, marks.CONVERTED])
+def test_a_figure_that_was_not_measured_is_not_shown_as_0(cli, mark):
+    write("a", "one", tasks=["Own-v0"], curve=(0.0,), standing=None, marks=(mark,))
+    assert "Own-v0 - - - - -" in " ".join(cli("compare a")[1].split())
+    (row,) = json.loads(cli("compare a --json")[1])
+    assert (row["mean"], row["low"], row["high"], row["runs"]) == (None, None, None, 3)
+
+
+@pytest.mark.needs("matplotlib")
+def test_the_pictures_leave_out_an_efficiency_that_was_not_measured(cli, figures):
+    write("a", "one", tasks=["Own-v0"], curve=(0.0,), marks=(marks.NO_BOUND,))
+    assert cli("compare a --out pictures")[0] == 0
+    curves, grid = (figure.axes[0] for figure in figures)
+    assert not curves.lines
+    assert [text.get_text() for text in grid.texts] == ["unknown"]
+
+
+@pytest.mark.needs("matplotlib")
+@pytest.mark.parametrize("sample", ["format_1", "format_2"])
+def test_plot_and_sweep_send_a_benchmarks_runs_to_compare(cli, sample):
+    shutil.copytree(Path(__file__).parents[1] / "noisy_env" / "suite" / sample, "a")
+    Path("printed.json").write_text(cli("compare a --json")[1])
+    for given in ("a/runs.jsonl", "a", "printed.json"):
+        assert_refused(cli(f"plot {given} --out a.png"), "use noisy-env compare")
+    assert_refused(cli("sweep or --out a/runs.jsonl"), "this is from benchmark")
+
+
+def test_compare_sends_a_sweeps_results_to_plot(cli):
+    Path("swept").mkdir()
+    for name in ("results.jsonl", "swept/runs.jsonl"):
+        shutil.copy(Path(__file__).parent / "format_1.jsonl", name)
+    assert_refused(cli("compare results.jsonl"), "use noisy-env plot")
+    assert_refused(cli("compare swept"), "use noisy-env plot")
+    write("mine", "one")
+    assert_refused(cli("compare mine/runs.jsonl"), "give its folder, mine")
 
 
 def test_the_csv_has_the_figures(cli):
