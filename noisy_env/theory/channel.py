@@ -1,6 +1,11 @@
 """What one response is worth when it is flipped with probability p."""
 
 import math
+from decimal import Context
+
+# For formulas whose terms cancel in floats as p or delta nears 1/2. A result that is worked out to
+# this many digits and rounded once also keeps its order when delta moves by one float.
+MANY_DIGITS = Context(prec=80)
 
 
 def log_odds(p: float) -> float:

@@ -30,8 +30,10 @@ class Scale(NamedTuple):
         """An env's default `max_queries` at a chance `p` of a flip, far above a baseline's use."""
         # The costliest baselines average under 7 walks a test, each to the error that a union bound
         # allows. The rest is room for long walks, which matters most at small n and large delta.
-        lead = decisive_lead(p, -self.nats - math.log(self.tests) - 3)
-        return min(MAX_BUDGET, math.ceil(10 * (self.tests + 4) * lead / (1 - 2 * p)))
+        log_error = -self.nats - math.log(self.tests) - 3
+        walks = 10 * (self.tests + 4)
+        queries = walks * decisive_lead(p, log_error) / (1 - 2 * p)
+        return min(MAX_BUDGET, math.ceil(queries))
 
     def price(self, p: float, delta: float) -> float:
         """What a wrong answer costs, in queries, under an env's default rewards.

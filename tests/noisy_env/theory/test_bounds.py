@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
 from noisy_env.theory import bounds
+from noisy_env.theory.efficiency import least_cost
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_value_iteration_gives_the_same_w(p, delta):
 
 
 @given(st.floats(0.01, 0.42), st.floats(1e-3, 0.49))
-def test_walks_outside_the_window_do_not_help(p, delta):
+def test_w_is_the_cheapest_mixture_of_walks(p, delta):
     odds = (1 - p) / p
     a, b = (grid.ravel() for grid in np.meshgrid(*[np.arange(1.0, 41)] * 2))
     yes, no = (odds**a - 1) / (odds ** (a + b) - 1), (odds**b - 1) / (odds ** (a + b) - 1)
@@ -62,6 +63,28 @@ def test_w_lies_between_walds_bound_and_checkbit(p, exponent):
     assert w >= (1 - 2 * delta) * nats / ((1 - 2 * p) * step) * (1 - 1e-8)
     assert w <= math.ceil(nats / step) / (1 - 2 * p) * (1 + 1e-8)
     assert w >= bounds.le_cam("or", 1, p, delta)
+
+
+def test_w_keeps_its_digits_near_one_half():
+    # Under one reading's odds, m is 0 and the formula reduces to this.
+    delta = 0.5 - 1e-15
+    for p in (0.1, 0.5 - 1e-12):
+        expected = (1 - 2 * delta) / (1 - 2 * p)
+        assert bounds.one_bit_cost(p, delta) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("best_error", [1e-150, 1e-9, 1e-3, 0.02])
+def test_the_least_cost_is_found_beside_a_plateau(best_error):
+    def queries(error):
+        return 10 + max(0, 1 - error / best_error)
+
+    assert least_cost(queries, price=0.5 / best_error) == pytest.approx(10.5)
+
+
+def test_the_least_cost_allows_for_errors_below_the_stated_range():
+    # At this price, an error of 1e-200 costs 100,000 queries, so the best one is smaller.
+    queries = bounds.one_bit_cost(0.1, 1e-200)
+    assert least_cost(lambda error: bounds.one_bit_cost(0.1, error), price=1e205) == queries
 
 
 def test_closed_forms():
