@@ -24,7 +24,8 @@ def asymptotic(n: int, p: float, delta: float) -> float:
     flipped response and the chance `delta` of error allowed are strictly between 0 and 0.5.
     """
     n = checks.whole_number("n", n, 1)
-    p, delta = checks.probability("p", p), checks.probability("delta", delta)
+    p = checks.probability("p", p)
+    delta = checks.probability("delta", delta)
     return Scale(n, -math.log(delta)).queries(p)
 
 
@@ -44,7 +45,8 @@ def le_cam(task: str, n: int, p: float, delta: float, **arguments: object) -> fl
         A mean number of queries, or 0 where the formula is negative.
     """
     tests = make_problem(task, n, **arguments).num_bit_tests
-    p, delta = checks.probability("p", p), checks.probability("delta", delta)
+    p = checks.probability("p", p)
+    delta = checks.probability("delta", delta)
     return max(0.0, tests * -math.log(4 * delta) / divergence(p))
 
 
@@ -52,7 +54,8 @@ def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) 
     """Work out our best lower bound on the queries. A score's `ratio` is measured against it.
 
     For OR it is n times `one_bit_cost`, and for MAX n - 1 times. For search it comes from a
-    small dynamic program, which takes about a second at first. The optimum may lie above it.
+    few dynamic programs, which take about a second at first, and several near p = 0.4. A smaller
+    delta never gives a smaller bound. The optimum may lie above it.
 
     Args:
         task: A problem's short name, such as "or", "max" or "search".
@@ -71,7 +74,9 @@ def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) 
         18.9
     """
     problem = make_problem(task, n, **arguments)
-    return problem.lower_bound(checks.probability("p", p), checks.probability("delta", delta))
+    p = checks.probability("p", p)
+    delta = checks.probability("delta", delta)
+    return problem.lower_bound(p, delta)
 
 
 def least_cost(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
@@ -96,5 +101,7 @@ def least_cost(task: str, n: int, p: float, delta: float, **arguments: object) -
         25.1
     """
     problem = make_problem(task, n, **arguments)
-    p, delta = checks.probability("p", p), checks.probability("delta", delta)
-    return problem.least_cost(p, problem.scale(p, delta).price(p, delta))
+    p = checks.probability("p", p)
+    delta = checks.probability("delta", delta)
+    price = problem.scale(p, delta).price(p, delta)
+    return problem.least_cost(p, price)

@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs, Rows
 from noisy_env.problems.bits import BitsProblem
 from noisy_env.problems.likelihoods import Findings, Posterior
-from noisy_env.problems.noisy_search.bound import bayes_cost_bound, capacity, entropy
+from noisy_env.problems.noisy_search.bound import bayes_cost_bound, capacity, fano_bound
+from noisy_env.problems.noisy_search.ladder import Ladder
 from noisy_env.problems.noisy_search.referee import SearchReferee
 from noisy_env.theory.channel import divergence
 from noisy_env.theory.efficiency import least_cost
@@ -55,18 +56,25 @@ class SearchProblem(BitsProblem):
         return min(2, self.n - 1)
 
     def lower_bound(self, p: float, delta: float) -> float:
-        # A policy within delta costs at most its queries + price * delta, at any price.
-        price = self.scale(p, delta).price(p, delta)
-        from_cost = bayes_cost_bound(self.n, p, price) - price * delta
-        return max(from_cost, self._closed_form_bound(p, delta))
+        closed_form = self._closed_form_bound(p, delta)
+        ladder = self._ladder(p)
+        if closed_form >= ladder.limit:
+            return closed_form
+        return max(closed_form, ladder.lower_bound(delta))
 
     def least_cost(self, p: float, price: float) -> float:
         closed_form = least_cost(partial(self._closed_form_bound, p), price)
-        return max(bayes_cost_bound(self.n, p, price), closed_form)
+        from_table = bayes_cost_bound(self.n, p, price)
+        ladder = self._ladder(p)
+        if not from_table and closed_form < ladder.limit:
+            from_table = ladder.least_cost(price)
+        return max(closed_form, from_table)
+
+    def _ladder(self, p: float) -> Ladder:
+        return Ladder(self.n, p, price_at=lambda delta: self.scale(p, delta).price(p, delta))
 
     def _closed_form_bound(self, p: float, delta: float) -> float:
-        fano = math.log(self.n) - float(entropy(delta)) - delta * math.log(self.n - 1)
-        return max(fano / capacity(p), super().lower_bound(p, delta))
+        return max(super().lower_bound(p, delta), fano_bound(self.n, p, delta))
 
     def scale(self, p: float, delta: float) -> Scale:
         # (1 - delta) ln(n) / C queries to find the place, and two tests to confirm it.

@@ -1,15 +1,20 @@
 """Search's bound against an exact calculation, its own inequality, and our policies."""
 
 import itertools
+import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import baselines
 import noisy_env
 from noisy_env import NoisyEnv, bounds
 from noisy_env.problems import SearchProblem
-from noisy_env.problems.noisy_search.bound import ValueTable, bayes_cost_bound
+from noisy_env.problems.noisy_search import bound, ladder
+from noisy_env.problems.noisy_search.bound import ValueTable, bayes_cost_bound, fano_bound
 from tests.support import SIGMAS
 
 
@@ -62,9 +67,9 @@ def test_the_bound_is_under_the_exact_bayes_cost_and_near_it(n, p, delta, depth,
     price, prior = price_at(p, delta), np.array([end_weight, *[1] * (n - 2), end_weight])
     table = ValueTable(n, p, price)
     table.solve()
-    bound = table.cost_under_prior(n, end_weight) / (1 + table.charged_excess())
+    found = table.cost_under_prior(n, end_weight) / (1 + table.charged_excess())
     exact = bayes_cost(prior / prior.sum(), p, price, depth)
-    assert 0.75 * exact <= bound <= exact
+    assert 0.75 * exact <= found <= exact
 
 
 @pytest.mark.slow
@@ -95,6 +100,76 @@ def test_the_figures_of_an_independent_calculation(n, cost, queries):
 def test_where_the_table_would_be_too_large_the_closed_form_stands(p, delta):
     assert bayes_cost_bound(16, p, price_at(p, delta)) == 0
     assert bounds.lower_bound("search", 16, p, delta) >= 2 * bounds.one_bit_cost(p, delta)
+
+
+@pytest.mark.slow
+def test_beyond_the_last_table_that_fits_the_bounds_do_not_fall():
+    n, p = 10_000, 0.01
+    deltas = [float(f"1e-{power}") for power in range(8, 30)]
+    last = min(delta for delta in deltas if ValueTable(n, p, price_at(p, delta)).fits)
+    for figure in (bounds.lower_bound, bounds.least_cost):
+        assert figure("search", n, p, last / 10) >= figure("search", n, p, last)
+
+
+@pytest.mark.slow
+def test_the_bound_does_not_fall_where_the_tables_end_at_a_large_p():
+    found = [bounds.lower_bound("search", 16, 0.4, delta) for delta in (1e-5, 3e-6)]
+    assert 323 < found[0] <= found[1]
+
+
+@given(st.integers(0, 2**32))
+def test_whatever_the_tables_hold_the_ladder_is_in_order_and_under_their_best_line(seed):
+    rng = np.random.default_rng(seed)
+    rungs = [float(f"{digit}e-{power}") for power in range(1, 31) for digit in (5, 2, 1)]
+    costs = {}
+
+    def erratic_cost(n, p, price):
+        return costs.setdefault(price, math.log(price) + rng.uniform(0, 8))
+
+    between = 10 ** rng.uniform(-18, -0.31, 40)
+    on_rungs = rng.choice(rungs[1:45], 10)
+    beside = [np.nextafter(on_rungs, side) for side in (0, 1)]
+    deltas = np.sort(np.concatenate([between, on_rungs, *beside]))
+    with patch.object(ladder, "bayes_cost_bound", erratic_cost):
+        lines = ladder.Ladder(16, 0.1, price_at=lambda delta: 1 / delta)
+        found = [lines.lower_bound(delta) for delta in deltas]
+    assert found == sorted(found, reverse=True)
+    for delta, queries in zip(deltas, found, strict=True):
+        assert queries <= max(0, *(cost - price * delta for price, cost in costs.items()))
+
+
+def test_the_default_delta_needs_one_table():
+    bayes_cost_bound.cache_clear()
+    bounds.lower_bound("search", 16, 0.1, 0.01)
+    bounds.least_cost("search", 16, 0.1, 0.01)
+    assert bayes_cost_bound.cache_info().misses == 1
+
+
+@pytest.mark.parametrize("delta", [0.07, 0.03, 0.014, 0.007, 3e-4])
+def test_between_rungs_little_is_lost_against_the_deltas_own_price(delta):
+    price = price_at(0.1, delta)
+    own_line = bayes_cost_bound(16, 0.1, price) - price * delta
+    assert bounds.lower_bound("search", 16, 0.1, delta) == pytest.approx(own_line, rel=0.015)
+
+
+@pytest.mark.parametrize("blocks", [1, 7, 300])
+def test_counting_places_in_blocks_never_raises_the_bound(blocks):
+    n = 5000
+    table = ValueTable(n, 0.1, price_at(0.1, 0.01))
+    table.solve()
+    prior = np.array([0.3, *[1] * (n - 2), 0.3])
+    left = prior.cumsum() - prior
+    values = table.value(left / prior, left[::-1] / prior)
+    prior /= prior.sum()
+    exact = prior @ (values - np.log(prior) / bound.capacity(0.1))
+    assert table.cost_under_prior(n, 0.3) == pytest.approx(exact, rel=1e-12)
+    with patch.object(bound, "_MOST_BLOCKS", blocks):
+        assert table.cost_under_prior(n, 0.3) < exact
+
+
+@pytest.mark.parametrize("chance", [0.1, 0.5 - 1e-9, math.nextafter(0.5, 0)])
+def test_by_fano_one_response_settles_two_places_to_an_error_of_p(chance):
+    assert fano_bound(2, p=chance, delta=chance) == pytest.approx(1)
 
 
 def test_a_subclass_with_its_own_bound_does_not_inherit_the_least_cost():
