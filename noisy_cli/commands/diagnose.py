@@ -65,6 +65,9 @@ def diagnose(
             request = Cell(settings, source, episodes, seed).request
             families = [family._asdict() for family in one.families]
             rows.append(request.given | dataclasses.asdict(one) | {"families": families})
+            if one.episodes == 1:
+                # JSON has no NaN.
+                rows[-1]["standard_errors"] = dict.fromkeys(one.standard_errors)
             rows[-1] |= {"largest_loss": one.largest_loss, "summary": one.summary}
     title = printable("  ".join([request.title(), *request.marks]))
     if json:

@@ -9,6 +9,9 @@ from noisy_env.diagnosis import LOSSES, Diagnosis
 
 
 def draw_losses(diagnoses: dict[str, Diagnosis], title: str, out: Path) -> None:
+    for policy, found in diagnoses.items():
+        if found.rule_cost is None:
+            raise ValueError(f"{out} would draw losses, and {policy} has none. {found.summary}")
     lines = math.ceil(len(diagnoses) / 3)
     columns = math.ceil(len(diagnoses) / lines)
     with drawing.figure_at(out, max(6, 4.4 * columns), 2.1 * lines + 0.9) as figure:

@@ -1,36 +1,34 @@
-"""`diagnose`: swap the rule's skills into a policy's episodes, one at a time.
-
-cost 0   the policy asks, stops and answers
-cost 1   the answer is the likeliest one            cost 0 - cost 1 is lost in answering
-cost 2   the rule stops too, asking on if it must   cost 1 - cost 2 is lost in stopping
-cost 3   the rule asks too                          cost 2 - cost 3 is lost in asking
-"""
+"""`diagnose`: play a policy's episodes, and take the means of their costs and losses."""
 
 import math
+import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
 import numpy as np
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Counts, Floats, Inputs
+from noisy_env._internal.arrays import Floats, Inputs
 from noisy_env.diagnosis.chats import Batch, chat_episodes
 from noisy_env.diagnosis.result import LOSSES, Diagnosis, FamilyErrors
 from noisy_env.diagnosis.risks import DRAWS, Risks
-from noisy_env.diagnosis.rule import play_rule
+from noisy_env.diagnosis.swaps import episode_figures
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.envs.wrapping import has_unmodified_dynamics
-from noisy_env.policies.players import PolicyLike, as_player
+from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.problems import Problem
 from noisy_env.scoring.evaluation import plan_evaluation, seed_sampling
 from noisy_env.scoring.playing import play
-from noisy_env.scoring.transcripts import Responses, Transcripts
 from noisy_env.text.policy import ChatPolicy
 
-MOST_ITEMS, _MOST_EPISODES = 1000, 10_000_000
+MOST_ITEMS = 1000
+_MOST_EPISODES = 10_000_000
 # The numbers that a batch of episodes may hold in one array.
 _BATCH_CELLS = 10_000_000
+# A loss is clearly negative beyond so many standard errors, and this share of the rule's cost.
+_CLEAR_SIGMAS = 3
+_CLEAR_SHARE = 0.02
 
 
 def diagnose(
@@ -71,92 +69,105 @@ def diagnose(
         >>> diagnose(lambda obs: always_one, env).largest_loss
         'stopping_early'
     """
-    settings, seed = settings_of(env), checks.whole_number("seed", seed, 0)
+    settings = settings_of(env)
+    seed = checks.whole_number("seed", seed, 0)
     episodes = checks.whole_number("episodes", episodes, 2, _MOST_EPISODES)
     checks.whole_number("n for a diagnosis", settings.problem.n, 1, MOST_ITEMS)
     player = as_player(policy, env, checks.flag("deterministic", deterministic))
     if not force:
-        plan_evaluation(policy, env, episodes, 1, deterministic).check()
-    draws, playing = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,))).spawn(2)
-    width = max(settings.problem.num_queries, settings.max_queries, DRAWS)
-    size = max(1, _BATCH_CELLS // width)
-    inputs = (settings.draw_inputs(draws, min(size, left)) for left in range(episodes, 0, -size))
+        plan_evaluation(policy, env, episodes, families=1, deterministic=deterministic).check()
     with ExitStack() as stack:
         if not deterministic:
             seed_sampling(policy, seed, stack)
+        batches: Iterable[Batch]
         if isinstance(policy, ChatPolicy):
-            batches: Iterable[Batch] = chat_episodes(policy, env, episodes, seed)
+            batches = chat_episodes(policy, env, episodes, seed)
         else:
-            batches = ((x, play(player, env, x, playing, "responses"), None) for x in inputs)
+            batches = _play_batches(player, env, episodes, seed)
         return diagnose_transcripts(settings, batches, seed, has_unmodified_dynamics(env))
+
+
+def _play_batches(player: Player, env: AnyEnv, episodes: int, seed: int) -> Iterator[Batch]:
+    settings = settings_of(env)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
+    input_rng, play_rng = rng.spawn(2)
+    width = max(settings.problem.num_queries, settings.max_queries, DRAWS)
+    batch_size = max(1, _BATCH_CELLS // width)
+    for start in range(0, episodes, batch_size):
+        inputs = settings.draw_inputs(input_rng, min(batch_size, episodes - start))
+        yield inputs, play(player, env, inputs, play_rng, "responses"), None
 
 
 def diagnose_transcripts(
     settings: Settings, batches: Iterable[Batch], seed: int, is_plain: bool
 ) -> Diagnosis:
     """From batches of inputs with their responses. `is_plain` says that the dynamics are ours."""
+    _warn_of_another_price(settings)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
-    risks, parts = Risks(settings, is_plain and settings.noise == settings.p, rng), []
+    knows_noise = is_plain and settings.noise == settings.p
+    risks = Risks(settings, knows_noise, rng)
+    parts = []
     played: Counter[str] = Counter()
     wrong: Counter[str] = Counter()
     for inputs, transcripts, own_rng in batches:
-        parts.append(_figures(settings, risks, inputs, transcripts, own_rng or rng))
+        parts.append(episode_figures(settings, risks, inputs, transcripts, own_rng or rng))
         names = np.array(_families_of(settings.problem, inputs))
         played.update(names.tolist())
         wrong.update(names[~transcripts.correct].tolist())
     figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    count = played.total()
+    means = {name: float(values.mean()) for name, values in figures.items()}
+    standard_errors = _standard_errors(settings, risks, figures)
+    if "answering" in means and _beats_the_likeliest(means, standard_errors):
+        for name in ("rule_cost", *LOSSES):
+            del means[name], standard_errors[name]
     worst_first = sorted(played, key=lambda name: (-wrong[name] / played[name], name))
     return Diagnosis(
-        episodes=count,
-        standard_errors={
-            name: float(values.std()) / math.sqrt(max(1, count - 1))
-            for name, values in figures.items()
-        },
+        episodes=played.total(),
+        standard_errors=standard_errors,
         families=tuple(FamilyErrors(name, played[name], wrong[name]) for name in worst_first),
-        **{name: float(values.mean()) for name, values in figures.items()},
+        **means,
     )
 
 
-def _figures(
-    settings: Settings, risks: Risks, inputs: Inputs, played: Transcripts, rng: np.random.Generator
-) -> dict[str, Floats]:
-    """For each episode, the values whose means a `Diagnosis` holds."""
-    assert played.responses is not None
-    episodes, queries, said_yes = played.responses
-    tallies, told = np.zeros((len(inputs), settings.problem.num_queries)), queries >= 0
-    np.add.at(tallies, (episodes[told], queries[told]), 2 * said_yes[told] - 1)
-    error = risks.of(tallies, inputs, played.answers)
-    cost = played.queries + settings.price * error
-    moves = np.maximum(1, played.queries + (played.answers >= 0))
-    figures = {
-        "cost": cost,
-        "queries": 1.0 * played.queries,
-        "error": error,
-        "mean_return": -settings.query_cost * played.queries - settings.error_penalty * error,
-        "out_of_budget": 1.0 * (played.answers < 0),
-        "illegal_moves": np.bincount(episodes[~told], minlength=len(inputs)) / moves,
+def _warn_of_another_price(settings: Settings) -> None:
+    """The rule is the best only at the default price, so a diagnosis cannot follow the rewards."""
+    default_penalty = settings.price * settings.query_cost
+    if settings.referee or math.isclose(settings.error_penalty, default_penalty, rel_tol=0.01):
+        return
+    warnings.warn(
+        f"the env has query_cost={settings.query_cost:g} and error_penalty="
+        f"{settings.error_penalty:g}, but a diagnosis prices a wrong answer at "
+        f"{settings.price:,.4g} queries, as the default rewards do at delta={settings.delta:g}; "
+        "only its mean return follows the env's own rewards",
+        stacklevel=4,
+    )
+
+
+def _standard_errors(
+    settings: Settings, risks: Risks, figures: dict[str, Floats]
+) -> dict[str, float]:
+    """They are NaN for a single episode, which says nothing of the spread."""
+    episodes = len(figures["error"])
+    if episodes == 1:
+        return dict.fromkeys(figures, math.nan)
+    in_policys_error = risks.hidden_noise(float(figures["error"].mean()), episodes)
+    in_rules_error = risks.hidden_noise(settings.delta, episodes)
+    hidden_noise = {
+        "error": in_policys_error,
+        "mean_return": settings.error_penalty * in_policys_error,
+        **dict.fromkeys(["cost", "stopping_early", "answering"], settings.price * in_policys_error),
+        **dict.fromkeys(["rule_cost", "asking", "stopping_late"], settings.price * in_rules_error),
     }
-    if settings.problem.referee is None:
-        return figures
+    return {
+        name: math.hypot(values.std() / math.sqrt(episodes - 1), hidden_noise.get(name, 0))
+        for name, values in figures.items()
+    }
 
-    def best_cost(queries: Counts, tallies: Floats) -> Floats:
-        return queries + settings.price * risks.of(tallies, inputs, risks.likeliest(tallies))
 
-    def rule(responses: Responses | None) -> tuple[Counts, Floats]:
-        used, tallies = play_rule(settings, inputs, responses, rng)
-        return used, best_cost(used, tallies)
-
-    rule_cost = rule(None)[1]
-    # Under a referee, asking is all that is left to the policy.
-    used, answered_well, stopped_well = played.queries, cost, cost
-    if not settings.referee:
-        answered_well = best_cost(played.queries, tallies)
-        used, stopped_well = rule(played.responses)
-    stopping, is_late = answered_well - stopped_well, used < played.queries
-    early, late = np.where(is_late, 0, stopping), np.where(is_late, stopping, 0)
-    losses = stopped_well - rule_cost, early, late, cost - answered_well
-    return figures | {"rule_cost": rule_cost} | dict(zip(LOSSES, losses, strict=True))
+def _beats_the_likeliest(means: dict[str, float], standard_errors: dict[str, float]) -> bool:
+    """If so, that answer came from a posterior that does not fit the env's inputs or noise."""
+    margin = max(_CLEAR_SIGMAS * standard_errors["answering"], _CLEAR_SHARE * means["rule_cost"])
+    return means["answering"] < -margin
 
 
 def _families_of(problem: Problem, inputs: Inputs) -> list[str]:

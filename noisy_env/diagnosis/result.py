@@ -1,11 +1,13 @@
 """What a diagnosis holds, and its largest loss in words."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 LOSSES = ("asking", "stopping_early", "stopping_late", "answering")
 # A loss counts if it is so many standard errors above 0, and this share of the rule's cost.
-_SIGMAS, _LEAST_SHARE = 2, 0.02
+_SIGMAS = 2
+_LEAST_SHARE = 0.02
 _MEANINGS = {
     "asking": "its questions settle the answer more slowly than the rule's",
     "stopping_early": "it answers while another query is still worth its cost",
@@ -34,7 +36,8 @@ class Diagnosis:
 
     A cost is the queries plus the price of the error. The *rule* is the problem's referee with its
     own questions. The losses are in queries, add up to `cost - rule_cost`, and are negative where
-    the policy beats the rule. They and `rule_cost` are None if the problem has no referee.
+    the policy beats the rule. They and `rule_cost` are None if the problem has no referee, or if
+    the likeliest answers cannot be found for the env's inputs.
 
     Attributes:
         episodes: How many episodes the policy played.
@@ -43,7 +46,8 @@ class Diagnosis:
         error: Its mean chance of a wrong answer, or of none.
         mean_return: The mean of the env's rewards for those queries and that error.
         out_of_budget: The share of episodes that ended with no answer.
-        standard_errors: The standard error of each of these means, by its name.
+        standard_errors: The standard error of each of these means, by its name. It is NaN if there
+            was only one episode.
         families: The families that were played, with the highest share of errors first.
         rule_cost: The rule's mean cost on the same inputs.
         asking: What is lost by the choice of questions.
@@ -85,7 +89,12 @@ class Diagnosis:
     def summary(self) -> str:
         """One sentence on the largest loss."""
         if self.rule_cost is None:
-            return "The problem has no referee, so there is no rule to compare it with."
+            return (
+                "Its cost is not split into losses: the problem has no referee, or no posterior "
+                "that fits this env."
+            )
+        if self.episodes == 1:
+            return "One episode is too few to tell a loss from the noise."
         if (name := self.largest_loss) is None:
             return "No loss stands out from the noise."
         meaning = _MEANINGS[name]
@@ -100,13 +109,20 @@ class Diagnosis:
 
     def __str__(self) -> str:
         """A short table, the families that go wrong most, and the summary."""
-        lines = [
-            f"{name.replace('_', ' '):16}{value:10,.2f} +/- {self.standard_errors[name]:.2f}"
-            for name in ("mean_return", "cost", "rule_cost", *LOSSES)
-            if (value := getattr(self, name)) is not None
+        names = ("mean_return", "cost", "rule_cost", *LOSSES)
+        lines = [self._line(name) for name in names if getattr(self, name) is not None]
+        most_wrong = [
+            f"{one.family} ({one.errors} of {one.episodes})"
+            for one in self.families[:3]
+            if one.errors
         ]
         if len(self.families) == 1:
             lines.append(f"Wrong in {self.families[0].errors:,} of {self.episodes:,} episodes.")
-        elif wrong := [f"{name} ({k} of {n})" for name, n, k in self.families[:3] if k]:
-            lines.append(f"Most often wrong on {', '.join(wrong)}.")
+        elif most_wrong:
+            lines.append(f"Most often wrong on {', '.join(most_wrong)}.")
         return "\n".join([*lines, self.summary])
+
+    def _line(self, name: str) -> str:
+        line = f"{name.replace('_', ' '):16}{getattr(self, name):10,.2f}"
+        standard_error = self.standard_errors[name]
+        return line if math.isnan(standard_error) else f"{line} +/- {standard_error:.2f}"

@@ -1,69 +1,132 @@
 """From an episode's responses: its likeliest answer, and the chance that an answer is wrong."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs
 from noisy_env.envs.settings import Settings
+from noisy_env.problems import Problem
 from noisy_env.scoring.transcripts import findings_of_tallies
 from noisy_env.theory.channel import log_odds
 
-DRAWS, _MOST_CELLS = 8192, 20_000_000
+DRAWS = 8192
+_MOST_CELLS = 20_000_000
+# A sample stands for its distribution if at most this share of its draws came up only once. By
+# Good and Turing's estimate, that share is about the chance of the inputs that it missed.
+_MOST_MISSED = 0.05
+
+
+class Prior:
+    """The distribution that gives each row of `inputs` the same chance."""
+
+    def __init__(self, problem: Problem, inputs: Inputs) -> None:
+        inputs = np.ascontiguousarray(inputs)
+        rows = inputs.view(f"V{inputs.strides[0]}")
+        _, first, self.counts = np.unique(rows, return_index=True, return_counts=True)
+        self._distinct = inputs[first]
+        self._problem = problem
+
+    def answer_risks(self, nats: Floats) -> Floats:
+        """Each answer's chance of being wrong, shape (episodes, answers).
+
+        `nats` is the evidence that each query's true response is yes, shape (episodes, queries).
+        """
+        logs = nats @ self._truths.T + np.log(self.counts)
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return weights @ self._is_wrong / weights.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _truths(self) -> Floats:
+        """The true responses, shape (distinct inputs, queries)."""
+        items = self._problem.items_of(np.arange(self._problem.num_queries))
+        values = (self._distinct[:, part] for part in items)
+        return self._problem.true_response(*values).astype(float)
+
+    @cached_property
+    def _is_wrong(self) -> Floats:
+        """Shape (distinct inputs, answers)."""
+        is_right: list[Flags] = [
+            self._problem.is_correct(self._distinct, np.full(len(self._distinct), answer))
+            for answer in range(self._problem.num_answers)
+        ]
+        return 1.0 - np.transpose(is_right)
 
 
 class Risks:
-    """`tallies` are yeses minus noes, shape (episodes, queries).
+    """Judges answers in the best way that the env allows.
 
-    The prior is a sample of the env's own inputs. With the true input added to it, a posterior
-    chance is unbiased however small the sample is. Unless `knows_noise`, wrong answers are counted.
+    A posterior needs the prior of the inputs. That is exact where they can be listed, or where the
+    problem has a posterior for them. Else it is a sample, if one can cover them. With no posterior,
+    or unless `knows_noise`, wrong answers are counted.
+
+    Throughout, `tallies` are yeses minus noes, shape (episodes, queries).
     """
 
     def __init__(self, settings: Settings, knows_noise: bool, rng: np.random.Generator) -> None:
-        self._settings, self._problem = settings.with_conditions(None, None), settings.problem
-        self._knows_noise, self._has_default_inputs = knows_noise, not settings.input_distribution
+        self._settings = settings.with_conditions(None, None)
+        self._problem = settings.problem
+        self._knows_noise = knows_noise
+        self._has_default_inputs = settings.input_distribution is None
+        self._prior: Prior | None = None
+        self._sample: Inputs | None = None
+        self._were_counted = False
+        listed = settings.list_inputs()
+        if listed is not None:
+            self._prior = Prior(self._problem, listed)
+            return
+        nothing_asked = np.zeros((1, self._problem.num_queries))
+        if self._has_default_inputs and self.likeliest(nothing_asked) is not None:
+            return
         draws = min(DRAWS, max(1, _MOST_CELLS // self._problem.num_queries))
-        self._sample = settings.draw_inputs(rng, draws)
+        sample = settings.draw_inputs(rng, draws)
+        if np.sum(Prior(self._problem, sample).counts == 1) <= _MOST_MISSED * draws:
+            self._sample = sample
 
-    def likeliest(self, tallies: Floats) -> Counts:
-        if self._has_default_inputs:
-            findings = findings_of_tallies(self._settings, tallies)
-            if (answers := self._problem.likeliest_answers(findings)) is not None:
-                return answers
-        logs, right = self._log_posterior(tallies)
-        return (np.exp(logs - logs.max(axis=1, keepdims=True)) @ right).argmax(axis=1)
+    def start_batch(self, inputs: Inputs) -> None:
+        """Take the hidden inputs of the episodes that are to be judged next."""
+        self._inputs = inputs
+        if self._sample is not None:
+            # They are draws like the others, and with them no posterior can miss the truth.
+            self._prior = Prior(self._problem, np.concatenate([self._sample, inputs]))
 
-    def of(self, tallies: Floats, inputs: Inputs, answers: Counts) -> Floats:
-        """A negative answer is none."""
-        problem, given = self._problem, np.maximum(answers, 0)
-        wrong = ~problem.is_correct(inputs, given) | (answers < 0)
-        if not self._knows_noise:
-            return wrong.astype(float)
-        # With one family, the problem's own posterior has the env's prior, and it is sharper.
-        if self._has_default_inputs and len(problem.families) == 1:
-            findings = findings_of_tallies(self._settings, tallies)
-            if (posterior := problem.posterior(findings, inputs, answers)) is not None:
-                return np.where(answers < 0, 1, posterior.bounded[:, 0])
-        logs, right = self._log_posterior(tallies)
-        own = log_odds(self._settings.p) * (tallies * self._truths(inputs)).sum(axis=1)
-        logs = np.column_stack([logs, own])
-        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-        risks = np.average(np.column_stack([1 - right.T[given], wrong]), axis=1, weights=weights)
+    def likeliest(self, tallies: Floats) -> Counts | None:
+        """With no prior, it is the likeliest on the problem's default inputs, if it can say."""
+        if self._prior is not None:
+            return self._prior.answer_risks(self._nats(tallies)).argmin(axis=1)
+        return self._problem.likeliest_answers(findings_of_tallies(self._settings, tallies))
+
+    def of(self, tallies: Floats, answers: Counts) -> Floats:
+        """A negative answer is none, which is wrong."""
+        given = np.maximum(answers, 0)
+        risks = self._posterior_risks(tallies, given) if self._knows_noise else None
+        self._were_counted = risks is None
+        if risks is None:
+            risks = 1.0 - self._problem.is_correct(self._inputs, given)
         return np.where(answers < 0, 1, risks)
 
-    def _log_posterior(self, tallies: Floats) -> tuple[Floats, Floats]:
-        """Up to a constant, for each distinct input; and whether each answer is right for it."""
-        log_counts, truths, right = self._prior
-        return log_odds(self._settings.p) * tallies @ truths.T + log_counts, right
+    def hidden_noise(self, error: float, episodes: int) -> float:
+        """The part of a mean error's standard error that the episodes' spread does not show."""
+        if self._were_counted:
+            # One more episode could well have gone the other way.
+            return 1 / episodes
+        if self._sample is None or self._prior is None:
+            return 0.0
+        # All episodes share the sample, which has each input's chance only roughly right.
+        relative_noise = 1 / math.sqrt(self._prior.counts.mean())
+        return math.sqrt(2) * relative_noise * error * (1 - error)
 
-    @cached_property
-    def _prior(self) -> tuple[Floats, Floats, Floats]:
-        sample, answers = np.ascontiguousarray(self._sample), range(self._problem.num_answers)
-        rows = sample.view(f"V{sample.strides[0]}")
-        _, first, counts = np.unique(rows, return_index=True, return_counts=True)
-        right = [self._problem.is_correct(sample[first], np.full(len(first), a)) for a in answers]
-        return np.log(counts), self._truths(sample[first]).astype(float), np.array(right, float).T
+    def _posterior_risks(self, tallies: Floats, answers: Counts) -> Floats | None:
+        if self._has_default_inputs and len(self._problem.families) == 1:
+            # With one family, the problem's own posterior has the env's prior.
+            findings = findings_of_tallies(self._settings, tallies)
+            posterior = self._problem.posterior(findings, self._inputs, answers)
+            if posterior is not None:
+                return posterior.bounded[:, 0]
+        if self._prior is None:
+            return None
+        return self._prior.answer_risks(self._nats(tallies))[np.arange(len(answers)), answers]
 
-    def _truths(self, inputs: Inputs) -> Flags:
-        items = self._problem.items_of(np.arange(self._problem.num_queries))
-        return self._problem.true_response(*(inputs[:, part] for part in items))
+    def _nats(self, tallies: Floats) -> Floats:
+        return log_odds(self._settings.p) * tallies

@@ -20,19 +20,19 @@ class InputDistribution:
     def __init__(self, problem: Problem, given: "GivenInputs | InputDistribution") -> None:
         self._problem = problem
         self.given: Any = getattr(given, "given", given)
-        self._listed: Inputs | None = None
+        self.listed: Inputs | None = None
         if callable(self.given) or (isinstance(self.given, str) and self.given == FAMILIES):
             return
         allowed = f"None, {FAMILIES!r}, a list of inputs or a function of a generator"
         if isinstance(self.given, str) or not isinstance(self.given, Iterable):
             raise ValueError(f"input_distribution must be {allowed}, got {reprlib.repr(given)}")
-        self._listed = problem.check_inputs("input_distribution", self.given)
-        self.given = self._listed.tolist()
+        self.listed = problem.check_inputs("input_distribution", self.given)
+        self.given = self.listed.tolist()
 
     def draw(self, rng: np.random.Generator, count: int) -> Inputs:
         problem = self._problem
-        if self._listed is not None:
-            return self._listed[rng.integers(len(self._listed), size=count)]
+        if self.listed is not None:
+            return self.listed[rng.integers(len(self.listed), size=count)]
         if callable(self.given):
             drawn = [self.given(rng) for _ in range(count)]
             try:

@@ -145,6 +145,12 @@ class Settings:
             return self.problem.draw_inputs(rng, count)
         return self.input_distribution.draw(rng, count)
 
+    def list_inputs(self) -> Inputs | None:
+        """The inputs of which `draw_inputs` picks one evenly, if it has such a list."""
+        if self.input_distribution is None:
+            return self.problem.list_inputs()
+        return self.input_distribution.listed
+
     @property
     def lower_bound(self) -> float:
         return self.problem.lower_bound(self.p, self.delta)

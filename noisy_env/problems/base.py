@@ -59,6 +59,7 @@ class Problem(Game):
         **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
         "describe_task": RULES,
         "least_cost": ("lower_bound",),
+        "list_inputs": ("draw_inputs", "draw_family"),
         "likeliest_answers": (*RULES, "draw_inputs", "draw_family"),
         **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),
     }
@@ -155,11 +156,20 @@ class Problem(Game):
         """
         return None
 
+    def list_inputs(self) -> Inputs | None:
+        """List the inputs of which `draw_inputs` picks one evenly, for `diagnose`.
+
+        Returns:
+            The inputs, shape (m, n), where a likelier one is repeated. The default is None, and
+            `diagnose` then weighs a sample of the inputs, which makes its figures less sharp.
+        """
+        return None
+
     def likeliest_answers(self, findings: Findings) -> Counts | None:
         """Pick each episode's best answer from its responses' `findings` alone, for `diagnose`.
 
-        Define it if `draw_inputs` has over a few thousand likely inputs. Otherwise it returns None,
-        and `diagnose` weighs a sample of those.
+        Define it if `draw_inputs` has over a few thousand likely inputs. No sample covers those,
+        so with the default, None, a diagnosis has no losses.
         """
         return None
 

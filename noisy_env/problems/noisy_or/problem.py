@@ -62,6 +62,9 @@ class OrProblem(BitsProblem):
         places = (rng.random((count, 1)) * (2 * self.n)).astype(np.int32)
         return (places == np.arange(self.n, dtype=np.int32)).view(np.int8)
 
+    def list_inputs(self) -> Inputs:
+        return np.eye(2 * self.n, self.n, dtype=np.int8)
+
     def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
         # Each family is one case.
         counts, ones = np.array(self.counts_of_ones), inputs.sum(axis=1)

@@ -113,6 +113,9 @@ class SearchProblem(BitsProblem):
     def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
         return self._with_first_one_at(rng.integers(self.n, size=count))
 
+    def list_inputs(self) -> Inputs:
+        return self._with_first_one_at(np.arange(self.n))
+
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
         if family < len(self.places):
             return self._with_first_one_at(self.places[family].repeat(count))

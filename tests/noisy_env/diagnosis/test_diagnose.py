@@ -11,9 +11,11 @@ from noisy_env.diagnosis.rule import RoundingToNearest
 from noisy_env.policies.refereed import CarriedReferee
 from noisy_env.problems import BitsProblem, register
 from noisy_env.scoring.transcripts import findings_of_tallies
-from tests.support import SIGMAS, stepwise
+from noisy_env.text.policy import ChatPolicy
+from tests.support import SIGMAS, assert_rate, stepwise
 
 SIZES = {"or": 8, "max": 8, "search": 16}
+BEST = {"or": "sequential-or", "max": "champion-max", "search": "betting-search"}
 
 
 class Rule(CarriedReferee):
@@ -191,3 +193,72 @@ def test_above_the_exact_posterior_the_likeliest_item_is_not_the_one_with_most_w
     tallies[0, [query(0, loser) for loser in range(1, 7)]] = -9
     tallies[0, [query(loser, 9) for loser in (0, 7, 8)]] = 3
     assert settings.problem.likeliest_answers(findings_of_tallies(settings, tallies)) == [9]
+
+
+def drawn_by_a_function(problem):
+    return lambda rng: problem.draw_inputs(rng, 1)[0]
+
+
+@pytest.mark.parametrize("n", [8, pytest.param(64, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("is_guessing", [False, True])
+@pytest.mark.parametrize("task", SIZES)
+def test_the_default_inputs_give_the_same_losses_when_they_are_passed(task, is_guessing, n):
+    default = NoisyEnv(task, n=n)
+    passed = NoisyEnv(task, n=n, input_distribution=drawn_by_a_function(default.problem))
+    name = "random" if is_guessing else BEST[task]
+    one, other = (diagnose(baselines.make(name, env), env, 300) for env in (default, passed))
+    for figure in ("cost", "rule_cost", *LOSSES):
+        spread = np.hypot(one.standard_errors[figure], other.standard_errors[figure])
+        assert abs(getattr(one, figure) - getattr(other, figure)) <= SIGMAS * spread + 1e-9
+
+
+@pytest.mark.parametrize("task", ["or", "search"])
+def test_the_listed_inputs_are_those_that_are_drawn(task):
+    problem = NoisyEnv(task, n=5).problem
+    listed = problem.list_inputs()
+    drawn = problem.draw_inputs(np.random.default_rng(0), 5000)
+    assert {tuple(x) for x in drawn} == {tuple(x) for x in listed}
+    for x in listed:
+        assert_rate((drawn == x).all(axis=1).sum(), 5000, (listed == x).all(axis=1).mean())
+
+
+@pytest.mark.slow
+def test_the_likeliest_answer_misses_none_of_a_thousand_inputs():
+    problem = NoisyEnv("or", n=1000).problem
+    env = NoisyEnv("or", n=1000, input_distribution=drawn_by_a_function(problem))
+    found = diagnose(baselines.make("sequential-or", env), env, 200)
+    assert abs(found.answering) < 0.01 * found.cost
+
+
+def test_inputs_with_no_posterior_get_no_split():
+    env = NoisyEnv("or", n=40, input_distribution=lambda rng: rng.random(40) < 0.5)
+    found = diagnose(baselines.make("sequential-or", env), env, 50)
+    assert (found.rule_cost, found.answering) == (None, None)
+    assert "no posterior" in found.summary
+    # It saw no error, which does not make the error 0.
+    assert (found.error, found.standard_errors["error"]) == (0, 1 / 50)
+
+
+def test_a_policy_that_knows_the_inputs_better_than_the_posterior_gets_no_split():
+    env = NoisyEnv("max", n=12, input_distribution=lambda rng: [*rng.permutation(11), 11])
+    found = diagnose(lambda obs: env.problem.answer_action(11), env, 50)
+    assert (found.cost, found.answering) == (0, None)
+
+
+def test_another_price_gets_a_warning_and_other_units_do_not(recwarn):
+    price = NoisyEnv("max").settings.price
+    env = NoisyEnv("max", query_cost=1, error_penalty=price)
+    diagnose(baselines.make("random", env), env, 2)
+    assert not recwarn
+    env = NoisyEnv("max", query_cost=1, error_penalty=2)
+    with pytest.warns(UserWarning, match=r"error_penalty=2, but .* at 455"):
+        diagnose(baselines.make("random", env), env, 2)
+
+
+def test_one_episode_has_no_standard_error():
+    env = NoisyEnv("or", n=2)
+    replies = ["answer yes"]
+    with pytest.warns(UserWarning, match="only the first 1"):
+        found = diagnose(ChatPolicy(lambda messages: replies.pop(), env), env, 5)
+    assert "+/-" not in str(found)
+    assert found.largest_loss is None
