@@ -189,7 +189,7 @@ class ValueTable:
     def _sum_over_inner_places(self, n: int, end_weight: float) -> float:
         """The sum of x, or less: a block of places counts as the least that x can be in it."""
         length = max(1, math.ceil((n - 2) / _MOST_BLOCKS))
-        first = np.arange(1, n - 1, length)
+        first = np.arange(1, n - 1, length, dtype=np.float64)
         last = np.minimum(first + length - 1, n - 2)
         left = first - 1 + end_weight
         right = n - 2 - first + end_weight

@@ -13,8 +13,10 @@ from collections.abc import Callable
 
 from noisy_env.problems.noisy_search.bound import ValueTable, bayes_cost_bound
 
-# The deltas 0.5, 0.2, 0.1, 0.05 and so on, to well past the last whose table fits at any p.
-_RUNGS = tuple(float(f"{digit}e-{power}") for power in range(1, 31) for digit in (5, 2, 1))
+# The deltas 0.5, 0.2, 0.1, 0.05 and so on, to 1e-8.
+_FINE_RUNGS = [float(f"{digit}e-{power}") for power in range(1, 9) for digit in (5, 2, 1)]
+# Then only powers of ten, as the tables grow slow. They go past the last that fits at any p.
+_COARSE_RUNGS = [float(f"1e-{power}") for power in range(9, 31)]
 # The bisection starts at these, so that the usual deltas need the fewest tables.
 _FIRST_RUNGS = (0.01, 0.1, 1e-4, 1e-8)
 
@@ -36,7 +38,7 @@ class Ladder:
         self._p = p
         self._prices: dict[float, float] = {}
         self.limit = 0.0
-        for rung in _RUNGS:
+        for rung in _FINE_RUNGS + _COARSE_RUNGS:
             price = price_at(rung)
             table = ValueTable(n, p, price)
             if not table.fits:

@@ -73,12 +73,18 @@ def test_w_keeps_its_digits_near_one_half():
         assert bounds.one_bit_cost(p, delta) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("best_error", [1e-150, 1e-9, 1e-3, 0.02])
-def test_the_least_cost_is_found_beside_a_plateau(best_error):
-    def queries(error):
-        return 10 + max(0, 1 - error / best_error)
-
-    assert least_cost(queries, price=0.5 / best_error) == pytest.approx(10.5)
+@pytest.mark.parametrize(
+    ("task", "n", "p", "delta"),
+    [
+        ("max", 71, 1.2786676282322149e-54, 2.817839964308625e-98),
+        ("or", 11, 1.961158985911756e-96, 3.8150732983099965e-97),
+    ],
+)
+def test_the_least_cost_is_found_beside_a_plateau(task, n, p, delta):
+    price = n / (delta * -math.log(p))
+    errors = np.geomspace(delta / 1e3, delta * 1e3, 300)
+    on_a_grid = min(bounds.lower_bound(task, n, p, error) + price * error for error in errors)
+    assert 0.99 * on_a_grid < bounds.least_cost(task, n, p, delta) <= on_a_grid * (1 + 1e-5)
 
 
 def test_the_least_cost_allows_for_errors_below_the_stated_range():
