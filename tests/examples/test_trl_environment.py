@@ -4,7 +4,8 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 
-Game = runpy.run_path(str(Path(__file__).parents[2] / "examples/trl_environment.py"))["NoisyGame"]
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples/trl_environment.py"))
+Game = EXAMPLE["NoisyGame"]
 
 
 @pytest.mark.parametrize("answer", range(4))
@@ -23,3 +24,24 @@ def test_walking_away_is_a_wrong_answer():
         game.reset()
         game.move("ask 0 1")
         assert game.get_reward() == -10
+
+
+def test_a_time_limit_ends_the_game():
+    game = Game(query_cost=1, error_penalty=9, max_episode_steps=1)
+    game.reset()
+    game.move("ask 0 1")
+    assert game.move("answer 0") == "The game is over."
+    assert game.get_reward() == -10
+
+
+@pytest.mark.parametrize(("given", "questions"), [(None, 42), (1024, 9), (10_000, 42)])
+def test_the_tokens_hold_the_questions_that_the_rules_promise(given, questions):
+    budget, tokens = EXAMPLE["budget_and_tokens"](given)
+    assert f"up to {questions} questions" in Game(budget=budget).reset()
+    assert tokens >= (questions + 1) * EXAMPLE["TOKENS_PER_MOVE"]
+    assert given in (None, tokens)
+
+
+def test_too_few_tokens_for_a_question_are_refused():
+    with pytest.raises(ValueError, match="at least 192, got 100"):
+        EXAMPLE["budget_and_tokens"](100)
