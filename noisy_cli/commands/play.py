@@ -5,11 +5,13 @@ from noisy_cli.terminal import parsing
 from noisy_cli.terminal.envs import make_settings
 from noisy_env import Diagnosis, NoisyEnv, TextEnv, diagnose
 from noisy_env._internal import checks
-from noisy_env.diagnosis.chats import replay_episode, start_episode
-from noisy_env.diagnosis.losses import diagnose_transcripts
+from noisy_env.diagnosis.chats import start_episode
+from noisy_env.diagnosis.replays import diagnose_messages
+from noisy_env.envs.settings import Info
 from noisy_env.policies.refereed import refereed
 
-_MOST_ITEMS, _RULE_EPISODES = 100, 1000
+_MOST_ITEMS = 100
+_RULE_EPISODES = 1000
 
 
 def play(
@@ -31,28 +33,50 @@ def play(
         tallies: Show each question's yeses and noes so far.
         budget: The most questions.
     """
-    settings = make_settings(env, checks.whole_number("n", n, 1, _MOST_ITEMS), p, delta, argument)
+    n = checks.whole_number("n", n, 1, _MOST_ITEMS)
+    settings = make_settings(env, n, p, delta, argument)
     seed = secrets.randbelow(10**6) if seed is None else checks.whole_number("seed", seed, 0)
-    game = TextEnv(NoisyEnv(**settings.arguments()), tallies, budget)
-    text, said, ended = start_episode(game, seed, 0), [], False
-    while not ended:
-        try:
-            said.append(input(f"{text} "))
-        except EOFError:
-            raise KeyboardInterrupt("the input ended before the game did") from None
-        text, _, ended, _, info = game.step(said[-1])
-    yours = diagnose_transcripts(settings, [replay_episode(game, seed, 0, said)], seed, True)
-    print(f"{text}\nThe hidden input was {info['x'].tolist()}, with seed {seed}.\n")
+    game = TextEnv(NoisyEnv(**settings.arguments()), tallies=tallies, budget=budget)
+
+    said, info = _play_at_the_terminal(game, seed)
+    yours = diagnose_messages(game, seed=seed, index=0, said=said)
+    print(f"The hidden input was {info['x'].tolist()}, with seed {seed}.\n")
     print(f"A cost is the questions, plus {settings.price:,.1f} times the risk of a wrong answer.")
     print(f"You, given your replies: {_cost(yours)}")
     if yours.rule_cost is None:
         print(yours.summary)
         return
-    print(f"The rule, on average: {_cost(diagnose(refereed(settings), game.env, _RULE_EPISODES))}")
-    stop = "sooner" if yours.stopping_late else "later" if yours.stopping_early else "as you did"
-    print(f"With your questions and replies, the rule would have stopped {stop}.")
-    if (yours.answering or 0) > 0:
+
+    rule = diagnose(refereed(settings), game.env, _RULE_EPISODES)
+    print(f"The rule, on average: {_cost(rule)}")
+    if yours.answering is None:
+        return
+    print(f"With your questions and replies, the rule would have stopped {_when(yours)}.")
+    if yours.answering > 0:
         print("Another answer would have been likelier to be right.")
+
+
+def _play_at_the_terminal(game: TextEnv, seed: int) -> tuple[list[str], Info]:
+    """Returns what was typed, and the last step's `info`."""
+    text = start_episode(game, seed, index=0)
+    said = []
+    terminated = False
+    while not terminated:
+        try:
+            said.append(input(f"{text} "))
+        except EOFError:
+            raise KeyboardInterrupt("the input ended before the game did") from None
+        text, _, terminated, _, info = game.step(said[-1])
+    print(text)
+    return said, info
+
+
+def _when(yours: Diagnosis) -> str:
+    if yours.stopping_late:
+        return "sooner"
+    if yours.stopping_early:
+        return "later"
+    return "as you did"
 
 
 def _cost(one: Diagnosis) -> str:

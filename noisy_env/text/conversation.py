@@ -12,11 +12,21 @@ from noisy_env.envs.single import NoMove
 from noisy_env.policies.players import check_observations
 from noisy_env.text import wording
 from noisy_env.text.moves import Move, read_move
+from noisy_env.text.wording import Fault
 
 _BUDGET_FACTOR = 4  # In asymptotic query counts, of which a good policy needs about one.
 
 
 def checked_budget(env: AnyEnv, budget: int | None) -> int:
+    """Check that an env can be played in words, with this budget.
+
+    Args:
+        env: The ordinary env.
+        budget: The most questions in an episode, or None for the default.
+
+    Returns:
+        The budget.
+    """
     settings = settings_of(env)
     check_observations(env)
     if settings.referee:
@@ -28,37 +38,77 @@ def checked_budget(env: AnyEnv, budget: int | None) -> int:
 
 
 class Conversation:
-    """It sees only what a policy sees, so no text can give the hidden input away."""
+    """One episode. It sees only what a policy sees, so no text can give the hidden input away.
+
+    Args:
+        settings: Those of the env.
+        tallies: Add each question's yeses and noes so far to every reply.
+        budget: The most questions.
+
+    Attributes:
+        rules: The first message to the player.
+        answer: The player's answer, once it has given one.
+        has_ended: Whether the player has answered, or has lost by giving no answer.
+    """
 
     def __init__(self, settings: Settings, tallies: bool, budget: int) -> None:
-        self._problem, self._shows_tallies, self._left = settings.problem, tallies, budget
-        self._counts: Counter[tuple[int, bool]] = Counter()
-        self._move: Move | None = None
-        self._illegal_in_a_row, self.has_ended = 0, False
         self.rules = wording.rules(settings, budget)
         self.answer: int | None = None
+        self.has_ended = False
+        self._problem = settings.problem
+        self._shows_tallies = tallies
+        self._questions_left = budget
+        self._illegal_in_a_row = 0
+        self._counts: Counter[tuple[int, bool]] = Counter()
+        self._move: Move | Fault = Fault.NO_MOVE
 
     def action(self, message: str | None) -> Any:
-        """None is an empty message, as chat APIs give for a refusal."""
+        """Read the player's next message.
+
+        Args:
+            message: Any text. None is an empty message, as chat APIs give for a refusal.
+
+        Returns:
+            What to pass to the env's `step`.
+        """
         if not isinstance(message, str | None):
             raise TypeError(f"a player's message must be a str, got {reprlib.repr(message)}")
-        self._move = move = read_move(message or "", self._problem)
-        self._illegal_in_a_row = 0 if move else self._illegal_in_a_row + 1
-        if move and move.action >= self._problem.num_queries:
-            self.answer, self.has_ended = move.action - self._problem.num_queries, True
+        move = read_move(message or "", self._problem)
+        self._move = move
+
+        if isinstance(move, Move) and move.action >= self._problem.num_queries:
+            self.answer = move.action - self._problem.num_queries
+            self.has_ended = True
             return move.action
-        is_paid, self._left = self._left > 0, self._left - 1
-        self.has_ended = not is_paid or self._illegal_in_a_row == wording.MOST_ILLEGAL_IN_A_ROW
-        return move.action if move and is_paid else NoMove(is_paid, self.has_ended)
+        if self._questions_left == 0:
+            self.has_ended = True
+            return NoMove(is_paid=False, ends=True)
+
+        self._questions_left -= 1
+        if isinstance(move, Move):
+            self._illegal_in_a_row = 0
+            return move.action
+        self._illegal_in_a_row += 1
+        self.has_ended = self._illegal_in_a_row == wording.MOST_ILLEGAL_IN_A_ROW
+        return NoMove(is_paid=True, ends=self.has_ended)
 
     def reply(self, obs: Any) -> str:
-        """`obs` is what the latest action led to."""
-        if self._move is None:
-            lines = [wording.illegal(self._problem)]
+        """Word the result of the latest action, in an episode that goes on.
+
+        Args:
+            obs: The observation that the action led to.
+
+        Returns:
+            The next message to the player.
+        """
+        move = self._move
+        if isinstance(move, Fault):
+            lines = [wording.illegal(self._problem, move)]
         else:
             said_yes = bool(latest_response(obs))
-            self._counts[self._move.action, said_yes] += 1
-            lines = [wording.response(self._problem, *self._move, said_yes)]
+            self._counts[move.action, said_yes] += 1
+            lines = [wording.response(self._problem, move.action, move.is_reversed, said_yes)]
         if self._shows_tallies:
             lines += wording.tallies(self._problem, self._counts)
-        return "\n".join([*lines, wording.next_move(self._left)])
+        lines.append(wording.next_move(self._questions_left))
+        return "\n".join(lines)

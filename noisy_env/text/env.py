@@ -10,16 +10,18 @@ from noisy_env.envs.settings import Info, SingleEnv, settings_of
 from noisy_env.text import wording
 from noisy_env.text.conversation import Conversation, checked_budget
 
-_LONGEST_SAMPLE, _LONGEST_TALLY = 10_000, 200
+# In characters, for the spaces.
+_LONGEST_SAMPLE = 10_000
+_LONGEST_TALLY = 200
 
 
 class TextEnv(gym.Wrapper[str, str, Any, Any], gym.utils.RecordConstructorArgs):
     """Play one of our envs in words: observations and actions are strings.
 
-    `reset` gives the rules. `step` takes any text and plays the last move in it, such as "ask 0 1"
-    or "answer 2". A message with no legal move costs a query, and three in a row end the episode as
-    a wrong answer. The rewards and `info` are the env's. Scores can be compared only within one
-    `wording_version`.
+    `reset` gives the rules. `step` takes any text and plays the move that ends it, such as
+    "ask 0 1" or "answer 2". An answer must be a sentence of its own, and the only move. A message
+    with no legal move costs a query, and three in a row end the episode as a wrong answer. The
+    rewards and `info` are the env's. Scores can be compared only within one `wording_version`.
 
     Args:
         env: One of our single envs, without a referee.
@@ -36,24 +38,42 @@ class TextEnv(gym.Wrapper[str, str, Any, Any], gym.utils.RecordConstructorArgs):
             raise TypeError(f"env must be a single env, from gym.make, got {env!r}")
         gym.utils.RecordConstructorArgs.__init__(self, tallies=tallies, budget=budget)
         super().__init__(env)
-        self.tallies, self.budget = checks.flag("tallies", tallies), checked_budget(env, budget)
+        self.tallies = checks.flag("tallies", tallies)
+        self.budget = checked_budget(env, budget)
         self._conversation = Conversation(settings, self.tallies, self.budget)
+
         rules = self._conversation.rules
         letters = "".join(sorted({*string.printable, *rules}))
-        longest = len(rules) + _LONGEST_TALLY * min(self.budget, settings.problem.num_queries)
+        most_tallies = min(self.budget, settings.problem.num_queries)
+        longest = len(rules) + _LONGEST_TALLY * most_tallies
         self.observation_space = gym.spaces.Text(longest, charset=letters)
         self.action_space = gym.spaces.Text(_LONGEST_SAMPLE, min_length=0, charset=letters)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[str, Info]:
-        """Pass `seed` and `options` on, and return the rules and the env's `info`."""
+        """Start an episode.
+
+        Args:
+            seed: Passed on to the env.
+            options: Passed on to the env.
+
+        Returns:
+            The rules, and the env's `info`.
+        """
         _, info = self.env.reset(seed=seed, options=options)
         self._conversation = Conversation(settings_of(self), self.tallies, self.budget)
         return self._conversation.rules, info
 
     def step(self, action: str) -> tuple[str, float, bool, bool, Info]:
-        """Play the last move in `action`, which may be any text, even outside `action_space`."""
+        """Play the move that ends a message.
+
+        Args:
+            action: The player's message. It may be any text, even outside `action_space`.
+
+        Returns:
+            The reply, and then the env's reward, `terminated`, `truncated` and `info`.
+        """
         chat = self._conversation
         obs, reward, terminated, truncated, info = self.env.step(chat.action(action))
         if terminated:

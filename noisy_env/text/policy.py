@@ -7,6 +7,7 @@ from typing import Any
 from noisy_env._internal import checks
 from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.policies.base import BasePolicy
+from noisy_env.text import wording
 from noisy_env.text.conversation import Conversation, checked_budget
 
 Messages = list[dict[str, str]]
@@ -18,7 +19,7 @@ class ChatPolicy(BasePolicy):
     Args:
         respond: Takes the episode's messages so far, each a dict with a "role" ("user" or
             "assistant") and a "content", and returns the player's next message as a str.
-        env: The ordinary env that it is to play.
+        env: The ordinary env that it is to play, whose rules it tells the player.
         tallies: As for `TextEnv`.
         budget: As for `TextEnv`.
 
@@ -36,11 +37,36 @@ class ChatPolicy(BasePolicy):
         if not callable(respond):
             raise TypeError(f"respond must be a function of messages, got {reprlib.repr(respond)}")
         super().__init__(settings_of(env))
-        self.respond, self.tallies = respond, checks.flag("tallies", tallies)
+        self.respond = respond
+        self.tallies = checks.flag("tallies", tallies)
         self.budget = checked_budget(env, budget)
         self.chats: list[Messages] = []
         self.seconds_a_query = {"stepwise": 0.1}  # So a default score has few episodes.
         self.reset()
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the latest chat was played to its end, and so was not cut off."""
+        return self._conversation.has_ended
+
+    def check_env(self, env: AnyEnv) -> None:
+        """Refuse an env of which the rules that it tells the player would be untrue.
+
+        Args:
+            env: The env that it is about to play.
+
+        Raises:
+            ValueError: The env has another problem, p or price, or allows too few queries.
+        """
+        settings = settings_of(env)
+        told = self._conversation.rules.splitlines()
+        true = wording.rules(settings, min(self.budget, settings.max_queries)).splitlines()
+        for told_line, true_line in zip(told, true, strict=False):
+            if told_line != true_line:
+                raise ValueError(
+                    f"the policy is for another env: it would tell the player {told_line!r}, but "
+                    f"this env's rules say {true_line!r}; make the ChatPolicy with this env"
+                )
 
     def reset(self, seed: int | None = None) -> None:
         """Start a new chat. `seed` is unused, since `respond` makes the choices."""
@@ -48,11 +74,20 @@ class ChatPolicy(BasePolicy):
         self._messages: Messages = []
 
     def act(self, obs: Any) -> Any:
-        """Tell `respond` of `obs`, and return its move as what `env.step` takes."""
-        if self._conversation.has_ended:
+        """Tell `respond` what happened, and read its move.
+
+        Args:
+            obs: The latest observation, from `env.reset` or `env.step`.
+
+        Returns:
+            What to pass to `env.step`.
+        """
+        if self.has_ended:
             self.reset()
-        chat, messages = self._conversation, self._messages
-        messages.append({"role": "user", "content": chat.reply(obs) if messages else chat.rules})
+        chat = self._conversation
+        messages = self._messages
+        told = chat.reply(obs) if messages else chat.rules
+        messages.append({"role": "user", "content": told})
         said = self.respond([dict(message) for message in messages])
         action = chat.action(said)
         messages.append({"role": "assistant", "content": said or ""})

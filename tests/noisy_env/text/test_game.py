@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from noisy_env import ChatPolicy, TextEnv, baselines, diagnose, evaluate
 from noisy_env.diagnosis import LOSSES
+from noisy_env.text.wording import Fault
 from tests.noisy_env.text.players import Reader, clumsy
 from tests.support import play
 
@@ -84,8 +85,9 @@ def test_a_change_of_the_wording_needs_a_new_version():
         for last in ("answer 1", "answer 0", ""):
             said.append(game.reset(options={"x": [0, 1, 1]})[0])
             said += [game.step(move)[0] for move in ("ask 1", "ask 1 0", "ask 0", last)]
+    said += [fault.value for fault in Fault]
     digest = hashlib.sha256("".join(said).encode()).hexdigest()[:12]
-    assert {1: "772af65fd581"}[TextEnv.wording_version] == digest
+    assert {1: "772af65fd581", 2: "d0cef8c2cd91"}[TextEnv.wording_version] == digest
 
 
 def test_three_illegal_moves_in_a_row_cost_three_queries_and_lose():
@@ -138,7 +140,8 @@ def test_a_million_characters_are_a_step(pieces):
     game, unit = TextEnv(gym.make("NoisyMax-v0", n=2)), "".join(pieces)
     game.reset(seed=0, options={"x": [0, 1]})
     message = f"ask{unit * (10**6 // len(unit))}.\nanswer 1"
-    assert game.step(message)[4]["is_success"]
+    reply, _, _, _, info = game.step(message)
+    assert info.get("is_success") or Fault.SEVERAL_MOVES.value in reply
 
 
 def test_an_illegal_move_is_lost_in_asking_and_tells_nothing():
@@ -154,6 +157,48 @@ def test_an_illegal_move_is_lost_in_asking_and_tells_nothing():
         silent.cost - silent.rule_cost
     )
     assert "100% of its moves are illegal" in str(silent)
+
+
+def test_the_reply_to_an_illegal_move_says_what_was_wrong():
+    game = TextEnv(gym.make("NoisyMax-v0", n=4))
+    game.reset(seed=0)
+    reply, _, terminated, _, _ = game.step("I'm not ready to answer 2.")
+    assert not terminated
+    assert reply.startswith("That message has no legal move. An answer must be a sentence of its")
+    assert "There is no such question." in game.step("ask 0 4")[0]
+
+
+def test_an_invented_reply_is_counted_as_an_illegal_move():
+    env = gym.make("NoisyMax-v0", n=4)
+    found = diagnose(ChatPolicy(lambda _: "ask 0 1\nReply: yes\nanswer 1", env), env, 3)
+    assert (found.illegal_moves, found.out_of_budget) == (1, 1)
+    assert "100% of its moves are illegal" in found.summary
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({"p": 0.3}, r"probability 0\.1.*probability 0\.3"),
+        ({"delta": 0.1}, "wrong answer costs"),
+        ({"max_queries": 5}, "up to 42 questions.*up to 5 questions"),
+    ],
+)
+def test_a_policy_that_would_tell_untrue_rules_is_refused(other, message):
+    policy = ChatPolicy(lambda _: "answer 0", gym.make("NoisyMax-v0", n=4))
+    with pytest.raises(ValueError, match=f"for another env.*{message}"):
+        diagnose(policy, gym.make("NoisyMax-v0", n=4, **other), 2)
+    assert policy.chats == []
+    assert diagnose(policy, gym.make("NoisyMax-v0", n=4, true_p=0.3), 2).episodes == 2
+
+
+def test_an_episode_that_the_env_cuts_off_is_left_out():
+    env = gym.make("NoisyOR-v0", n=2, max_episode_steps=2)
+    said = iter(["ask 0", "answer no", "ask 0", "ask 0", "ask 0", "answer no"])
+    with pytest.warns(UserWarning, match="cut off 1 of 3 episodes"):
+        found = diagnose(ChatPolicy(lambda _: next(said), env), env, 3)
+    assert (found.episodes, found.queries, found.out_of_budget) == (2, 1, 0)
+    with pytest.raises(ValueError, match="cut off 3 of 3 episodes"):
+        diagnose(ChatPolicy(lambda _: "ask 0", env), env, 3)
 
 
 @pytest.mark.parametrize("error", [ConnectionError("no credit"), KeyboardInterrupt()])
