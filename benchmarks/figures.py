@@ -16,11 +16,11 @@ from matplotlib.axes import Axes
 import baselines
 from agents.files import catalogue
 from benchmarks import pages
+from noisy_cli.jobs.cells import Cell
+from noisy_cli.jobs.sources import PolicySource
 from noisy_cli.main import main as cli
 from noisy_cli.pictures import drawing, plots
 from noisy_cli.results import Row
-from noisy_cli.scoring.cells import Cell
-from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal.envs import make_settings
 from noisy_env._internal import checks
 from noisy_env.problems import PROBLEMS

@@ -23,7 +23,7 @@ from baselines.learners import guessing
 from benchmarks import pages
 from noisy_cli.pictures import drawing
 from noisy_cli.pictures.suite import colour_of
-from noisy_cli.scoring.suite_table import Learners, notes
+from noisy_cli.tables.suite_table import Learners, notes
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal import extras
 from noisy_env._internal.arrays import Counts, Flags, Floats, Observations, Rows

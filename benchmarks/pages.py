@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from noisy_cli.scoring import suite_table
+from noisy_cli.tables import suite_table
 from noisy_env._internal.files.atomic import write_atomically
 
 ROOT = Path(__file__).parents[1]

@@ -18,7 +18,7 @@ import noisy_env
 from benchmarks import pages, tuning
 from noisy_cli.commands.benchmark import BUILT_IN
 from noisy_cli.pictures import suite as pictures
-from noisy_cli.scoring.suite_table import Learners, figures, interval_text, marked, met_delta
+from noisy_cli.tables.suite_table import Learners, figures, interval_text, marked, met_delta
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal import checks
 from noisy_env.policies import BasePolicy

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from tyro.conf import Positional, arg
 
-from noisy_cli.scoring import suite_formats, suite_table
+from noisy_cli.tables import suite_formats, suite_table
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
 from noisy_env._internal import checks, extras

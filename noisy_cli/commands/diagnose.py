@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import noisy_env
-from noisy_cli.scoring.cells import Cell, select_policies
+from noisy_cli.jobs.cells import Cell, select_policies
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable, tell
 from noisy_cli.terminal.envs import make_settings

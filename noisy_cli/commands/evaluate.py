@@ -1,8 +1,8 @@
 import json as json_module
 
-from noisy_cli.scoring.cells import Cell, select_policies
-from noisy_cli.scoring.ranking import score_and_rank
-from noisy_cli.scoring.scoreboard import episode_notes, print_scoreboard
+from noisy_cli.jobs.cells import Cell, select_policies
+from noisy_cli.jobs.ranking import score_and_rank
+from noisy_cli.tables.scoreboard import episode_notes, print_scoreboard
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
 from noisy_cli.terminal.envs import make_settings

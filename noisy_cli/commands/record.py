@@ -3,7 +3,7 @@ from typing import Annotated
 from tyro.conf import arg
 
 import noisy_env
-from noisy_cli.scoring.sources import PolicySource, policy_name
+from noisy_cli.jobs.sources import PolicySource, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
 from noisy_cli.terminal.envs import make_settings

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from tyro.conf import arg
 
+from noisy_cli.jobs.cells import Cell, Pairs, run_cells, select_policies
+from noisy_cli.jobs.sources import PolicySource
 from noisy_cli.results import ResultsFile
-from noisy_cli.scoring.cells import Cell, Pairs, run_cells, select_policies
-from noisy_cli.scoring.sources import PolicySource
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.blame import describe_failure
 from noisy_cli.terminal.console import one_line, printable, tell

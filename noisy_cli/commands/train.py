@@ -4,11 +4,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from noisy_cli.jobs.cells import Cell, drop_slow_policies
+from noisy_cli.jobs.ranking import score_and_rank
+from noisy_cli.jobs.sources import PolicySource
 from noisy_cli.results.rows import Row, measured_error
-from noisy_cli.scoring.cells import Cell, drop_slow_policies
-from noisy_cli.scoring.ranking import score_and_rank
-from noisy_cli.scoring.scoreboard import print_scoreboard
-from noisy_cli.scoring.sources import PolicySource
+from noisy_cli.tables.scoreboard import print_scoreboard
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import console, tell
 from noisy_cli.terminal.envs import make_settings

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_name
+from noisy_cli.jobs.sources import PolicySource, check_vec_normalize, policy_name
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable
 from noisy_cli.terminal.envs import make_settings

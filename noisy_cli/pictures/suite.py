@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from noisy_cli.pictures import drawing
-from noisy_cli.scoring.suite_table import (
+from noisy_cli.tables.suite_table import (
     Learners,
     figures,
     footnotes,

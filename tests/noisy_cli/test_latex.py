@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from noisy_cli.scoring.latex import tabulars
+from noisy_cli.tables.latex import tabulars
 from tests.noisy_cli.test_benchmark import NAME, write
 
 SHIPPED = sorted((Path(__file__).parents[2] / "benchmarks" / "results").glob("*/"))

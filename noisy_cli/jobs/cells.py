@@ -11,8 +11,8 @@ from noisy_env.baselines import Algorithm
 from noisy_env.baselines.registry import ALGORITHMS, users_algorithms
 
 import noisy_env
+from noisy_cli.jobs.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.results.rows import Request, Row, row_of
-from noisy_cli.scoring.sources import PolicySource, check_vec_normalize, policy_names
 from noisy_cli.terminal.blame import describe_failure
 from noisy_cli.terminal.envs import object_named
 from noisy_env._internal import checks, workers

@@ -7,8 +7,8 @@ import sys
 from rich import box
 from rich.table import Table
 
-from noisy_cli.scoring.latex import tabulars
-from noisy_cli.scoring.suite_table import Learners, rows, tables, tasks_run
+from noisy_cli.tables.latex import tabulars
+from noisy_cli.tables.suite_table import Learners, rows, tables, tasks_run
 from noisy_cli.terminal.console import console, printable
 
 _TITLE = "Efficiency, from 0 to 1, with 95% intervals over seeds. A * points to the notes."

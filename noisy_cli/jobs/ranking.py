@@ -4,8 +4,8 @@ from contextlib import closing, suppress
 
 from noisy_env.baselines.registry import ALGORITHMS
 
+from noisy_cli.jobs.cells import Cell, run_cells
 from noisy_cli.results.rows import Row
-from noisy_cli.scoring.cells import Cell, run_cells
 from noisy_cli.terminal.console import printable
 from noisy_env._internal.progress import progress_bar
 

@@ -1,1 +1,0 @@
-"""From policies' names to rows of results, and their table."""

@@ -1,0 +1,1 @@
+"""Print results as tables, for a terminal, a paper or a spreadsheet."""
