@@ -9,7 +9,8 @@ from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
 from noisy_env._internal import checks, extras
 from noisy_env.suite import Results
-from noisy_env.suite.results import FILE, USE_PLOT
+from noisy_env.suite.results import FILE
+from noisy_env.suite.storage import USE_PLOT
 
 CURVES, GRID = "curves.png", "tasks.png"
 

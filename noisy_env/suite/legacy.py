@@ -1,12 +1,9 @@
 """What a run of format 1 leaves unsaid."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from noisy_env.suite import marks
-
-if TYPE_CHECKING:
-    from noisy_env.suite.results import Run
+from noisy_env.suite.run import Run
 
 # The least costs that format 1 was scored with, for Easy, Medium and Hard. Memory's is Easy's.
 _RELEASED = {
@@ -16,14 +13,14 @@ _RELEASED = {
 }
 
 
-def upgraded(run: "Run") -> "Run":
+def upgraded(run: Run) -> Run:
     problem, tier, _ = run.task.split("-")
     least_cost = _RELEASED[problem][{"Medium": 1, "Hard": 2}.get(tier, 0)]
     seen = marks.about_steps(run.steps, [run.steps_used]) if run.curve else []
     return replace(run, least_cost=least_cost, marks=(*seen, marks.FORMAT_1))
 
 
-def may_share_options(*runs: "Run") -> bool:
+def may_share_options(*runs: Run) -> bool:
     """Format 1 has no options. Only a partial or an object had any, and those had no checksum."""
     unknown = [run for run in runs if run.options is None]
     return bool(unknown) and not (unknown[0].checksum and any(run.options for run in runs))

@@ -17,7 +17,8 @@ from noisy_env._internal.files.atomic import write_atomically
 from noisy_env._internal.files.locks import locked
 from noisy_env.envs.settings import settings_of
 from noisy_env.suite import learners
-from noisy_env.suite.results import Results, Run
+from noisy_env.suite.results import Results
+from noisy_env.suite.run import Run
 from noisy_env.suite.tasks import tasks_named
 from noisy_env.suite.training import ROLLOUT, attempt, stages
 

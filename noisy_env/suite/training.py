@@ -19,7 +19,7 @@ from noisy_env._internal.generators import global_generators
 from noisy_env.envs.vector import ALL_ENVS, NoisyVectorEnv
 from noisy_env.suite import marks, scoring, tasks
 from noisy_env.suite.learners import Learner, checksum
-from noisy_env.suite.results import Run
+from noisy_env.suite.run import Run
 
 COPIES = 256
 # Learners are scored after whole rollouts of this many steps, at about these shares of the run.
