@@ -22,7 +22,8 @@ from noisy_env.scoring.pace import Pace
 from noisy_env.scoring.playing import play
 from noisy_env.scoring.rare.importance import ImportanceSampler
 from noisy_env.scoring.sampling import Sampler
-from noisy_env.scoring.score import Score, checked_against_the_bound, summarise
+from noisy_env.scoring.score import Score
+from noisy_env.scoring.summary import checked_against_the_bound, summarise
 from noisy_env.scoring.workload import Workload
 
 # Fewer episodes than this are quicker to step, for a policy that is quick at both.

@@ -10,7 +10,8 @@ from noisy_env.scoring.families import Families, interleave
 from noisy_env.scoring.rare.certificates import BettingBound
 from noisy_env.scoring.rare.estimation import RaoBlackwellPart, Terms
 from noisy_env.scoring.rare.proposals import TiltedBatch
-from noisy_env.scoring.score import Totals, certificate_tail
+from noisy_env.scoring.score import certificate_tail
+from noisy_env.scoring.summary import Totals
 from noisy_env.scoring.transcripts import Tick, Transcripts
 from noisy_env.scoring.workload import Workload
 

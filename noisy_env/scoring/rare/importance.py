@@ -16,7 +16,7 @@ from noisy_env.scoring.rare.cross_entropy import CrossEntropy
 from noisy_env.scoring.rare.estimation import ImportancePart, share_above
 from noisy_env.scoring.rare.proposals import Proposal, ProposalSample, ResponseLaw, TiltedBatch
 from noisy_env.scoring.sampling import Sampler
-from noisy_env.scoring.score import Estimates
+from noisy_env.scoring.summary import Estimates
 from noisy_env.scoring.transcripts import noise_of
 
 # Tilting stops once a family's standard error is about this share of its estimate.

@@ -11,7 +11,7 @@ import noisy_env
 from noisy_env.policies.base import PlanPolicy
 from noisy_env.policies.plans import Each
 from noisy_env.scoring import episodes_to_certify, plan_evaluation, workload
-from noisy_env.scoring.score import Totals
+from noisy_env.scoring.summary import Totals
 from noisy_env.theory.stopping_rules import Walk
 from tests.support import SIGMAS, assert_rate, run_python, standard_error, stepwise
 
