@@ -17,16 +17,16 @@ from noisy_env._internal import aliases, extras
 if __name__ == "agents":  # In a checkout.
     aliases.give_short_name(__name__)
 
-from .agent import Agent
-from .askers import Shortlist
 from .files.loading import load
-from .forward import Forward
-from .tasks import Task, register
+from .recipe.agent import Agent
+from .recipe.askers import Shortlist
+from .recipe.forward import Forward
+from .recipe.tasks import Task, register
 
 if TYPE_CHECKING:
     from .learners.belief_ppo import BeliefPPO
+    from .recipe.training.loop import train
     from .sb3.vec_env import SB3VecEnv
-    from .training.loop import train
 
 __all__ = [
     "Agent",
@@ -44,7 +44,7 @@ __all__ = [
 _NEED_TORCH = {
     "BeliefPPO": ".learners.belief_ppo",
     "SB3VecEnv": ".sb3.vec_env",
-    "train": ".training.loop",
+    "train": ".recipe.training.loop",
 }
 extras.require_for_imports("train", __name__, _NEED_TORCH)
 

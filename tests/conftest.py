@@ -16,7 +16,13 @@ settings.load_profile("seeded")
 # These import an extra at their top, which is too early for a `needs` mark.
 collect_ignore = []
 if not extras.installed("train"):
-    collect_ignore += ["agents/training", "libraries"]
+    collect_ignore += [
+        "agents/files/test_shipped.py",
+        "agents/learners",
+        "agents/recipe/training",
+        "agents/sb3",
+        "libraries",
+    ]
 if not extras.installed("plot"):
     collect_ignore += ["benchmarks/test_boards.py", "benchmarks/test_figures.py"]
 

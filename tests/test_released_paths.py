@@ -1,3 +1,4 @@
+from importlib import import_module
 from importlib.util import find_spec
 
 import pytest
@@ -25,6 +26,40 @@ from tests.support import run_python
 def test_a_released_path_is_the_first_import_of_a_program(module, names):
     code = f"from {module} import {names.replace(' ', ', ')}\nimport {module}\nprint({module})"
     assert run_python(code).startswith("<module")
+
+
+MOVED_TO_THE_RECIPE = {
+    "agent": "Agent",
+    "arithmetic": "NumpyArithmetic",
+    "askers": "NetworkAsker",
+    "forward": "Forward",
+    "tasks.base": "Task",
+    "tasks.noisy_max.legacy": "Format1Forward",
+    "training.runs": "Validation",
+}
+
+
+@pytest.mark.parametrize("package", ["agents", "noisy_env.agents"])
+def test_the_recipe_keeps_its_released_paths_and_they_load_no_torch(package):
+    code = f"""
+import pickle, sys
+for module, name in {MOVED_TO_THE_RECIPE}.items():
+    print(pickle.loads(f"c{package}.{{module}}\\n{{name}}\\n.".encode()).__module__)
+from {package}.training import recipe
+import {package}.training.recipe
+assert recipe is {package}.training.recipe is {package}.recipe.training.hyperparameters
+assert "torch" not in sys.modules
+"""
+    expected = [f"noisy_env.agents.recipe.{module}" for module in MOVED_TO_THE_RECIPE]
+    assert run_python(code).split() == expected
+
+
+@pytest.mark.needs("sb3_contrib")
+@pytest.mark.parametrize("package", ["agents", "noisy_env.agents"])
+def test_the_recipe_keeps_its_released_paths_that_need_torch(package):
+    for module in ("networks", "training.loop"):
+        real = import_module(f"noisy_env.agents.recipe.{module}")
+        assert import_module(f"{package}.{module}") is real
 
 
 def test_an_alias_is_the_very_module():

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from noisy_env.envs.settings import Case, Settings
 
-from ..tasks import task_of
+from ..recipe.tasks import task_of
 
 SHIPPED_NAME = "ppo"
 GENERAL_NAME = "ppo-any"

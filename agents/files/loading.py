@@ -11,11 +11,11 @@ from noisy_env.policies.base import BasePolicy
 from noisy_env.policies.refereed import refereed
 from noisy_env.problems import PROBLEMS
 
-from ..agent import Agent, StoredNetwork
-from ..askers import NetworkAsker
-from ..forward import Weights
-from ..tasks import task_of
+from ..recipe.agent import Agent, StoredNetwork
+from ..recipe.askers import NetworkAsker
+from ..recipe.tasks import task_of
 from . import catalogue, storage
+from .storage import Weights
 
 Name = str | os.PathLike[str]
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from operator import methodcaller
 from pathlib import Path
@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 import safetensors.numpy
+from numpy.typing import NDArray
 from safetensors import SafetensorError
 
 from noisy_env._internal.files.atomic import PARTIAL_SUFFIX, write_atomically
 from noisy_env.problems import Problem
-
-from ..forward import Array, Weights
 
 # Formats 1 to 3 are each for certain networks, which the tasks name. Format 4 is for any task, and
 # is the first to hold a problem's own arguments.
@@ -27,6 +26,7 @@ CHECKPOINT = "checkpoint.safetensors"
 _NEXT_DESCRIPTION = f".{DESCRIPTION}{PARTIAL_SUFFIX}"
 
 Description = dict[str, Any]
+Weights = Mapping[str, NDArray[np.float32]]
 
 
 def own_arguments(problem: Problem) -> dict[str, object]:
@@ -74,7 +74,7 @@ def read_agent(folder: Path) -> tuple[Description, Weights]:
         raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
 
 
-def checked(weights: Weights, name: str, *shape: int) -> Array:
+def checked(weights: Weights, name: str, *shape: int) -> NDArray[np.float32]:
     if weights[name].shape != shape:
         raise ValueError(f"{name} has shape {weights[name].shape}, not {shape}")
     return weights[name]

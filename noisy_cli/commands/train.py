@@ -18,7 +18,7 @@ from noisy_env._internal.progress import progress_bar
 from noisy_env.envs.settings import Settings
 
 if TYPE_CHECKING:
-    from noisy_env.agents.training.runs import Run
+    from noisy_env.agents.recipe.training.runs import Run
 
 # The baselines are only for comparison, so they get no more episodes than this.
 _BASELINE_EPISODES = 10_000
@@ -103,7 +103,7 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
 
 
 def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> None:
-    from noisy_env.agents.training.runs import LEARNING_CURVE
+    from noisy_env.agents.recipe.training.runs import LEARNING_CURVE
 
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 

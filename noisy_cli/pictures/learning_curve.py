@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from noisy_env.agents.training.runs import Run
+from noisy_env.agents.recipe.training.runs import Run
 
 from noisy_cli.pictures import drawing
 from noisy_cli.results import Row

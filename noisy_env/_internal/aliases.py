@@ -17,6 +17,15 @@ SHORT_NAMES = ("agents", "baselines")
 # The paths that released docs import, or that pickles and datasets hold. A package's alias covers
 # its modules.
 RELEASED_PATHS = {
+    "noisy_env.agents.agent": "noisy_env.agents.recipe.agent",
+    "noisy_env.agents.arithmetic": "noisy_env.agents.recipe.arithmetic",
+    "noisy_env.agents.askers": "noisy_env.agents.recipe.askers",
+    "noisy_env.agents.forward": "noisy_env.agents.recipe.forward",
+    "noisy_env.agents.networks": "noisy_env.agents.recipe.networks",
+    "noisy_env.agents.tasks": "noisy_env.agents.recipe.tasks",
+    "noisy_env.agents.training": "noisy_env.agents.recipe.training",
+    # The line above leads here from the released noisy_env.agents.training.recipe.
+    "noisy_env.agents.recipe.training.recipe": "noisy_env.agents.recipe.training.hyperparameters",
     "noisy_env.agents.sb3.learners": "noisy_env.agents.learners.stock",
     "noisy_env.agents.sb3.reference": "noisy_env.agents.learners.reference",
     "noisy_env.bounds": "noisy_env.theory.bounds",

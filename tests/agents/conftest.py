@@ -1,9 +1,23 @@
+import sys
+
 import gymnasium as gym
 import pytest
 
-from agents.tasks import TASKS
+from agents.recipe.tasks import TASKS
 from noisy_env.problems import PROBLEMS
-from tests.agents.tasks import own_task
+from tests.agents.recipe.tasks import own_task
+
+
+@pytest.fixture(autouse=True)
+def _one_torch_thread():
+    """Test workers share the cores, where torch's threads would only wait for each other."""
+    if "torch" not in sys.modules:
+        yield
+        return
+    from agents.threads import one_thread
+
+    with one_thread():
+        yield
 
 
 @pytest.fixture

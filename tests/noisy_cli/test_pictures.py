@@ -70,7 +70,7 @@ def test_policies_that_coincide_are_all_seen_and_the_symbols_are_defined(cli, fi
 
 @pytest.mark.needs("torch", "matplotlib")
 def test_the_learning_curve_marks_an_error_of_zero_at_the_edge(figures, tmp_path):
-    from agents.training.runs import Run, Validation
+    from agents.recipe.training.runs import Run, Validation
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 
     history = [Validation(10**6, 0.2, 30.0), Validation(2 * 10**6, 0.0, 23.0)]
@@ -84,7 +84,7 @@ def test_the_learning_curve_marks_an_error_of_zero_at_the_edge(figures, tmp_path
 
 @pytest.mark.needs("torch", "matplotlib")
 def test_the_learning_curve_shows_each_series_in_its_own_panel(figures, tmp_path):
-    from agents.training.runs import Run, Validation
+    from agents.recipe.training.runs import Run, Validation
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 
     history = [Validation(10**6, 0.2, 30.0), Validation(2 * 10**6, 0.009, 23.0)]
