@@ -14,7 +14,7 @@ import baselines
 import noisy_env
 from agents import BeliefPPO
 from agents.learners import belief_ppo, stock
-from agents.learners.belief_ppo import algorithm, asking, stopping
+from agents.learners.belief_ppo import algorithm, stopping
 from benchmarks import pages
 from noisy_env._internal import checks
 from noisy_env.problems import PROBLEMS
@@ -25,12 +25,12 @@ _STEPS, _SCORING_SEED = 500_000, 1000
 # For each part: the module that has it, and the constants that turn it off.
 _ABLATIONS: dict[str, tuple[Any, dict[str, float]]] = {
     "Nothing": (algorithm, {"FORMAT": algorithm.FORMAT}),
-    "Belief: all fitting": (algorithm, {"_BELIEF_UPDATES": 0, "_WARM_BELIEF_UPDATES": 0}),
-    "Belief: the warm-up": (algorithm, {"_WARM_UP": 0}),
-    "Stopping: the replay": (stopping, {"_EPISODES_A_FIT": np.inf}),
-    "Asking: the doubt bonus": (asking, {"_DOUBT_BONUS": 0}),
-    "Asking: the critic": (asking, {"_DOUBT_ONLY_UNTIL": np.inf}),
-    "Asking: both": (asking, {"_DOUBT_BONUS": 0, "_DOUBT_ONLY_UNTIL": np.inf}),
+    "Belief: all fitting": (algorithm, {"BELIEF_UPDATES": 0, "WARM_UP_BELIEF_UPDATES": 0}),
+    "Belief: the warm-up": (algorithm, {"WARM_UP": 0}),
+    "Stopping: the replay": (stopping, {"EPISODES_PER_FIT": np.inf}),
+    "Asking: the doubt bonus": (algorithm, {"DOUBT_BONUS": 0}),
+    "Asking: the critic": (algorithm, {"CRITIC_FROM": np.inf}),
+    "Asking: both": (algorithm, {"DOUBT_BONUS": 0, "CRITIC_FROM": np.inf}),
 }
 
 

@@ -16,37 +16,73 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 
 
 def pool(items: Tensor) -> Tensor:
+    """From (batch, n, width) to the mean and the maximum over the items, (batch, 2 * width)."""
     return torch.cat([items.mean(1), items.max(1).values], 1)
 
 
 class Layout:
     """Which items each query is about, whether their order matters, and if answers name items.
 
-    `items` has a row for each place in a query, and a column for each query.
+    A query has one *place* if it reads an item, and two if it compares a pair.
+
+    Attributes:
+        n: The number of items.
+        ordered: Whether an item's position means something, as in search.
+        items: The item in each place of each query, shape (places, queries).
+        incidence: 1 where a query is about an item, shape (n, queries).
+        signs: -1 where a response reads the opposite way from a place, as a comparison does from
+            its second item's side. Its shape is (places, queries), or (places, 1).
+        answers_are_items: Whether answer k names item k.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.n, self.ordered = problem.n, not problem.symmetric
+        self.n = problem.n
+        self.ordered = not problem.symmetric
         items = np.array(problem.items_of(np.arange(problem.num_queries)))
         self.items = torch.as_tensor(items)
         self.incidence = one_hot(self.items, self.n).sum(0).T.float()
-        # A comparison reads the opposite way from its second item's side.
-        opposite = [problem.query_of(*np.roll(items, -k, axis=0))[1] for k in range(len(items))]
-        self.signs = 1 - 2 * torch.as_tensor(np.array(opposite)).long().reshape(len(items), -1)
-        backwards = np.arange(self.n)[None, ::-1]
-        self.answers_are_items = problem.num_answers == self.n and (
-            self.ordered or np.array_equal(problem.relabel_answers(backwards), backwards)
-        )
+        self.signs = _signs(problem, items)
+        self.answers_are_items = _answers_are_items(problem)
 
     def scores(self, heads: Tensor) -> Tensor:
-        """Each item's own first head and, where order matters, the second heads before it."""
+        """From two heads an item, (batch, n, 2), to a score an item, (batch, n).
+
+        An item's score is its first head. Where order matters, the second heads of the items
+        before it are added, since what is learned of one item bears on all later ones.
+        """
         own, passed_on = heads.unbind(2)
-        return own + self.ordered * (passed_on.cumsum(1) - passed_on)
+        if not self.ordered:
+            return own
+        from_earlier = passed_on.cumsum(1) - passed_on
+        return own + from_earlier
 
     def query_logits(self, heads: Tensor) -> Tensor:
-        """The sum of the first heads of a query's items, and for a pair the product of the rest."""
+        """From (batch, n, QUERY_HEADS) to (batch, queries).
+
+        A query's logit is the sum of its items' first heads. For a pair, the dot product of their
+        other heads is added.
+        """
         logits = heads[:, :, 0] @ self.incidence
         if len(self.items) == 1:
             return logits
-        pairs = (heads[:, :, 1:] @ heads[:, :, 1:].mT).flatten(1)
-        return logits + pairs.index_select(1, self.items[0] * self.n + self.items[1])
+        first, second = self.items
+        products = heads[:, :, 1:] @ heads[:, :, 1:].mT  # (batch, n, n)
+        return logits + products.flatten(1).index_select(1, first * self.n + second)
+
+
+def _signs(problem: Problem, items: np.ndarray) -> Tensor:
+    signs = []
+    for place in range(len(items)):
+        _, is_reversed = problem.query_of(*np.roll(items, -place, axis=0))
+        signs.append(np.where(is_reversed, -1, 1))
+    return torch.as_tensor(np.array(signs)).reshape(len(items), -1)
+
+
+def _answers_are_items(problem: Problem) -> bool:
+    if problem.num_answers != problem.n:
+        return False
+    if not problem.symmetric:
+        return True
+    # Answers that name items are relabelled along with them.
+    backwards = np.arange(problem.n)[None, ::-1]
+    return np.array_equal(problem.relabel_answers(backwards), backwards)

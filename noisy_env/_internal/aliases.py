@@ -26,6 +26,7 @@ RELEASED_PATHS = {
     "noisy_env.agents.training": "noisy_env.agents.recipe.training",
     # The line above leads here from the released noisy_env.agents.training.recipe.
     "noisy_env.agents.recipe.training.recipe": "noisy_env.agents.recipe.training.hyperparameters",
+    "noisy_env.agents.learners.belief_ppo.asking": "noisy_env.agents.learners.belief_ppo.legacy",
     "noisy_env.agents.sb3.learners": "noisy_env.agents.learners.stock",
     "noisy_env.agents.sb3.reference": "noisy_env.agents.learners.reference",
     "noisy_env.bounds": "noisy_env.theory.bounds",

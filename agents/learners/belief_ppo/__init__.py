@@ -1,5 +1,6 @@
-"""BeliefPPO: `belief`, `stopping` and `asking` are its three parts. See docs/belief-ppo.md."""
+"""BeliefPPO, which learns what to believe, when to stop and what to ask. Start at `algorithm`."""
 
-from .algorithm import BeliefPPO, learn
+from .algorithm import BeliefPPO
+from .learner import learn
 
 __all__ = ["BeliefPPO", "learn"]

@@ -7,22 +7,27 @@ that correction, is the best guess at its label, and is the target for every ste
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import one_hot
 
 from noisy_env.envs.observations import BUDGET_USED, NO_RESPONSE, TALLIES
 
 from ..items import Layout, mlp
+from .buffers import Episodes, token_of
 
-_WIDTH, _GRU_UNITS = 8, 32
-# The most responses that are kept for fitting. Older episodes are then overwritten.
-_MOST_TOKENS = 30_000_000
+_WIDTH = 8
+_GRU_UNITS = 32
 
 
 class State(NamedTuple):
-    """What a belief makes of some observations. `features` are the asker's input."""
+    """What a belief makes of a batch of observations.
+
+    Attributes:
+        log_probs: The log of each answer's probability, shape (batch, answers).
+        features: The asker's input.
+        queries: How many queries each episode has asked, shape (batch,).
+        memory: What to pass with the next observations, shape (batch, memory_size).
+    """
 
     log_probs: Tensor
     features: Tensor
@@ -30,41 +35,14 @@ class State(NamedTuple):
     memory: Tensor
 
 
-class Episodes(NamedTuple):
-    """Finished episodes. A token is 2 * query + response, and those past `lengths` mean nothing."""
-
-    tokens: Tensor
-    lengths: Tensor
-    answers: Tensor
-    was_right: Tensor
-
-    def targets(self, last_log_probs: Tensor) -> Tensor:
-        given = one_hot(self.answers, last_log_probs.shape[1]).bool()
-        ruled_out = given != self.was_right[:, None]
-        return last_log_probs.detach().masked_fill(ruled_out, -1e9).softmax(1)
-
-
-class EpisodeStore:
-    def __init__(self, horizon: int) -> None:
-        self._capacity, self.count = max(1, _MOST_TOKENS // horizon), 0
-        # NumPy's zeros take no memory until they are written.
-        tokens = np.zeros((self._capacity, horizon), np.int32)
-        self._columns = tokens, *(np.zeros(self._capacity, kind) for kind in (int, int, bool))
-
-    def add(self, *columns: np.ndarray) -> None:
-        rows = (self.count + np.arange(len(columns[0]))) % self._capacity
-        for stored, column in zip(self._columns, columns, strict=True):
-            stored[rows] = column
-        self.count += len(rows)
-
-    def sample(self, count: int) -> Episodes:
-        rows = torch.randint(min(self.count, self._capacity), (count,)).numpy()
-        tokens, *others = (torch.as_tensor(column[rows]) for column in self._columns)
-        return Episodes(tokens[:, : max(1, int(others[0].max()))].long(), *others)
-
-
 class Belief(nn.Module, ABC):
-    """`forward(obs, memory)` gives a `State`. A first observation clears the memory."""
+    """`forward(obs, memory)` gives a `State`. An episode's first observation clears the memory.
+
+    Attributes:
+        memory_size: The numbers that it carries from one step to the next.
+        batch_size: The episodes in one of its updates.
+        num_features: The width of the asker's input.
+    """
 
     memory_size = 0
     batch_size: int
@@ -158,39 +136,61 @@ class ItemBelief(Belief):
 class GruBelief(Belief):
     """From the latest query and response, and a memory. It knows nothing of items."""
 
-    memory_size, batch_size = _GRU_UNITS + 1, 192
+    # The GRU's hidden state, and then the count of queries.
+    memory_size = _GRU_UNITS + 1
+    batch_size = 192
 
     def __init__(self, num_queries: int, num_answers: int) -> None:
         super().__init__()
-        self.num_features, self.start = _GRU_UNITS + 2 * num_answers + 1, 2 * num_queries
-        self.embedding = nn.Embedding(self.start + 1, _GRU_UNITS)
+        self.num_features = _GRU_UNITS + 2 * num_answers + 1
+        self.start_token = 2 * num_queries
+        self.embedding = nn.Embedding(self.start_token + 1, _GRU_UNITS)
         self.gru = nn.GRU(_GRU_UNITS, _GRU_UNITS, batch_first=True)
         self.answers = nn.Linear(_GRU_UNITS, num_answers)
-        with torch.no_grad():  # The update gate starts out keeping what it holds.
-            self.get_parameter("gru.bias_hh_l0")[_GRU_UNITS : 2 * _GRU_UNITS] += 2
+
+        # The update gate starts out keeping what it holds.
+        update_gate = slice(_GRU_UNITS, 2 * _GRU_UNITS)
+        with torch.no_grad():
+            self.get_parameter("gru.bias_hh_l0")[update_gate] += 2
 
     def forward(self, obs: Tensor, memory: Tensor) -> State:
         query, response = obs.long().unbind(1)
-        goes_on = response != NO_RESPONSE
-        hidden, queries = (memory * goes_on[:, None]).split(_GRU_UNITS, 1)
-        tokens = torch.where(goes_on, 2 * query + response, self.start)
-        hidden = self.gru(self.embedding(tokens)[:, None], hidden[None])[1][0]
-        log_probs, queries = self.answers(hidden).log_softmax(1), queries + goes_on[:, None]
+        is_under_way = response != NO_RESPONSE
+        memory = memory * is_under_way[:, None]
+        hidden, queries = memory.split(_GRU_UNITS, 1)  # (batch, units) and (batch, 1)
+
+        tokens = torch.where(is_under_way, token_of(query, response), self.start_token)
+        inputs = self.embedding(tokens)[:, None]  # (batch, 1 step, units)
+        _, last_hidden = self.gru(inputs, hidden[None])  # (1 layer, batch, units)
+        hidden = last_hidden[0]
+        queries = queries + is_under_way[:, None]
+
+        log_probs = self.answers(hidden).log_softmax(1)
         features = [hidden, 4 * log_probs.exp(), _squashed(log_probs), _log_doubt(log_probs)]
-        memory = torch.cat([hidden, queries], 1)
-        return State(log_probs, torch.cat(features, 1), queries[:, 0], memory)
+        return State(
+            log_probs=log_probs,
+            features=torch.cat(features, 1),
+            queries=queries[:, 0],
+            memory=torch.cat([hidden, queries], 1),
+        )
 
     def loss(self, episodes: Episodes) -> Tensor:
-        tokens = nn.functional.pad(episodes.tokens, (1, 0), value=self.start)
-        log_probs = self.answers(self.gru(self.embedding(tokens))[0]).log_softmax(2)
-        targets = episodes.targets(log_probs[torch.arange(len(tokens)), episodes.lengths])
-        played = torch.arange(tokens.shape[1]) <= episodes.lengths[:, None]
-        return -((log_probs * targets[:, None]).sum(2) * played).sum(1).mean()
+        tokens = nn.functional.pad(episodes.tokens, (1, 0), value=self.start_token)
+        count, steps = tokens.shape
+        hidden, _ = self.gru(self.embedding(tokens))  # (episodes, steps, units)
+        log_probs = self.answers(hidden).log_softmax(2)  # (episodes, steps, answers)
+
+        targets = episodes.targets(log_probs[torch.arange(count), episodes.lengths])
+        log_likelihoods = (log_probs * targets[:, None]).sum(2)  # (episodes, steps)
+        was_played = torch.arange(steps) <= episodes.lengths[:, None]
+        return -(log_likelihoods * was_played).sum(1).mean()
 
 
 def doubt(log_probs: Tensor) -> Tensor:
-    """The believed probability that the likeliest answer is wrong. This form keeps its digits."""
-    return log_probs.exp().scatter(1, log_probs.argmax(1, keepdim=True), 0).sum(1)
+    """The believed probability that the likeliest answer is wrong."""
+    # Summing the other answers keeps the digits that 1 minus the largest would lose.
+    likeliest = log_probs.argmax(1, keepdim=True)
+    return log_probs.exp().scatter(1, likeliest, 0).sum(1)
 
 
 def _log_doubt(log_probs: Tensor) -> Tensor:

@@ -12,17 +12,19 @@ from noisy_env.scoring.pace import quietly
 
 # Apart from the seeds that users and the suite score with.
 _FIRST_SEED = 2**32
-# The thresholds may move by this factor either way, and the range is halved so many times.
-_RANGE, _HALVINGS = 32, 8
+# The thresholds may move by this factor either way.
+_RANGE = 32
+_HALVINGS = 8
 # The next sample's bound will differ a little from this one's, so aim under delta.
 _TARGET = 0.96
 
 
 def calibrate(model: Model, thresholds: Floats, env: AnyEnv, episodes: int | None) -> Score:
     """Bisect on one factor for all of the model's `thresholds`, which change in place."""
-    delta, work = settings_of(env).delta, plan_evaluation(model, env, episodes)
+    delta = settings_of(env).delta
+    work = plan_evaluation(model, env, episodes)
     can_certify = work.episodes >= 4 * episodes_to_certify(delta, work.families)
-    trained, low, high = thresholds.copy(), -math.log(_RANGE), math.log(_RANGE)
+    trained = thresholds.copy()
 
     def score(log_factor: float, seed: int, estimates: bool) -> Score:
         thresholds[:] = trained * math.exp(log_factor)
@@ -33,11 +35,15 @@ def calibrate(model: Model, thresholds: Floats, env: AnyEnv, episodes: int | Non
             return (found.certified_error or found.error_high) <= _TARGET * delta
         return found.best_error + 3 * (found.estimate_se or 0) <= _TARGET * delta
 
+    low, high = -math.log(_RANGE), math.log(_RANGE)
     try:
-        for seed in range(_FIRST_SEED + 1, _FIRST_SEED + 1 + _HALVINGS):
-            found = score(middle := (low + high) / 2, seed, estimates=not can_certify)
-            low, high = (middle, high) if is_within(found) else (low, middle)
-        reached = score(low, _FIRST_SEED, True)
+        for halving in range(1, _HALVINGS + 1):
+            middle = (low + high) / 2
+            if is_within(score(middle, _FIRST_SEED + halving, estimates=not can_certify)):
+                low = middle
+            else:
+                high = middle
+        reached = score(low, _FIRST_SEED, estimates=True)
     except BaseException:
         thresholds[:] = trained
         raise

@@ -5,7 +5,7 @@ each would have cost, so the best one is found with no critic and no gradient.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +14,22 @@ from noisy_env._internal.arrays import Counts, Floats
 
 # Training episodes go on until the believed cost is this many times under the threshold.
 OVERRUN = 4
-_EPISODES_A_FIT = 2500
+EPISODES_PER_FIT = 2500
+# A fit tries each threshold times each of these.
 _FACTORS = 2 ** (np.arange(-9, 10) / 5)
 # The cost is flat near its minimum, and a belief errs, so take the lowest threshold this near it.
 _SLACK = 0.007
-# A score is of the worst case, so the cost on the hardest quarter of the true answers weighs more.
+# Scores use the worst input, so the 25% of true answers that cost most get this extra weight.
 _HARDEST_WEIGHT = 2
 
 
 class Trace(NamedTuple):
-    """For each episode and step: the believed cost of the likeliest answer, that answer, and a
-    rival drawn from the belief, which would be the truth if that answer were wrong.
+    """What the belief said in some episodes. Each array has the shape (episodes, steps).
+
+    Attributes:
+        costs: The believed cost of giving the likeliest answer.
+        answers: That answer.
+        rivals: Another answer, drawn from the belief. It stands for the truth behind an error.
     """
 
     costs: NDArray[np.float32]
@@ -33,35 +38,58 @@ class Trace(NamedTuple):
 
 
 class ThresholdFitter:
-    """Answer a has the threshold at a modulo their number: one for each answer, or one for all."""
+    """Fits one threshold for each answer, or a single one for all."""
 
     def __init__(self) -> None:
-        self._batches: list[tuple[Any, ...]] = []
+        self._traces: list[Trace] = []
+        self._lengths: list[Counts] = []
 
     def add(self, trace: Trace, lengths: Counts) -> None:
-        self._batches.append((*trace, lengths))
+        """Keep some finished episodes, which asked `lengths` queries, for the next fit."""
+        self._traces.append(trace)
+        self._lengths.append(lengths)
 
     def refit(self, thresholds: Floats) -> None:
         """Move each threshold in place, once enough new episodes have come in."""
-        if sum(len(batch[-1]) for batch in self._batches) < _EPISODES_A_FIT:
+        if sum(map(len, self._lengths)) < EPISODES_PER_FIT:
             return
-        *columns, lengths = map(np.concatenate, zip(*self._batches, strict=True))
-        self._batches, trace = [], Trace._make(part[:, : lengths.max() + 1] for part in columns)
-        episodes, kinds = np.arange(len(lengths)), trace.answers % len(thresholds)
-        # An episode's last answer stands for its truth.
-        counts = np.bincount(truths := trace.answers[episodes, lengths])
-
-        def cost(tried: Floats) -> float:
-            would_stop = trace.costs <= tried[kinds]
-            would_stop[episodes, lengths] = True
-            stops = episodes, would_stop.argmax(axis=1)
-            errors = np.bincount(trace.rivals[stops], trace.costs[stops], len(counts))
-            sums = np.array([np.bincount(truths, stops[1]), errors[: len(counts)]])
-            hardest = np.sort(sums / np.maximum(counts, 1))[:, -math.ceil(len(counts) / 4) :]
-            return sums.sum() / len(lengths) + _HARDEST_WEIGHT * hardest.mean(axis=1).sum()
-
-        for kind in range(len(thresholds)):
-            tries = thresholds * np.where(np.arange(len(thresholds)) == kind, _FACTORS[:, None], 1)
-            costs = np.array([cost(tried) for tried in tries])
+        trace, lengths = self._take_episodes()
+        for index in range(len(thresholds)):
+            candidates = np.tile(thresholds, (len(_FACTORS), 1))  # (factors, thresholds)
+            candidates[:, index] *= _FACTORS
+            costs = np.array([_replayed_cost(trace, lengths, tried) for tried in candidates])
+            is_near_best = costs <= (1 + _SLACK) * costs.min()
             # Going half of the way averages out the noise of one fit.
-            thresholds[kind] *= math.sqrt(_FACTORS[np.argmax(costs <= (1 + _SLACK) * costs.min())])
+            thresholds[index] *= math.sqrt(_FACTORS[is_near_best].min())
+
+    def _take_episodes(self) -> tuple[Trace, Counts]:
+        lengths = np.concatenate(self._lengths)
+        steps = lengths.max() + 1
+        fields = zip(*self._traces, strict=True)
+        trace = Trace._make(np.concatenate(field)[:, :steps] for field in fields)
+        self._traces = []
+        self._lengths = []
+        return trace, lengths
+
+
+def _replayed_cost(trace: Trace, lengths: Counts, thresholds: Floats) -> float:
+    """What the episodes would have cost, had they stopped at these thresholds."""
+    episodes = np.arange(len(lengths))
+    would_stop = trace.costs <= thresholds[trace.answers % len(thresholds)]
+    would_stop[episodes, lengths] = True
+    queries = would_stop.argmax(axis=1)
+
+    # Costs are summed for each true answer. An episode's last answer stands for its truth.
+    truths = trace.answers[episodes, lengths]
+    counts = np.bincount(truths)
+    query_costs = np.bincount(truths, weights=queries)
+    error_costs = np.bincount(
+        trace.rivals[episodes, queries],
+        weights=trace.costs[episodes, queries],
+        minlength=len(counts),
+    )
+    totals = np.array([query_costs, error_costs[: len(counts)]])  # (2, answers)
+
+    means = totals / np.maximum(counts, 1)
+    hardest = np.sort(means)[:, -math.ceil(len(counts) / 4) :]
+    return totals.sum() / len(lengths) + _HARDEST_WEIGHT * hardest.mean(axis=1).sum()

@@ -15,7 +15,7 @@ import baselines
 import noisy_env
 from agents import BeliefPPO, SB3VecEnv
 from agents.learners.belief_ppo import learn
-from agents.learners.belief_ppo.belief import Episodes
+from agents.learners.belief_ppo.buffers import Episodes
 from agents.learners.belief_ppo.stopping import ThresholdFitter, Trace
 from tests.support import SIGMAS
 
@@ -120,8 +120,35 @@ def test_a_saved_model_plays_the_same_and_trains_on(policy, arguments, tmp_path)
 
 def test_a_stored_model_opens_and_a_newer_one_is_refused():
     assert efficiency(BeliefPPO.load(STORED), gym.make("NoisyMax-v0", n=3)) > 0.8
-    with pytest.raises(ValueError, match="format is 2; upgrade"):
-        BeliefPPO.load(STORED, custom_objects={"format": 2})
+    with pytest.raises(ValueError, match="format is 3; upgrade"):
+        BeliefPPO.load(STORED, custom_objects={"format": 3})
+
+
+def test_a_stored_model_keeps_its_hyperparameters_and_trains_on():
+    model = BeliefPPO.load(STORED, vector())
+    assert (model.gae_lambda, model.batch_size, model.ent_coef) == (0.8, 512, 0.003)
+    before = weights(model)
+    model.learn(4096, reset_num_timesteps=False)
+    assert (weights(model) != before).any()
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        {"n_steps": 8},
+        {"batch_size": 256},
+        {"n_epochs": 2},
+        {"gae_lambda": 0.1},
+        {"clip_range": 0.0},
+        {"ent_coef": 0.5},
+        {"vf_coef": 1},
+    ],
+    ids=str,
+)
+def test_each_hyperparameter_is_used(changed):
+    usual = BeliefPPO("ItemPolicy", vector(), seed=0).learn(8192)
+    other = BeliefPPO("ItemPolicy", vector(), seed=0, **changed).learn(8192)
+    assert (weights(other) != weights(usual)).any()
 
 
 def test_the_commands_take_its_file(cli):
