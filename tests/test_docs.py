@@ -55,22 +55,33 @@ def skip_without_torch(text):
         pytest.skip("needs the train extra")
 
 
+def shows_line(expected, line):
+    """A trained agent's figures vary with the processor: by a tenth, or 2 in the last digit."""
+    if not expected.startswith("BeliefPPO"):
+        return line == expected
+    if re.sub(NUMBER, "#", line) != re.sub(NUMBER, "#", expected):
+        return False
+    for got, shown in zip(re.findall(NUMBER, line), re.findall(NUMBER, expected), strict=True):
+        decimals = len(shown.partition(".")[2])
+        if float(got) != pytest.approx(float(shown), rel=0.1, abs=2 * 0.1**decimals):
+            return False
+    return True
+
+
 def shows(output, printed):
-    """A learner's figures vary with the processor: by up to a tenth, or 2 in the last digit."""
-    if output in printed or "BeliefPPO" not in output:
-        return output in printed
-    words, shown = re.split(NUMBER, output)[::2], re.findall(NUMBER, output)
-    found = re.search(NUMBER.join(map(re.escape, words)), printed)
-    return found and all(
-        float(got) == pytest.approx(float(one), 0.1, 2 * 0.1 ** len(one.partition(".")[2]))
-        for got, one in zip(found.groups(), shown, strict=True)
-    )
+    if output in printed:
+        return True
+    expected = output.splitlines()
+    lines = printed.splitlines()
+    starts = range(len(lines) - len(expected) + 1)
+    return any(all(map(shows_line, expected, lines[start:])) for start in starts)
 
 
 def test_a_wrong_output_is_seen():
-    output = "BeliefPPO meets delta in 21.6 queries.\n"
+    output = "BeliefPPO meets delta in 21.6 queries.\nNo policy can with under 18.9.\n"
     assert shows(output, output.replace("21.6", "22.0"))
     assert not shows(output, output.replace("21.6", "26.0"))
+    assert not shows(output, output.replace("18.9", "19.0"))
     assert not shows(output, output.replace("meets", "fails"))
     assert all(output for _, output in EXAMPLES["README.md"])
 
