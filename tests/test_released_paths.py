@@ -1,3 +1,4 @@
+import pickle
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -60,6 +61,22 @@ def test_the_recipe_keeps_its_released_paths_that_need_torch(package):
     for module in ("networks", "training.loop"):
         real = import_module(f"noisy_env.agents.recipe.{module}")
         assert import_module(f"{package}.{module}") is real
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [
+        ("noisy_env.agents.training.runs", "Run", "TrainingRun"),
+        pytest.param(
+            "noisy_env.agents.learners.reference",
+            "ItemPolicy",
+            "ReferencePolicy",
+            marks=pytest.mark.needs("sb3_contrib"),
+        ),
+    ],
+)
+def test_a_pickle_finds_a_renamed_class_by_its_released_name(module, old, new):
+    assert pickle.loads(f"c{module}\n{old}\n.".encode()) is getattr(import_module(module), new)
 
 
 def test_an_alias_is_the_very_module():

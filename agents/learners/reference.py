@@ -32,7 +32,7 @@ from torch.nn.functional import one_hot
 
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal import checks
-from noisy_env._internal.aliases import accepts_released_keywords
+from noisy_env._internal.aliases import accepts_released_keywords, add_released_names
 from noisy_env.envs.observations import TALLIES
 from noisy_env.problems import Problem
 
@@ -82,7 +82,7 @@ class ItemNetwork(nn.Module):
         return self.layout.query_logits(heads), answer, whole[:, :1], whole[:, 1:2]
 
 
-class ItemPolicy(ActorCriticPolicy):
+class ReferencePolicy(ActorCriticPolicy):
     """Decides whether to stop, and then what to ask or to answer.
 
     `horizon` is about the length of a good episode. While it trains, a share `blind` of the
@@ -142,7 +142,7 @@ class ItemPolicy(ActorCriticPolicy):
 def learn(
     envs: NoisyVectorEnv, seed: int, steps: Sequence[int], learning_rate: float = 3e-3
 ) -> Iterator[PPO]:
-    """Train an `ItemPolicy` from nothing, as a learner for `noisy_env.benchmark`.
+    """Train a `ReferencePolicy` from nothing, as a learner for `noisy_env.benchmark`.
 
     Args:
         envs: A vector env with no referee, whose `obs_type` is "tally" or "query_response".
@@ -161,7 +161,7 @@ def learn(
     # The default rewards make a good episode's queries cost about 1 in all.
     horizon = 1 / envs.query_cost if envs.query_cost else envs.max_queries
     model = PPO(
-        ItemPolicy,
+        ReferencePolicy,
         SB3VecEnv(envs),
         learning_rate,
         n_steps=32,
@@ -177,7 +177,7 @@ def learn(
         device="cpu",
         policy_kwargs={"problem": envs.problem, "horizon": horizon},
     )
-    assert isinstance(model.policy, ItemPolicy)
+    assert isinstance(model.policy, ReferencePolicy)
     model.set_logger(Logger(None, []))  # The default makes a folder at each call of `learn`.
     for goal in steps:
         while model.num_timesteps < goal:
@@ -186,3 +186,6 @@ def learn(
             model.lr_schedule = ConstantSchedule(learning_rate * (1 - done))
             model.learn(model.n_steps * envs.num_envs, reset_num_timesteps=False)
         yield model
+
+
+add_released_names(__name__)

@@ -18,7 +18,7 @@ from noisy_env._internal.progress import progress_bar
 from noisy_env.envs.settings import Settings
 
 if TYPE_CHECKING:
-    from noisy_env.agents.recipe.training.runs import Run
+    from noisy_env.agents.recipe.training.runs import TrainingRun
 
 # The baselines are only for comparison, so they get no more episodes than this.
 _BASELINE_EPISODES = 10_000
@@ -81,12 +81,12 @@ def train(
 
 
 @contextmanager
-def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]:
+def _live_progress(settings: Settings) -> Iterator[Callable[["TrainingRun", int], None]]:
     """A bar on a terminal; in a log, a line for each validation."""
     with progress_bar() as bar:
         task = bar.add_task("starting", total=None)
 
-        def show(run: "Run", steps_done: int) -> None:
+        def show(run: "TrainingRun", steps_done: int) -> None:
             bar.update(task, completed=steps_done, total=run.steps)
             if run.history:
                 _, error, queries = run.history[-1]
@@ -102,7 +102,7 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["Run", int], None]]
         yield show
 
 
-def _report(run: "Run", settings: Settings, out: str, episodes: int | None) -> None:
+def _report(run: "TrainingRun", settings: Settings, out: str, episodes: int | None) -> None:
     from noisy_env.agents.recipe.training.runs import LEARNING_CURVE
 
     from noisy_cli.pictures.learning_curve import draw_learning_curve

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from noisy_env.agents.recipe.training.runs import Run
+from noisy_env.agents.recipe.training.runs import TrainingRun
 
 from noisy_cli.pictures import drawing
 from noisy_cli.results import Row
 
 
-def draw_learning_curve(run: Run, baseline_rows: list[Row], out: Path) -> None:
+def draw_learning_curve(run: TrainingRun, baseline_rows: list[Row], out: Path) -> None:
     steps, errors, queries = zip(*run.history, strict=True)
     millions = [count / 1e6 for count in steps]
     passing = [row for row in baseline_rows if row["verdict"] != "fails"]

@@ -39,6 +39,12 @@ RELEASED_PATHS = {
     "baselines.progress": "baselines.finders",
     "baselines.search": "baselines.finders",
 }
+# For each module, the released name of each class that has been renamed, and its name today.
+RELEASED_NAMES = {
+    "noisy_env.agents.learners.reference": {"ItemPolicy": "ReferencePolicy"},
+    "noisy_env.agents.recipe.training.runs": {"Run": "TrainingRun"},
+}
+# The released name of each argument that has been renamed, and its name today.
 RELEASED_KEYWORDS = {"rate": "learning_rate"}
 
 _NOISY_ENV = Path(__file__).parents[1]
@@ -55,6 +61,13 @@ def accepts_released_keywords(function: Callable[_P, _T]) -> Callable[_P, _T]:
         return function(*args, **kwargs, **renamed)
 
     return call
+
+
+def add_released_names(module_name: str) -> None:
+    """Give a module's renamed classes their old names too. The module calls this at its end."""
+    module = sys.modules[module_name]
+    for old, new in RELEASED_NAMES.get(module_name, {}).items():
+        setattr(module, old, getattr(module, new))
 
 
 def give_short_name(name: str) -> None:

@@ -70,11 +70,13 @@ def test_policies_that_coincide_are_all_seen_and_the_symbols_are_defined(cli, fi
 
 @pytest.mark.needs("torch", "matplotlib")
 def test_the_learning_curve_marks_an_error_of_zero_at_the_edge(figures, tmp_path):
-    from agents.recipe.training.runs import Run, Validation
+    from agents.recipe.training.runs import TrainingRun, Validation
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 
     history = [Validation(10**6, 0.2, 30.0), Validation(2 * 10**6, 0.0, 23.0)]
-    draw_learning_curve(Run("or", 8, 0.1, 0.01, 2 * 10**6, 0, history), [], tmp_path / "a.png")
+    draw_learning_curve(
+        TrainingRun("or", 8, 0.1, 0.01, 2 * 10**6, 0, history), [], tmp_path / "a.png"
+    )
     cost, risk = (
         [point for line in axes.lines if line.get_marker() == "v" for point in line.get_xdata()]
         for axes in figures[0].axes
@@ -84,11 +86,11 @@ def test_the_learning_curve_marks_an_error_of_zero_at_the_edge(figures, tmp_path
 
 @pytest.mark.needs("torch", "matplotlib")
 def test_the_learning_curve_shows_each_series_in_its_own_panel(figures, tmp_path):
-    from agents.recipe.training.runs import Run, Validation
+    from agents.recipe.training.runs import TrainingRun, Validation
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 
     history = [Validation(10**6, 0.2, 30.0), Validation(2 * 10**6, 0.009, 23.0)]
-    run = Run("or", 8, 0.1, 0.01, 2 * 10**6, 0, history, history[1])
+    run = TrainingRun("or", 8, 0.1, 0.01, 2 * 10**6, 0, history, history[1])
     peer = {"policy": "union-or", "verdict": "meets", "queries": 40.0, "lower_bound": 21.6}
     draw_learning_curve(run, [peer], tmp_path / "a.png")
     cost, risk = ({**lines_of(axes), "y": axes.get_ylabel()} for axes in figures[0].axes)

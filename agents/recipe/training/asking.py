@@ -19,7 +19,7 @@ from .hyperparameters import (
 from .trainer import Metrics, Trainer
 
 
-class AskingTrainer(Trainer):
+class RefereedTrainer(Trainer):
     def _start(self) -> None:
         self._tasks = task_grid(self.task) if self.run.general else [self.task]
         layers = {"net_arch": {"pi": list(HIDDEN_WIDTHS), "vf": [64, 64]}}

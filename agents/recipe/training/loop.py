@@ -19,7 +19,7 @@ from ...threads import one_thread
 from ..forward import Weights
 from ..tasks import Task, task_of
 from .answering import AnsweringTrainer
-from .asking import AskingTrainer
+from .asking import RefereedTrainer
 from .checkpoints import Checkpoint
 from .hyperparameters import (
     CANDIDATE_EPISODES,
@@ -31,10 +31,10 @@ from .hyperparameters import (
     STAGES,
     default_steps,
 )
-from .runs import EVENTS_SUFFIX, TENSORBOARD, Run, Validation, open_run
+from .runs import EVENTS_SUFFIX, TENSORBOARD, TrainingRun, Validation, open_run
 from .trainer import Trainer
 
-Progress = Callable[[Run, int], None]
+Progress = Callable[[TrainingRun, int], None]
 # Spawn keys of the random streams. The scorer's keys have length one, so they never collide.
 _TRAINING, _VALIDATION, _FINISHING = 0, 1, 2
 
@@ -51,7 +51,7 @@ def train(
     general: bool = False,
     force: bool = False,
     progress: Progress | None = None,
-) -> Run:
+) -> TrainingRun:
     """Train an agent for the env's problem, p and delta, and save it for `load(out, env)`.
 
     This is the recipe of the shipped agents "ppo" and "ppo-any": PPO on our own networks and
@@ -96,7 +96,7 @@ def train(
     opening = open_run(folder, asked, default_steps(task, general), resume, overwrite)
     with global_generators(), one_thread(), opening as (run, stored):
         origin, rng = stored or origin, _rng(run, _TRAINING, run.steps_done)
-        trainer_class = AskingTrainer if settings.referee else AnsweringTrainer
+        trainer_class = RefereedTrainer if settings.referee else AnsweringTrainer
         trainer = trainer_class(task, run, origin.format, rng)
         if origin.arrays:
             trainer.restore(origin.arrays)
@@ -169,7 +169,7 @@ def _validate(trainer: Trainer, weights: Weights, steps_done: int) -> bool:
     return run.chosen is latest
 
 
-def _capped(episodes: int, run: Run) -> int:
+def _capped(episodes: int, run: TrainingRun) -> int:
     """A short run should not spend most of its time on validation."""
     return min(episodes, max(256, run.steps // 500))
 
@@ -185,5 +185,5 @@ def _log(trainer: Trainer, board: SummaryWriter) -> None:
     board.flush()
 
 
-def _rng(run: Run, purpose: int, steps_done: int) -> np.random.Generator:
+def _rng(run: TrainingRun, purpose: int, steps_done: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(purpose, steps_done)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from noisy_env._internal.aliases import add_released_names
 from noisy_env._internal.files.atomic import PARTIAL_SUFFIX
 from noisy_env._internal.files.locks import FOLDER_LOCK, locked
 from noisy_env.problems import PROBLEMS
@@ -37,7 +38,7 @@ class Validation(NamedTuple):
 
 
 @dataclass
-class Run:
+class TrainingRun:
     """What `train` was asked to do, and how it has gone.
 
     Attributes:
@@ -72,7 +73,7 @@ class Run:
     arguments: dict[str, object] = field(default_factory=dict)
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Run":
+    def from_state(cls, state: dict[str, Any]) -> "TrainingRun":
         """Rebuild a run from a checkpoint's `state`: its fields as JSON, ignoring unknown ones."""
         run = cls(**{one.name: state[one.name] for one in fields(cls) if one.name in state})
         run.history = [Validation(*entry) for entry in state["history"]]
@@ -101,7 +102,7 @@ class Run:
 @contextmanager
 def open_run(
     folder: Path, asked: dict[str, Any], default_steps: int, resume: bool, overwrite: bool
-) -> Iterator[tuple[Run, Checkpoint | None]]:
+) -> Iterator[tuple[TrainingRun, Checkpoint | None]]:
     """A new run in a folder made ready for it, or the stored run with its checkpoint.
 
     `asked` has the fields of the run that the user gave. The folder is locked until the block ends.
@@ -119,13 +120,13 @@ def open_run(
             yield _stored_run(folder, asked)
         else:
             _prepare_folder(folder, overwrite)
-            yield Run(**{"steps": default_steps, "seed": 0, **asked}), None
+            yield TrainingRun(**{"steps": default_steps, "seed": 0, **asked}), None
 
 
-def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[Run, Checkpoint]:
+def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[TrainingRun, Checkpoint]:
     checkpoint = Checkpoint.read(folder)
     with storage.reading(folder / CHECKPOINT):
-        run = Run.from_state(checkpoint.state)
+        run = TrainingRun.from_state(checkpoint.state)
     run.steps = max(run.steps, asked.get("steps", 0))
     for key, value in asked.items():
         if getattr(run, key) != value:
@@ -153,3 +154,6 @@ def _prepare_folder(folder: Path, overwrite: bool) -> None:
             f"{folder} is not empty; pass {resuming}--overwrite to train there afresh, or choose "
             "another folder"
         )
+
+
+add_released_names(__name__)

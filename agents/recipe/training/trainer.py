@@ -14,7 +14,7 @@ from ..forward import Weights
 from ..networks import as_tensors
 from ..tasks import Task
 from .hyperparameters import ROLLOUT_STEPS
-from .runs import Run, Validation
+from .runs import TrainingRun, Validation
 
 # The worst family's error, and the costliest family's mean queries.
 Metrics = tuple[float, float]
@@ -25,7 +25,9 @@ class Trainer(ABC):
 
     network: nn.Module
 
-    def __init__(self, task: Task, run: Run, stored_format: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, task: Task, run: TrainingRun, stored_format: int, rng: np.random.Generator
+    ) -> None:
         self.task, self.settings, self.run = task, task.settings, run
         self.format, self.rng = stored_format, rng
         self._start()

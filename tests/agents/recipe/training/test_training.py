@@ -18,7 +18,7 @@ from agents.recipe.tasks import task_of
 from agents.recipe.training.answering import AnsweringTrainer
 from agents.recipe.training.checkpoints import Checkpoint
 from agents.recipe.training.hyperparameters import ROLLOUT_STEPS
-from agents.recipe.training.runs import Run
+from agents.recipe.training.runs import TrainingRun
 from noisy_env import NoisyEnv
 from tests.support import allow_interrupts, assert_refused, start_cli, wait_for
 
@@ -51,7 +51,7 @@ def test_a_seed_decides_the_agent_and_the_global_generators_are_put_back(tmp_pat
 
 
 def test_a_checkpoint_restores_weights_moments_and_penalties(tmp_path):
-    task, run = task_of(NoisyEnv("max", n=3).settings), Run("max", 3, 0.1, 0.01, 1, 0)
+    task, run = task_of(NoisyEnv("max", n=3).settings), TrainingRun("max", 3, 0.1, 0.01, 1, 0)
     first, second = (AnsweringTrainer(task, run, 3, np.random.default_rng(seed)) for seed in (0, 1))
     for done in (0, 0.5):
         first.advance(done)
@@ -150,7 +150,7 @@ def test_the_command_says_of_an_agent_only_what_its_score_shows(
 ):
     def trained(env, out, **_):
         shutil.copytree(Path(__file__).parent / "format_1" / "max-n8-p0.1", out)
-        return Run.from_state(json.loads(Path(out, "agent.json").read_text()))
+        return TrainingRun.from_state(json.loads(Path(out, "agent.json").read_text()))
 
     monkeypatch.setattr(agents, "train", trained, raising=False)
     out = cli(f"train max --delta {delta} --episodes {episodes} --out run")[1]
