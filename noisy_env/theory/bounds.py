@@ -18,15 +18,22 @@ __all__ = ["asymptotic", "le_cam", "least_cost", "lower_bound", "one_bit_cost"]
 
 
 def asymptotic(n: int, p: float, delta: float) -> float:
-    """Work out the paper's headline mean count of queries for `n` items, `n ln(1/delta) / D`.
+    """Work out the paper's headline count of queries, `n ln(1/delta) / D`.
 
-    It is what OR and MAX cost in the limit, and no bound at finite n and delta. The chance `p` of a
-    flipped response and the chance `delta` of error allowed are strictly between 0 and 0.5.
+    It is what OR and MAX cost in the limit, and no bound at finite n and delta.
+
+    Args:
+        n: The number of items.
+        p: The chance that a response is flipped, strictly between 0 and 0.5.
+        delta: The chance of error allowed, strictly between 0 and 0.5.
+
+    Returns:
+        A mean number of queries.
     """
     n = checks.whole_number("n", n, 1)
     p = checks.probability("p", p)
     delta = checks.probability("delta", delta)
-    return Scale(n, -math.log(delta)).queries(p)
+    return Scale(tests=n, nats=-math.log(delta)).queries(p)
 
 
 def le_cam(task: str, n: int, p: float, delta: float, **arguments: object) -> float:

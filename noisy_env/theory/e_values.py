@@ -17,7 +17,10 @@ from noisy_env.theory.channel import log_odds
 class Floats:
     """NumPy's names for the few functions that the rule needs, many times quicker on one float."""
 
-    exp, log, minimum, maximum = math.exp, math.log, min, max
+    exp = math.exp
+    log = math.log
+    minimum = min
+    maximum = max
 
     @staticmethod
     def where(condition: bool, yes: float, no: float) -> float:
@@ -25,9 +28,12 @@ class Floats:
 
 
 class Arrays:
-    """The same for arrays. Unlike the module, it can be pickled."""
+    """The same functions for arrays. Unlike the NumPy module, this class can be pickled."""
 
-    exp, log, minimum, maximum = np.exp, np.log, np.minimum, np.maximum
+    exp = np.exp
+    log = np.log
+    minimum = np.minimum
+    maximum = np.maximum
     where = staticmethod(np.where)
 
 
@@ -39,7 +45,7 @@ _ALMOST_OUT = float(np.nextafter(np.float32(1), np.float32(0)))
 
 
 def payoff(predicted: Real, allowed: float, xp: Functions = Floats) -> Real:
-    """What a bet pays on an outcome to which it gave the chance `predicted`.
+    """The log of what a bet pays on an outcome to which it gave the chance `predicted`.
 
     `allowed` is that outcome's chance under the hypothesis, so the payoff has mean 1.
     """
@@ -63,17 +69,34 @@ def round_stochastically(
 
 
 class EProcess:
-    """The rules at a known noise p, where a whole stake wins one `step`."""
+    """The rules for rounding and showing evidence, when the noise is known.
+
+    Args:
+        n: The number of items.
+        p: The chance that a response is flipped.
+        delta: The chance of error allowed.
+        xp: `Floats` for one episode, or `Arrays` for a batch.
+
+    Attributes:
+        threshold: ln(1/delta), the evidence at which a hypothesis is rejected.
+        step: ln((1-p)/p), the evidence won by a bet that stakes everything.
+    """
 
     def __init__(self, n: int, p: float, delta: float, xp: Functions = Floats) -> None:
-        self.n, self.p, self.delta, self.xp = n, p, delta, xp
-        self.threshold, self.step = -math.log(delta), log_odds(p)
+        self.n = n
+        self.p = p
+        self.delta = delta
+        self.xp = xp
+        self.threshold = -math.log(delta)
+        self.step = log_odds(p)
 
     def needs_rounding(self, evidence: Real) -> bool | Flags:
+        """Whether the evidence is under the threshold by less than one step."""
         return (evidence > self.threshold - self.step) & (evidence < self.threshold)
 
     def rounded(self, evidence: Real, uniform: Real) -> Real:
-        return round_stochastically(evidence, self.threshold, self.step, uniform, self.xp)
+        """The evidence after stochastic rounding, given a uniform draw from 0 to 1."""
+        return round_stochastically(evidence, self.threshold, self.step, uniform, xp=self.xp)
 
     def shown(self, evidence: Real) -> Real:
         """Evidence as it is observed: from -1 to 1, and exactly 1 from the threshold on."""

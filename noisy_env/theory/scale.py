@@ -20,14 +20,25 @@ class Scale(NamedTuple):
     nats: float
 
     def queries(self, p: float) -> float:
-        """The asymptotic query count at a chance `p` of a flip. It is no bound at finite n.
+        """Work out the asymptotic count of queries. It is no bound at finite n.
 
-        It is `tests * nats`, over the information in one response.
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            `tests * nats`, over the information in one response.
         """
         return self.tests * self.nats / divergence(p)
 
     def budget(self, p: float) -> int:
-        """An env's default `max_queries` at a chance `p` of a flip, far above a baseline's use."""
+        """Work out an env's default `max_queries`.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            A number of queries that is far above what a baseline uses.
+        """
         # The costliest baselines average under 7 walks a test, each to the error that a union bound
         # allows. The rest is room for long walks, which matters most at small n and large delta.
         log_error = -self.nats - math.log(self.tests) - 3
@@ -36,8 +47,13 @@ class Scale(NamedTuple):
         return min(MAX_BUDGET, math.ceil(queries))
 
     def price(self, p: float, delta: float) -> float:
-        """What a wrong answer costs, in queries, under an env's default rewards.
+        """Work out what a wrong answer costs under an env's default rewards.
 
-        At this price and a chance `p` of a flip, an error of `delta` is the cheapest in the limit.
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed.
+
+        Returns:
+            The price, in queries, at which an error of `delta` is the cheapest in the limit.
         """
         return self.tests / (delta * divergence(p))

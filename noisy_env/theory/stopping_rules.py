@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from noisy_env._internal.arrays import Counts, Real
-from noisy_env._internal.docstrings import same_docstring
 from noisy_env.theory.channel import log_odds
 
 
@@ -17,7 +16,9 @@ def walk_error(p: float, toward: Real, against: Real) -> Real:
     The barrier it drifts to is `toward` steps off, the other `against`. Takes arrays too.
     """
     step = log_odds(p)
-    return np.exp(-against * step) * np.expm1(-toward * step) / np.expm1(-(toward + against) * step)
+    # This is the gambler's ruin formula, in a form that neither overflows nor cancels.
+    width = toward + against
+    return np.exp(-against * step) * np.expm1(-toward * step) / np.expm1(-width * step)
 
 
 def walk_length(p: float, toward: Real, against: Real) -> Real:
@@ -46,20 +47,38 @@ class Walk(NamedTuple):
     up: int
 
     def outcome(self, lead: int, asked: int) -> bool | None:
-        """Decide after `asked` responses, whose yeses minus noes are `lead`.
+        """Decide whether the walk is over.
 
-        Returns True for yes, False for no, or None to ask again.
+        Args:
+            lead: The yeses minus the noes so far.
+            asked: The number of responses so far.
+
+        Returns:
+            True for yes, False for no, or None to ask again.
         """
         return None if -self.down < lead < self.up else lead > 0
 
     def error_rates(self, p: float) -> tuple[float, float]:
-        """The exact chances of a false yes and of a false no, if responses flip with chance `p`."""
-        return float(walk_error(p, self.down, self.up)), float(walk_error(p, self.up, self.down))
+        """Work out exactly how often the walk ends in the wrong outcome.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The chance of a false yes, and the chance of a false no.
+        """
+        false_yes = walk_error(p, toward=self.down, against=self.up)
+        false_no = walk_error(p, toward=self.up, against=self.down)
+        return float(false_yes), float(false_no)
 
     def nats(self, p: float) -> tuple[float, float]:
-        """The evidence in an outcome of no, and in one of yes, if responses flip with chance `p`.
+        """Work out the evidence in each outcome, as a log-likelihood ratio of true yes to true no.
 
-        Each is the log-likelihood ratio of a true yes to a true no.
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The evidence in an outcome of no, and the evidence in an outcome of yes.
         """
         return -self.down * log_odds(p), self.up * log_odds(p)
 
@@ -78,10 +97,10 @@ class Walk(NamedTuple):
             Each episode's total of queries.
         """
         if self.down == self.up:
-            return _draw_lengths(p, self.up, self.down, noes + yeses, rng)
-        return _draw_lengths(p, self.down, self.up, noes, rng) + _draw_lengths(
-            p, self.up, self.down, yeses, rng
-        )
+            return _draw_lengths(p, noes + yeses, rng, reached=self.up, avoided=self.down)
+        for_noes = _draw_lengths(p, noes, rng, reached=self.down, avoided=self.up)
+        for_yeses = _draw_lengths(p, yeses, rng, reached=self.up, avoided=self.down)
+        return for_noes + for_yeses
 
 
 class Vote(NamedTuple):
@@ -95,28 +114,61 @@ class Vote(NamedTuple):
 
     repeats: int
 
-    @same_docstring(Walk.outcome)
     def outcome(self, lead: int, asked: int) -> bool | None:
+        """Decide whether the vote is over.
+
+        Args:
+            lead: The yeses minus the noes so far.
+            asked: The number of responses so far.
+
+        Returns:
+            True for yes, False for no, or None to ask again.
+        """
         return None if asked < self.repeats else lead > 0
 
-    @same_docstring(Walk.error_rates)
     def error_rates(self, p: float) -> tuple[float, float]:
+        """Work out exactly how often the vote ends in the wrong outcome.
+
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The chance of a false yes, and the chance of a false no.
+        """
         from scipy.special import betainc
 
         majority = (self.repeats + 1) // 2
         error = float(betainc(majority, majority, p))
         return error, error
 
-    @same_docstring(Walk.nats)
     def nats(self, p: float) -> tuple[float, float]:
-        error = max(self.error_rates(p)[0], sys.float_info.min)
-        odds = math.log1p(-error) - math.log(error)
-        return -odds, odds
+        """Work out the evidence in each outcome, as a log-likelihood ratio of true yes to true no.
 
-    @same_docstring(Walk.draw_queries)
+        Args:
+            p: The chance that a response is flipped.
+
+        Returns:
+            The evidence in an outcome of no, and the evidence in an outcome of yes.
+        """
+        error, _ = self.error_rates(p)
+        error = max(error, sys.float_info.min)
+        evidence = math.log1p(-error) - math.log(error)
+        return -evidence, evidence
+
     def draw_queries(
         self, p: float, noes: Counts, yeses: Counts, rng: np.random.Generator
     ) -> Counts:
+        """Count the queries that some questions took. For a vote, nothing is random.
+
+        Args:
+            p: The chance that a response is flipped. It is unused.
+            noes: For each episode, how many of its questions ended in no.
+            yeses: For each episode, how many ended in yes.
+            rng: The source of randomness. It is unused.
+
+        Returns:
+            Each episode's total of queries.
+        """
         return (noes + yeses) * self.repeats
 
 
@@ -124,9 +176,11 @@ Rule = Walk | Vote
 
 
 def _draw_lengths(
-    p: float, reached: int, avoided: int, walks: Counts, rng: np.random.Generator
+    p: float, walks: Counts, rng: np.random.Generator, *, reached: int, avoided: int
 ) -> Counts:
     """Draw the total length of `walks[i]` walks, given the barrier at which they all ended.
+
+    That barrier is `reached` steps from the start, and the other is `avoided` steps from it.
 
     Given its end, a walk is a Markov chain that does not depend on the true response. From
     each level it steps back a geometric number of times per step forward, and each step back
@@ -137,17 +191,20 @@ def _draw_lengths(
     lengths = walks * reached
     rows = np.flatnonzero(walks)
     walks = walks[rows]
+
     steps_back = np.zeros_like(walks)
     all_steps_back = np.zeros_like(walks)
     # Heights count from the avoided barrier; the walks start at the height `avoided`.
     for height in range(avoided + reached - 1, 1, -1):
-        forward = (1 - p) * math.expm1(-(height + 1) * step) / math.expm1(-height * step)
         steps_forward = steps_back + walks if height >= avoided else steps_back
         crossing = np.flatnonzero(steps_forward)
         if not crossing.size:
             break
+        forward_chance = (1 - p) * math.expm1(-(height + 1) * step) / math.expm1(-height * step)
+        forward_chance = min(forward_chance, 1.0)
         steps_back = np.zeros_like(walks)
-        steps_back[crossing] = rng.negative_binomial(steps_forward[crossing], min(forward, 1.0))
+        steps_back[crossing] = rng.negative_binomial(steps_forward[crossing], forward_chance)
         all_steps_back += steps_back
+
     lengths[rows] += 2 * all_steps_back
     return lengths
