@@ -56,22 +56,32 @@ class Problem(Game):
     symmetric: ClassVar[bool | None] = None
     referee: ClassVar[type[Referee] | None] = None
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
-        **dict.fromkeys(["symmetric", "referee", "pivotal_items", "rivals"], RULES),
+        "symmetric": RULES,
+        "referee": RULES,
+        "pivotal_items": RULES,
+        "rivals": RULES,
         "describe_task": RULES,
         "least_cost": ("lower_bound",),
         "list_inputs": ("draw_inputs", "draw_family"),
         "likeliest_answers": (*RULES, "draw_inputs", "draw_family"),
-        **dict.fromkeys(["posterior", "num_hard_families"], (*RULES, "families", "draw_family")),
+        "posterior": (*RULES, "families", "draw_family"),
+        "num_hard_families": (*RULES, "families", "draw_family"),
     }
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         # A user's methods may give 0 and 1, which `~` and indexing would misread.
-        for name in ("true_response", "is_correct", "pivotal_items"):
-            if inspect.isfunction(vars(cls).get(name)) and __package__ not in cls.__module__:
-                setattr(cls, name, _giving_bools(vars(cls)[name]))
+        if __package__ not in cls.__module__:
+            for name in ("true_response", "is_correct", "pivotal_items"):
+                method = vars(cls).get(name)
+                if inspect.isfunction(method):
+                    setattr(cls, name, _returning_bools(method))
+
+        # A claim whose premises have been overridden goes back to its default.
         abstract_base = next(
-            b for b in cls.__mro__[1:] if issubclass(b, Problem) and inspect.isabstract(b)
+            base
+            for base in cls.__mro__[1:]
+            if issubclass(base, Problem) and inspect.isabstract(base)
         )
         for claim, premises in cls.premises.items():
             if not is_inherited_safely(cls, claim, premises):
@@ -87,16 +97,28 @@ class Problem(Game):
 
     @abstractmethod
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
-        """Draw `count` random inputs of one family, shape (count, n), using only `rng`.
+        """Draw random inputs of one family.
 
-        `family` is its place in `families`.
+        Args:
+            family: The family's index in `families`.
+            rng: The only source of randomness that it may use.
+            count: How many inputs to draw.
+
+        Returns:
+            The inputs, shape (count, n).
         """
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
-        """Draw `count` inputs, shape (count, n), using only `rng`.
+        """Draw the inputs that an env plays unless it is given others.
 
-        An env plays these unless it is given others. By default, each hard family is equally
-        likely.
+        By default, each hard family is equally likely.
+
+        Args:
+            rng: The only source of randomness that it may use.
+            count: How many inputs to draw.
+
+        Returns:
+            The inputs, shape (count, n).
         """
         return self.draw_families(rng.integers(self.num_hard_families, size=count), rng)
 
@@ -109,28 +131,44 @@ class Problem(Game):
         return 0
 
     def lower_bound(self, p: float, delta: float) -> float:
-        """Bound from below the queries that the problem takes, if responses flip with chance `p`.
+        """Bound from below the queries that the problem takes.
 
-        Every policy whose chance of error is within `delta` on every input needs at least that many
-        on average, on some input.
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed on every input.
+
+        Returns:
+            A number of queries. Every policy within delta needs at least that many on average, on
+            some input.
         """
         return self.num_bit_tests * one_bit_cost(p, delta)
 
     def least_cost(self, p: float, price: float) -> float:
         """Bound from below the cost of any policy: its queries plus the price of its error.
 
-        A response is flipped with chance `p`, and a wrong answer costs `price` queries. This is the
-        numerator of the efficiency. By default it follows from `lower_bound`.
+        This is the numerator of the efficiency. By default it follows from `lower_bound`.
+
+        Args:
+            p: The chance that a response is flipped.
+            price: What a wrong answer costs, in queries.
+
+        Returns:
+            A number of queries.
         """
         return least_cost(partial(self.lower_bound, p), price)
 
     def scale(self, p: float, delta: float) -> Scale:
-        """Say about what a good policy costs, at a chance `p` of a flip and `delta` of an error.
+        """Say about what a good policy costs. This sets an env's default budget and rewards.
 
-        This sets an env's default budget and rewards. By default, it is one test to an error of
-        delta for each item.
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed.
+
+        Returns:
+            The cost, as so many tests of one bit. By default, it is one test to an error of delta
+            for each item.
         """
-        return Scale(self.n, -math.log(delta))
+        return Scale(tests=self.n, nats=-math.log(delta))
 
     @property
     def num_hard_families(self) -> int:
@@ -148,11 +186,17 @@ class Problem(Game):
         return 1.0
 
     def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior | None:
-        """Work out how likely each episode's answer is to be wrong, from its responses' `findings`.
+        """Work out how likely each episode's answer is to be wrong.
 
-        The hidden `inputs` are from `draw_family`, shape (episodes, n). `answers` has shape
-        (episodes,), with -1 for none. Defining it is optional, and the default returns None. It
-        sharpens the scorer's estimates and the reward in training.
+        Defining it is optional. It sharpens the scorer's estimates and the reward in training.
+
+        Args:
+            findings: What the episodes' responses showed.
+            inputs: The hidden inputs, which are from `draw_family`, shape (episodes, n).
+            answers: The answers, shape (episodes,), with -1 for none.
+
+        Returns:
+            The chances of a wrong answer. The default is None.
         """
         return None
 
@@ -166,75 +210,130 @@ class Problem(Game):
         return None
 
     def likeliest_answers(self, findings: Findings) -> Counts | None:
-        """Pick each episode's best answer from its responses' `findings` alone, for `diagnose`.
+        """Pick each episode's best answer from its responses alone, for `diagnose`.
 
-        Define it if `draw_inputs` has over a few thousand likely inputs. No sample covers those,
-        so with the default, None, a diagnosis has no losses.
+        Define it if `draw_inputs` has over a few thousand likely inputs, since no sample covers
+        so many.
+
+        Args:
+            findings: What the episodes' responses showed.
+
+        Returns:
+            The answers, shape (episodes,). The default is None, and the diagnosis of a problem with
+            that many inputs then has no losses.
         """
         return None
 
     def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
-        """Flag items of the hidden `inputs`, shape (m, n), whose true responses settle the answer.
+        """Flag the items whose true responses settle the answer.
 
-        The flags have that shape too, and by default all are set. The scorer looks for rare errors
-        among these items. Fewer make its estimates sharper.
+        The scorer looks for rare errors among these items. Fewer make its estimates sharper.
+
+        Args:
+            inputs: The hidden inputs, shape (m, n).
+
+        Returns:
+            Whether each item is pivotal, shape (m, n). By default, all are.
         """
         return np.ones(inputs.shape, np.bool_)
 
     def rivals(self, x: Inputs) -> tuple[Inputs, NDArray[np.float64]]:
-        """List the inputs, shape (m, n), that a policy may mistake the input `x`, shape (n,), for.
+        """List the inputs that a policy may mistake an input for.
 
-        It also returns how often to try each, as m chances that sum to 1. The default is `x` alone.
         Define it if such an input can differ from `x` in many responses. Otherwise the scorer's
         importance sampling seldom leads to those errors, and its estimates are too low.
+
+        Args:
+            x: The hidden input, shape (n,).
+
+        Returns:
+            The rival inputs, shape (m, n), and how often to try each, as m chances that sum to 1.
+            The default is `x` alone.
         """
         return x[None], np.ones(1)
 
     def without_ties(self, inputs: Inputs) -> Inputs:
-        """Break ties in hidden `inputs`, shape (m, n), so that a query's items can be in any order.
+        """Break the ties in hidden inputs, so that a query's items can be in any order.
 
-        The result must give the same response to every query. By default it is `inputs` itself.
+        Args:
+            inputs: The hidden inputs, shape (m, n).
+
+        Returns:
+            Inputs that must give the same response to every query. By default, `inputs` itself.
         """
         return inputs
 
     def draw_orders(self, rng: np.random.Generator, count: int) -> NDArray[np.int64]:
-        """Draw `count` permutations, shape (count, n), with which a policy shuffles the items.
+        """Draw the permutations with which a policy shuffles the items.
 
-        It uses only `rng`. Unless the problem is `symmetric`, each is the identity.
+        Args:
+            rng: The only source of randomness that it may use.
+            count: How many permutations to draw.
+
+        Returns:
+            The permutations, shape (count, n). Unless the problem is `symmetric`, each is the
+            identity.
         """
         items = np.arange(self.n)
-        return shuffles(items, rng, count) if self.symmetric else np.tile(items, (count, 1))
+        if self.symmetric:
+            return shuffles(items, rng, count)
+        return np.tile(items, (count, 1))
 
     def relabel_queries(self, order: NDArray[np.int64]) -> tuple[Rows, NDArray[np.int8]]:
-        """Translate the queries of a policy whose item i is the env's `order[:, i]`.
+        """Translate the queries of a policy that has shuffled the items.
 
-        `order` holds permutations, shape (m, n). Returns the env's query for each of the policy's,
-        and the sign, 1 or -1, with which its tally reads. Both have shape (m, num_queries).
+        Args:
+            order: Permutations, shape (m, n). The policy's item i is the env's `order[:, i]`.
+
+        Returns:
+            The env's query for each of the policy's, and the sign, 1 or -1, with which its tally
+            reads. Both have shape (m, num_queries).
         """
-        items = self.items_of(np.arange(self.num_queries))
-        queries, inverted = self.query_of(*(order[:, part] for part in items))
-        return queries, np.broadcast_to(np.where(inverted, -1, 1).astype(np.int8), queries.shape)
+        policy_items = self.items_of(np.arange(self.num_queries))
+        env_items = [order[:, items] for items in policy_items]
+        queries, inverted = self.query_of(*env_items)
+        signs = np.where(inverted, -1, 1).astype(np.int8)
+        return queries, np.broadcast_to(signs, queries.shape)
 
     def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Translate the answers of a policy whose item i is the env's `order[:, i]`.
+        """Translate the answers of a policy that has shuffled the items.
 
-        `order` holds permutations, shape (m, n). Returns the env's answer for each of the policy's,
-        shape (m, num_answers), by default the same one. Override this if an answer names an item.
+        Override this if an answer names an item.
+
+        Args:
+            order: Permutations, shape (m, n). The policy's item i is the env's `order[:, i]`.
+
+        Returns:
+            The env's answer for each of the policy's, shape (m, num_answers). By default it is the
+            same answer.
         """
         return np.broadcast_to(np.arange(self.num_answers), (len(order), self.num_answers))
 
     def inherits(self, name: str) -> bool:
-        """Whether the attribute `name`, such as "lower_bound", is from a parent with other rules.
+        """Tell whether an attribute comes from a parent class with other rules.
 
-        That is so if the rules have been overridden since it was defined, so that it may not hold.
+        Args:
+            name: The attribute's name, such as "lower_bound".
+
+        Returns:
+            Whether the rules have been overridden since it was defined, so that it may not hold.
         """
         return not is_inherited_safely(type(self), name, RULES)
 
     def make_referee(self, p: float, delta: float, count: int = 0) -> Referee:
-        """Make a fresh referee that assumes a chance `p` of a flip and allows an error of `delta`.
+        """Make a fresh referee for this problem.
 
-        It judges `count` episodes side by side. With 0, it serves only to read observations and to
-        make an `episode`. Raises `ValueError` if the problem has no referee, or n is too large.
+        Args:
+            p: The chance of a flip that it assumes.
+            delta: The chance of error that it allows.
+            count: How many episodes it judges side by side. With 0, it serves only to read
+                observations and to make an `episode`.
+
+        Returns:
+            An instance of the class `referee`.
+
+        Raises:
+            ValueError: The problem has no referee, or n is too large for it.
         """
         if self.referee is None:
             raise ValueError(
@@ -249,12 +348,22 @@ class Problem(Game):
         return {name: getattr(self, name) for name in own_arguments(type(self))}
 
     def draw_families(self, families: NDArray[np.intp], rng: np.random.Generator) -> Inputs:
-        """Draw an input for each of the `families`, in their order, shape (m, n), using only `rng`.
+        """Draw one input from each of some families.
 
-        They are places in `self.families`, shape (m,), and may repeat.
+        Args:
+            families: Indices in `self.families`, shape (m,). They may repeat.
+            rng: The only source of randomness that it may use.
+
+        Returns:
+            The inputs, in the order of `families`, shape (m, n).
         """
-        sizes = enumerate(np.bincount(families).tolist())
-        drawn = np.concatenate([self.draw_family(f, rng, size) for f, size in sizes if size])
+        counts = np.bincount(families).tolist()
+        by_family = [
+            self.draw_family(family, rng, count) for family, count in enumerate(counts) if count
+        ]
+        drawn = np.concatenate(by_family)
+
+        # They were drawn family by family, so put them back in the order that was asked for.
         inputs = np.empty_like(drawn)
         inputs[np.argsort(families, kind="stable")] = drawn
         return inputs
@@ -266,32 +375,44 @@ class Problem(Game):
     def __eq__(self, other: object) -> bool:
         if not (isinstance(other, Problem) and same_class(type(other), type(self))):
             return False
-        return (other.n, other.arguments) == (self.n, self.arguments)
+        return other.n == self.n and other.arguments == self.arguments
 
     def __hash__(self) -> int:
         return hash((self.task, self.n))
 
 
-def _giving_bools(method: Callable[..., Any]) -> Callable[..., Any]:
-    return wraps(method)(lambda *args, **kwargs: np.asarray(method(*args, **kwargs), np.bool_)[()])
+def _returning_bools(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def converted(*args: Any, **kwargs: Any) -> Any:
+        flags = np.asarray(method(*args, **kwargs), np.bool_)
+        # This index turns an array with no axes into a scalar, and leaves any other as it is.
+        return flags[()]
+
+    return converted
 
 
 @cache
 def own_arguments(kind: type) -> tuple[str, ...]:
-    """Name the arguments after n of a `kind` of `Problem`, which `gym.make` accepts as keywords."""
-    _, *others = inspect.signature(kind).parameters.values()
-    return tuple(
-        one.name for one in others if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)
-    )
+    """Name a problem's own arguments, which `gym.make` accepts as keywords.
+
+    Args:
+        kind: A subclass of `Problem`.
+
+    Returns:
+        The names of its constructor's arguments after n.
+    """
+    _, *after_n = inspect.signature(kind).parameters.values()
+    variadic = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    return tuple(parameter.name for parameter in after_n if parameter.kind not in variadic)
 
 
 def same_class(one: type, other: type) -> bool:
-    """By name, since a notebook or a worker process may have defined it again."""
+    """Compare classes by name, since a notebook or a worker may have defined one again."""
     return (one.__module__, one.__qualname__) == (other.__module__, other.__qualname__)
 
 
 def shuffles(row: Inputs, rng: np.random.Generator, count: int) -> Inputs:
-    """`count` independent shuffles of a row."""
+    """Draw `count` independent shuffles of a row, shape (count, len(row))."""
     rows = np.empty((count, len(row)), row.dtype)
     rows[:] = row
     return rng.permuted(rows, axis=1, out=rows)

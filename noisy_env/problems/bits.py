@@ -9,9 +9,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env._internal.arrays import Counts, Flags, Floats, Index, Inputs
+from noisy_env._internal.arrays import Flags, Floats, Index, Inputs
 from noisy_env.problems.base import RULES, Problem
 
+# More families than this are too many to score one by one.
 _MOST_FAMILIES = 1025
 
 
@@ -28,7 +29,10 @@ class BitsProblem(Problem):
         >>> from noisy_env import check_problem
         >>> from noisy_env.problems import BitsProblem
         >>> class Parity(BitsProblem):
-        ...     task, env_id, symmetric, num_answers = "parity", "NoisyParity-v0", True, 2
+        ...     task = "parity"
+        ...     env_id = "NoisyParity-v0"
+        ...     symmetric = True
+        ...     num_answers = 2
         ...
         ...     def is_correct(self, inputs, answers):
         ...         return inputs.sum(axis=1) % 2 == answers
@@ -47,10 +51,8 @@ class BitsProblem(Problem):
     truth_label = "bits set:"
     premises: ClassVar = Problem.premises | {
         "counts_of_ones": RULES,
-        **{
-            claim: (*Problem.premises[claim], "counts_of_ones")
-            for claim in ("posterior", "num_hard_families")
-        },
+        "posterior": (*Problem.premises["posterior"], "counts_of_ones"),
+        "num_hard_families": (*Problem.premises["num_hard_families"], "counts_of_ones"),
     }
 
     @property
@@ -78,8 +80,10 @@ class BitsProblem(Problem):
 
     @property
     def families(self) -> tuple[str, ...]:
-        other = ["other"] if self._gaps else []
-        return tuple(f"ones={count}" for count in (*self.counts_of_ones, *other))
+        names = [f"ones={count}" for count in self.counts_of_ones]
+        if self._gaps:
+            names.append("ones=other")
+        return tuple(names)
 
     @property
     def coverage(self) -> str:
@@ -101,12 +105,16 @@ class BitsProblem(Problem):
         return values[0] == 1
 
     def draw_family(self, family: int, rng: np.random.Generator, count: int) -> Inputs:
-        if family < len(counts := self.counts_of_ones):
-            ones: int | Counts = counts[family]
+        counts = self.counts_of_ones
+        if family < len(counts):
+            ones = np.full(count, counts[family])
         else:
-            ones = rng.integers(*rng.choice(self._gaps, count).T)[:, None]
-        rows = (np.arange(self.n) < np.broadcast_to(ones, (count, 1))).astype(np.intp)
-        return rng.permuted(rows, axis=1, out=rows).astype(np.int8)
+            # For "ones=other", draw a gap and then a count within it.
+            lows, highs = rng.choice(np.array(self._gaps), count).T
+            ones = rng.integers(lows, highs, size=count)
+
+        ones_first = (np.arange(self.n) < ones[:, None]).astype(np.intp)
+        return rng.permuted(ones_first, axis=1, out=ones_first).astype(np.int8)
 
     def check_values(self, x: Inputs) -> Inputs:
         strays = x[(x != 0) & (x != 1)]

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import permutations, product
 
@@ -13,12 +14,23 @@ from noisy_env.problems.base import Problem
 from noisy_env.problems.likelihoods import Findings
 from noisy_env.problems.referee import UNDECIDED
 
-_MOST_ITEMS, _MOST_INPUTS = 12, 4096
+# A problem with more items or more inputs than this is checked at a smaller n.
+_MOST_ITEMS = 12
+_MOST_INPUTS = 4096
 # With this many draws of a family for each input, none of its own is missed.
-_DRAWS_AN_INPUT = 30
-_P, _TRANSCRIPTS, _STEPS = 0.2, 30, 12
-# The referee plays so many episodes at this delta. A sound one fails once in a million checks.
-_EPISODES, _DELTA, _FALSE_ALARM = 4000, 0.1, 1e-6
+_DRAWS_PER_INPUT = 30
+# The posterior is checked on this many random sets of findings.
+_TRANSCRIPTS = 30
+
+# The referee is checked at this chance of a flip.
+_P = 0.2
+# Its bets are checked for this many responses in a row.
+_STEPS = 12
+# Its error is measured on this many episodes of each family, at this delta.
+_EPISODES = 4000
+_DELTA = 0.1
+# The chance that a sound referee fails that measurement.
+_FALSE_ALARM = 1e-6
 
 
 def check_problem(problem: Problem) -> None:
@@ -39,19 +51,18 @@ def check_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an instance of a Problem, got {problem!r}")
     _check_properties(problem)
-    while problem.n > _MOST_ITEMS or (inputs := _all_inputs(problem)) is None:
-        if problem.arguments:
-            raise ValueError(f"{problem} has too many inputs to check each; make a smaller one")
-        problem = type(problem)(min(problem.n - 1, _MOST_ITEMS))
+
+    problem, inputs = _small_instance(problem)
     checker = _Checker(problem, inputs)
-    checker.answers()
+    checker.check_answers()
     if problem.symmetric:
-        checker.symmetry()
-    checker.posterior(checker.families())
-    checker.pivotal_items()
+        checker.check_symmetry()
+    members = checker.check_families()
+    checker.check_posterior(members)
+    checker.check_pivotal_items()
     if problem.referee is not None:
-        checker.bets()
-        checker.referees_error()
+        checker.check_bets()
+        checker.check_referee_error()
 
 
 def _check_properties(problem: Problem) -> None:
@@ -62,16 +73,35 @@ def _check_properties(problem: Problem) -> None:
                 raise TypeError(f"{type(problem).__name__}.{name} must be a @property")
 
 
+def _small_instance(problem: Problem) -> tuple[Problem, Inputs]:
+    """Shrink the problem until its inputs can be listed, and return it with them."""
+    while True:
+        if problem.n <= _MOST_ITEMS:
+            inputs = _all_inputs(problem)
+            if inputs is not None:
+                return problem, inputs
+        if problem.arguments:
+            raise ValueError(f"{problem} has too many inputs to check each; make a smaller one")
+        problem = type(problem)(min(problem.n - 1, _MOST_ITEMS))
+
+
 def _all_inputs(problem: Problem) -> Inputs | None:
-    """Those that it accepts, over the values that it draws. Distinct values are only reordered."""
-    rng, n = np.random.default_rng(0), problem.n
-    values = np.union1d(problem.draw_families(np.arange(len(problem.families)), rng), [0, 1])
+    """List the inputs that the problem accepts, or return None if there are too many.
+
+    They are made of the values that it draws. If there are too many of those to combine freely,
+    and there is one for each item, they are only reordered.
+    """
+    n = problem.n
+    rng = np.random.default_rng(0)
+    one_of_each_family = problem.draw_families(np.arange(len(problem.families)), rng)
+    values = np.union1d(one_of_each_family, [0, 1])
     if len(values) ** n <= _MOST_INPUTS:
         candidates = list(product(values, repeat=n))
     elif len(values) == n and math.factorial(n) <= _MOST_INPUTS:
         candidates = list(permutations(values))
     else:
         return None
+
     inputs = []
     for x in candidates:
         try:
@@ -81,135 +111,226 @@ def _all_inputs(problem: Problem) -> Inputs | None:
     return np.array(inputs)
 
 
+def _distinct_rows(inputs: Inputs) -> Inputs:
+    inputs = np.ascontiguousarray(inputs)
+    # Viewing each row as one string of bytes is much quicker than `np.unique` with an axis.
+    as_bytes = inputs.view(f"V{inputs.strides[0]}")
+    _, first_seen = np.unique(as_bytes, return_index=True)
+    return inputs[first_seen]
+
+
 class _Checker:
+    """The checks of one problem on all its inputs. Each raises ValueError at a false claim."""
+
     def __init__(self, problem: Problem, inputs: Inputs) -> None:
-        self._problem, self._inputs, self._rng = problem, inputs, np.random.default_rng(0)
+        self._problem = problem
+        self._inputs = inputs
         self._untied = problem.without_ties(inputs)
-        self._items = problem.items_of(np.arange(problem.num_queries))
+        self._query_items = problem.items_of(np.arange(problem.num_queries))
+        self._rng = np.random.default_rng(0)
 
-    def _truths(self, inputs: Inputs) -> Flags:
-        """The true response to each query, shape (inputs, queries)."""
-        return self._problem.true_response(*(inputs[:, part] for part in self._items))
-
-    def _right(self, inputs: Inputs) -> Flags:
-        """Whether each answer is right, shape (inputs, answers)."""
-        answers = np.arange(self._problem.num_answers)[:, None].repeat(len(inputs), axis=1)
-        return np.transpose([self._problem.is_correct(inputs, answer) for answer in answers])
-
-    def _require(self, holds: Flags | np.bool_, claim: str, inputs: Inputs | None = None) -> None:
-        if not holds.all():
-            shown = "" if inputs is None else f", as x={inputs[holds.argmin()].tolist()} shows"
-            raise ValueError(f"{self._problem}: {claim}{shown}")
-
-    def answers(self) -> None:
+    def check_answers(self) -> None:
+        """Each input must have a right answer, whichever inputs it is judged beside."""
         inputs = self._inputs
-        right, alone = self._right(inputs), np.vstack([self._right(x[None]) for x in inputs])
-        mixed = "its `is_correct` must judge each row by itself, with one flag for each"
-        self._require(np.bool_(right.shape == alone.shape), mixed)
-        self._require((right == alone).all(axis=1), mixed, inputs)
-        self._require(right.any(axis=1), "its `is_correct` accepts no answer", inputs)
+        in_a_batch = self._right_answers(inputs)
+        alone = np.vstack([self._right_answers(x[None]) for x in inputs])
 
-    def symmetry(self) -> None:
-        """A swap and a rotation together make every order."""
-        problem, inputs, items = self._problem, self._untied, np.arange(self._problem.n)
-        known = {x.tobytes() for x in self._inputs}
-        for order in (np.append(items[:2][::-1], items[2:]), np.roll(items, 1)):
-            moved = inputs[:, order]
+        message = "its `is_correct` must judge each row by itself, with one flag for each"
+        self._require(np.bool_(in_a_batch.shape == alone.shape), message)
+        self._require((in_a_batch == alone).all(axis=1), message, inputs)
+        self._require(in_a_batch.any(axis=1), "its `is_correct` accepts no answer", inputs)
+
+    def check_symmetry(self) -> None:
+        """Shuffling the items must only relabel the responses and the right answers."""
+        problem = self._problem
+        valid_inputs = {x.tobytes() for x in self._inputs}
+        truths = self._true_responses(self._untied)
+        right = self._right_answers(self._untied)
+
+        # A swap and a rotation together generate every order.
+        items = np.arange(problem.n)
+        swap = np.append(items[:2][::-1], items[2:])
+        rotation = np.roll(items, 1)
+        for order in (swap, rotation):
             (queries,), (signs,) = problem.relabel_queries(order[None])
             (answers,) = problem.relabel_answers(order[None])
-            same = np.array([x.tobytes() in known for x in self._inputs[:, order]])
-            same &= (self._truths(moved) == self._truths(inputs)[:, queries] ^ (signs < 0)).all(1)
-            same &= (self._right(moved) == self._right(inputs)[:, answers]).all(axis=1)
-            self._require(same, "it is not `symmetric` under a shuffle of the items", self._inputs)
+            relabelled_truths = truths[:, queries] ^ (signs < 0)
+            shuffled = self._untied[:, order]
 
-    def families(self) -> list[Inputs]:
-        """Returns the inputs of each. One stands for any with its responses and right answers."""
-        problem, count = self._problem, _DRAWS_AN_INPUT * len(self._inputs)
+            is_valid = np.array([x.tobytes() in valid_inputs for x in self._inputs[:, order]])
+            same_responses = (self._true_responses(shuffled) == relabelled_truths).all(axis=1)
+            same_answers = (self._right_answers(shuffled) == right[:, answers]).all(axis=1)
+            self._require(
+                is_valid & same_responses & same_answers,
+                "it is not `symmetric` under a shuffle of the items",
+                self._inputs,
+            )
+
+    def check_families(self) -> list[Inputs]:
+        """The inputs of a family must be alike, and the families must cover every input.
+
+        Returns:
+            The distinct inputs of each family.
+        """
+        problem = self._problem
+        draws = _DRAWS_PER_INPUT * len(self._inputs)
         members = []
         for family, name in enumerate(problem.families):
-            drawn = np.ascontiguousarray(problem.draw_family(family, self._rng, count))
-            _, first = np.unique(drawn.view(f"V{drawn.strides[0]}"), return_index=True)
-            members.append(inputs := drawn[first])
-            kinds = np.sort(inputs) if problem.symmetric else inputs
-            self._require(
-                (kinds == kinds[0]).all(axis=1) | bool(problem.coverage),
-                f"the inputs of the family {name!r} are not alike; say `symmetric = True` if that "
-                "holds, or split the family, or admit it in `coverage`",
-            )
-        played = np.concatenate(members)
-        right = dict(zip(map(bytes, self._truths(played)), self._right(played), strict=True))
-        wanted = zip(map(bytes, self._truths(self._inputs)), self._right(self._inputs), strict=True)
-        covered = [key in right and (right[key] <= answers).all() for key, answers in wanted]
-        self._require(np.array(covered), "its `families` leave out an input", self._inputs)
+            inputs = _distinct_rows(problem.draw_family(family, self._rng, draws))
+            members.append(inputs)
+            if not problem.coverage:
+                canonical = np.sort(inputs) if problem.symmetric else inputs
+                self._require(
+                    (canonical == canonical[0]).all(axis=1),
+                    f"the inputs of the family {name!r} are not alike; say `symmetric = True` if "
+                    "that holds, or split the family, or admit it in `coverage`",
+                )
+
+        covered = self._covered_by(np.concatenate(members))
+        self._require(covered, "its `families` leave out an input", self._inputs)
         return members
 
-    def posterior(self, members: list[Inputs]) -> None:
+    def check_posterior(self, members: list[Inputs]) -> None:
         """For any responses and answer, its terms must average to the true chance of an error."""
-        problem, inputs, sizes = self._problem, np.concatenate(members), list(map(len, members))
-        families, count = np.repeat(np.arange(len(sizes)), sizes), len(inputs)
-        truths, right = self._truths(inputs), self._right(inputs)
-        # Where families are lumped, the chance of each input within one is not known.
-        transcripts = 0 if problem.coverage else _TRANSCRIPTS
-        for answer in self._rng.integers(-1, problem.num_answers, transcripts):
+        problem = self._problem
+        if problem.coverage:
+            # Where families are lumped, the chance of each input within one is not known.
+            return
+
+        inputs = np.concatenate(members)
+        count = len(inputs)
+        sizes = np.array([len(family) for family in members])
+        families = np.repeat(np.arange(len(sizes)), sizes)
+        truths = self._true_responses(inputs)
+        right = self._right_answers(inputs)
+        # There is an episode for each input, with a finding for each query.
+        episodes, queries = np.indices((count, problem.num_queries)).reshape(2, -1)
+
+        for answer in self._rng.integers(-1, problem.num_answers, _TRANSCRIPTS):
             nats = 0.7 * self._rng.integers(-2, 3, problem.num_queries).astype(float)
-            episodes, queries = np.indices((count, len(nats))).reshape(2, -1)
             findings = Findings(count, episodes, problem.items_of(queries), nats[queries])
-            if (found := problem.posterior(findings, inputs, np.full(count, answer))) is None:
+            posterior = problem.posterior(findings, inputs, np.full(count, answer))
+            if posterior is None:
                 return
-            chances = np.exp(truths @ nats) / np.take(sizes, families)
-            errors = chances * (~right[:, answer] | (answer < 0))
-            exact = np.bincount(families, errors)
-            holds = np.isclose(chances @ found.bounded, exact)
+
+            # The chance of each input together with these responses, up to a common factor.
+            chances = np.exp(truths @ nats) / sizes[families]
+            is_wrong = ~right[:, answer] | (answer < 0)
+            errors = np.where(is_wrong, chances, 0)
+            error_by_family = np.bincount(families, weights=errors)
+            holds = np.isclose(chances @ posterior.bounded, error_by_family)
             # The scorer cuts each case off at a cap, and needs `actual` to make up the rest.
             for cap in (np.inf, 0.05):
-                kept = np.bincount(families, errors / np.maximum(found.actual / cap, 1))
-                holds &= np.isclose(chances @ np.minimum(found.wrong, cap).sum(axis=2), kept)
-            holds &= found.bounded.max() <= problem.largest_term + 1e-9
+                capped_terms = np.minimum(posterior.wrong, cap).sum(axis=2)
+                capped_errors = errors / np.maximum(posterior.actual / cap, 1)
+                expected = np.bincount(families, weights=capped_errors)
+                holds &= np.isclose(chances @ capped_terms, expected)
+            holds &= posterior.bounded.max() <= problem.largest_term + 1e-9
             self._require(holds, f"its `posterior` is wrong for the answer {answer}")
 
-    def pivotal_items(self) -> None:
+    def check_pivotal_items(self) -> None:
         """Some answer must be right for all inputs that respond alike about the pivotal items."""
-        inputs, pivotal = self._inputs, self._problem.pivotal_items(self._inputs)
-        asked = np.any([pivotal[:, part] for part in self._items], axis=0)
-        signs = np.where(self._truths(inputs), np.float32(1), np.float32(-1))
-        alike = (signs * asked) @ signs.T == asked.sum(axis=1, keepdims=True)
-        settled = (alike.astype(np.float32) @ ~self._right(inputs) == 0).any(axis=1)
+        inputs = self._inputs
+        pivotal = self._problem.pivotal_items(inputs)
+        # Whether each query is about a pivotal item, shape (inputs, queries).
+        asked = np.any([pivotal[:, items] for items in self._query_items], axis=0)
+        signs = np.where(self._true_responses(inputs), np.float32(1), np.float32(-1))
+        # [i, j]: whether input j responds like input i to all of i's pivotal queries.
+        agreement = (signs * asked) @ signs.T
+        alike = agreement == asked.sum(axis=1, keepdims=True)
+        # [i, a]: on how many of the inputs that respond like input i the answer a is wrong.
+        times_wrong = alike.astype(np.float32) @ ~self._right_answers(inputs)
+        settled = (times_wrong == 0).any(axis=1)
         self._require(settled, "its `pivotal_items` do not settle the answer", inputs)
 
-    def bets(self) -> None:
-        """No response may raise the evidence against a true item on average.
-
-        The threshold is out of reach, so nothing is rounded.
-        """
-        problem, inputs, rng = self._problem, self._untied, self._rng
-        rows, true_items = np.arange(len(inputs)), np.array(list(map(problem.true_items, inputs)))
+    def check_bets(self) -> None:
+        """No response may raise the evidence against a true item on average."""
+        problem = self._problem
+        rng = self._rng
+        inputs = self._untied
+        rows = np.arange(len(inputs))
+        true_items = np.array([problem.true_items(x) for x in inputs])
+        # At this delta the threshold is out of reach, so nothing is rounded.
         referee = problem.make_referee(_P, 1e-100, len(inputs))
+
         for _ in range(_STEPS):
             items = problem.items_of(rng.integers(problem.num_queries, size=len(rows)))
             truths = problem.true_response(*(inputs[rows, part] for part in items))
-            mean = np.zeros_like(referee.evidence)
+            mean_payoff = np.zeros_like(referee.evidence)
             for responses, chance in ((truths, 1 - _P), (~truths, _P)):
-                (after := copy.deepcopy(referee)).record(rows, items, responses, rng)
-                mean += chance * np.exp(after.evidence - referee.evidence)
-            fair = np.all((mean <= 1 + 1e-6) | ~true_items, axis=1)
+                after = copy.deepcopy(referee)
+                after.record(rows, items, responses, rng)
+                mean_payoff += chance * np.exp(after.evidence - referee.evidence)
+            fair = np.all((mean_payoff <= 1 + 1e-6) | ~true_items, axis=1)
             self._require(fair, "its `referee` makes an unfair bet", inputs)
-            referee.record(rows, items, rng.random(len(rows)) < 0.5, rng)
 
-    def referees_error(self) -> None:
-        """What the bets do not show: the rounding, and the answer. The questions are random."""
+            coin_flips = rng.random(len(rows)) < 0.5
+            referee.record(rows, items, coin_flips, rng)
+
+    def check_referee_error(self) -> None:
+        """Under random questions, the referee must answer, and err no more often than delta.
+
+        This tests what the bets do not show: the rounding, and the answer.
+        """
         from scipy.stats import binom
 
-        problem, rng, count = self._problem, self._rng, len(self._problem.families)
-        families = np.arange(count).repeat(_EPISODES)
+        problem = self._problem
+        rng = self._rng
+        num_families = len(problem.families)
+        families = np.arange(num_families).repeat(_EPISODES)
         inputs = problem.without_ties(problem.draw_families(families, rng))
         referee = problem.make_referee(_P, _DELTA, len(inputs))
-        for _ in range(100 * problem.scale(_P, _DELTA).budget(_P)):
-            if not (rows := np.flatnonzero(referee.answers == UNDECIDED)).size:
+
+        most_steps = 100 * problem.scale(_P, _DELTA).budget(_P)
+        for _ in range(most_steps):
+            rows = np.flatnonzero(referee.answers == UNDECIDED)
+            if not rows.size:
                 break
             items = referee.choose_at_random(referee.view[rows], rng)
             truths = problem.true_response(*(inputs[rows, part] for part in items))
-            referee.record(rows, items, truths ^ (rng.random(len(rows)) < _P), rng)
+            flipped = rng.random(len(rows)) < _P
+            referee.record(rows, items, truths ^ flipped, rng)
         self._require(referee.answers != UNDECIDED, "its `referee` does not answer", inputs)
-        errors = np.bincount(families, ~problem.is_correct(inputs, referee.answers))
-        within = errors <= binom.isf(_FALSE_ALARM / count, _EPISODES, _DELTA)
+
+        errors = np.bincount(families, weights=~problem.is_correct(inputs, referee.answers))
+        most_errors = binom.isf(_FALSE_ALARM / num_families, _EPISODES, _DELTA)
+        within = errors <= most_errors
         self._require(within[families], "its `referee` errs more often than delta", inputs)
+
+    def _covered_by(self, played: Inputs) -> Flags:
+        """Whether each input has a stand-in among those `played`.
+
+        A stand-in gives the same responses, and each of its right answers is right for the input.
+        """
+        right_by_responses = {
+            bytes(truths): right for truths, right in self._responses_and_answers(played)
+        }
+        covered = []
+        for truths, right in self._responses_and_answers(self._inputs):
+            right_for_stand_in = right_by_responses.get(bytes(truths))
+            covered.append(right_for_stand_in is not None and (right_for_stand_in <= right).all())
+        return np.array(covered)
+
+    def _responses_and_answers(self, inputs: Inputs) -> Iterator[tuple[Flags, Flags]]:
+        return zip(self._true_responses(inputs), self._right_answers(inputs), strict=True)
+
+    def _true_responses(self, inputs: Inputs) -> Flags:
+        """The true response to each query, shape (inputs, queries)."""
+        return self._problem.true_response(*(inputs[:, items] for items in self._query_items))
+
+    def _right_answers(self, inputs: Inputs) -> Flags:
+        """Whether each answer is right, shape (inputs, answers)."""
+        by_answer = [
+            self._problem.is_correct(inputs, np.full(len(inputs), answer))
+            for answer in range(self._problem.num_answers)
+        ]
+        return np.transpose(by_answer)
+
+    def _require(self, holds: Flags | np.bool_, claim: str, inputs: Inputs | None = None) -> None:
+        """Raise unless all of `holds` is true, and name the first of `inputs` where it is not."""
+        if holds.all():
+            return
+        message = f"{self._problem}: {claim}"
+        if inputs is not None:
+            message += f", as x={inputs[holds.argmin()].tolist()} shows"
+        raise ValueError(message)

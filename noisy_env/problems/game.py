@@ -70,59 +70,106 @@ class Game(ABC):
 
     @abstractmethod
     def items_of(self, query: Index) -> tuple[Index, ...]:
-        """Look up the items that `query`, a query's action or an array of them, asks about.
+        """Look up the items that a query asks about.
 
-        It is not checked. Returns an item, or an array, for each of the `items_per_query` places.
+        Args:
+            query: A query's action, or an array of them. It is not checked.
+
+        Returns:
+            An item, or an array of items, for each of the `items_per_query` places in a query.
         """
 
     @abstractmethod
     def query_of(self, *items: Index) -> tuple[Index, bool | Flags]:
-        """Look up the query about `items`, which may come in any order and are not checked.
+        """Look up the query about some items.
 
-        It takes an item, or an array of items, for each place in a query. Returns the action, and
-        whether its response is the opposite of the one meant. In MAX, "is 3 smaller than 1?" is
-        asked as "is 1 smaller than 3?", and so is opposite.
+        Args:
+            *items: An item, or an array of items, for each place in a query. They may come in any
+                order, and are not checked.
+
+        Returns:
+            The query's action, and whether its response is the opposite of the one meant. In MAX,
+            "is 3 smaller than 1?" is asked as "is 1 smaller than 3?", and so is opposite.
         """
 
     @abstractmethod
     def true_response(self, *values: Inputs) -> Flags:
-        """Whether a query's response would be yes without noise, from its items' hidden `values`.
+        """Work out the responses that queries would get without noise.
 
-        There is an array for each place. It must work on plain numbers too, and then give one bool.
+        It must work on plain numbers too, and then give one bool.
+
+        Args:
+            *values: For each place in a query, an array of the hidden values of the items there.
+
+        Returns:
+            Whether each response would be yes.
         """
 
     @abstractmethod
     def is_correct(self, inputs: Inputs, answers: Counts) -> NDArray[np.bool_]:
-        """Flag the right `answers` to the hidden `inputs` of many episodes.
+        """Judge the answers of m episodes.
 
-        The inputs have shape (m, n), and the answers and the flags have shape (m,).
+        Args:
+            inputs: The hidden inputs, shape (m, n).
+            answers: The answers, shape (m,).
+
+        Returns:
+            Whether each answer is right, shape (m,).
         """
 
     @abstractmethod
     def check_values(self, x: Inputs) -> Inputs:
-        """Return the numbers `x` that a user gave, in the dtype that the problem works in.
+        """Check the values in a hidden input that a user gave.
 
-        `check_input` has checked their shape, (n,) or (m, n). Raises `ValueError` if a value is not
-        allowed.
+        Args:
+            x: The numbers, shape (n,) or (m, n). `check_input` has checked the shape.
+
+        Returns:
+            The same numbers, in the dtype that the problem works in.
+
+        Raises:
+            ValueError: A value is not allowed.
         """
 
     @abstractmethod
     def evidence(self, tallies: Mapping[int, int]) -> NDArray[np.int64]:
-        """Sum up an episode so far as a bar's height for each item, shape (n,), for a rendering.
+        """Sum up an episode so far, for a rendering.
 
-        `tallies` has the yeses minus noes of each query that has been asked.
+        Args:
+            tallies: The yeses minus the noes of each query that has been asked.
+
+        Returns:
+            The height of a bar for each item, shape (n,).
         """
 
     @abstractmethod
     def describe_query(self, query: int) -> str:
-        """The action `query` as a question, such as "is bit 3 set?", for a rendering."""
+        """Put a query into words, for a rendering.
+
+        Args:
+            query: The query's action.
+
+        Returns:
+            A question, such as "is bit 3 set?".
+        """
 
     def describe_reversed(self, query: int) -> str:
-        """The opposite of `query` in words, for a player who names its items in reverse."""
+        """Put the opposite of a query into words, for a player who names its items in reverse.
+
+        Args:
+            query: The query's action.
+
+        Returns:
+            A question whose response is yes when the query's is no.
+        """
         return f"is the answer no to: {self.describe_query(query)}"
 
     def describe_task(self) -> str:
-        """The hidden input and the aim, in a sentence or two, for the rules of a `TextEnv`."""
+        """Put the task into words, for the rules of a `TextEnv`.
+
+        Returns:
+            A sentence or two on the hidden input and the aim.
+        """
         return f"There are {self.n} hidden items, numbered from 0. Find the true answer."
 
     @property
@@ -131,9 +178,13 @@ class Game(ABC):
         return ()
 
     def describe_answer(self, answer: int) -> str:
-        """`answer`, from 0 to `num_answers - 1`, as a statement for a rendering.
+        """Put an answer into words, for a rendering.
 
-        An example is "item 3 is largest". By default it only gives the number.
+        Args:
+            answer: From 0 to `num_answers - 1`.
+
+        Returns:
+            A statement, such as "item 3 is largest". By default it only gives the number.
         """
         return f"answer {answer}"
 
@@ -141,7 +192,11 @@ class Game(ABC):
     def true_items(self, x: Inputs) -> NDArray[np.bool_]:
         """Flag the items that a rendering marks as the truth, once the episode has ended.
 
-        The hidden input `x` and the flags both have shape (n,).
+        Args:
+            x: The hidden input, shape (n,).
+
+        Returns:
+            Whether each item is marked, shape (n,).
         """
 
     @property
@@ -172,15 +227,23 @@ class Game(ABC):
         checked = [checks.whole_number("item", item, 0, self.n - 1) for item in items]
         if checked != sorted(set(checked)):
             raise ValueError(f"a query's items must be in increasing order, got {items}")
-        if (query := int(self.query_of(*checked)[0])) >= self.num_queries:
+
+        query, _ = self.query_of(*checked)
+        if query >= self.num_queries:
             raise ValueError(f"{self} has no query about the items {items}")
-        return query
+        return int(query)
 
     def answer_action(self, answer: int) -> int:
-        """Find the action for `env.step` that gives `answer`, and so ends the episode.
+        """Find the action that gives an answer, and so ends the episode.
 
-        Answers are from 0 to `num_answers - 1`, and False and True stand for 0 and 1. Raises
-        `ValueError` if there is no such answer.
+        Args:
+            answer: From 0 to `num_answers - 1`. False and True stand for 0 and 1.
+
+        Returns:
+            The action to pass to `env.step`.
+
+        Raises:
+            ValueError: There is no such answer.
         """
         if isinstance(answer, bool | np.bool_):
             answer = int(answer)
@@ -209,35 +272,62 @@ class Game(ABC):
         return Answer(action - self.num_queries)
 
     def check_action(self, action: object) -> int:
-        """Make sure that a policy's `action` is one of the problem's, and return it as a plain int.
+        """Check that an action is one of the problem's.
 
-        Raises `TypeError` if it is no whole number, and `ValueError` if it is out of range.
+        Args:
+            action: What a policy gave.
+
+        Returns:
+            The action, as a plain int.
+
+        Raises:
+            TypeError: It is no whole number.
+            ValueError: It is out of range.
         """
         return checks.whole_number("action", action, 0, self.num_actions - 1)
 
     def check_input(self, x: ArrayLike, rows: int | None = None) -> Inputs:
-        """Check a hidden input `x` of n numbers, and copy it to an array of the problem's dtype.
+        """Check a hidden input, and copy it.
 
-        With `rows`, it may also be that many inputs, shape (rows, n). Raises `TypeError` if it does
-        not hold numbers, and `ValueError` if its shape is wrong or a value is not allowed.
+        Args:
+            x: An input of n numbers.
+            rows: If given, `x` may also be this many inputs, shape (rows, n).
+
+        Returns:
+            A new array of the problem's dtype, with the shape of `x`.
+
+        Raises:
+            TypeError: It does not hold numbers.
+            ValueError: Its shape is wrong, or a value is not allowed.
         """
-        allowed = f"{self.n} numbers" + (f", or {rows} rows of them" if rows else "")
+        allowed = f"{self.n} numbers"
+        if rows:
+            allowed += f", or {rows} rows of them"
         message = f"x must be {allowed}, got {reprlib.repr(x)}"
+
         try:
             values = np.array(x)
         except ValueError:
             raise ValueError(message) from None
-        if values.dtype.kind not in "biuf":
+        if values.dtype.kind not in "biuf":  # Bools, signed and unsigned integers, and floats.
             raise TypeError(message)
         if values.shape not in ((self.n,), (rows, self.n)):
             raise ValueError(f"{message} of shape {values.shape}")
         return self.check_values(values)
 
     def check_inputs(self, name: str, inputs: Iterable[ArrayLike]) -> Inputs:
-        """Check one or more hidden `inputs`, each of n numbers, and copy them to an (m, n) array.
+        """Check a list of hidden inputs, and copy them.
 
-        An error message calls the list `name`. Raises `TypeError` if an input does not hold
-        numbers, and `ValueError` if the list is empty or flat, or an input is not valid.
+        Args:
+            name: What an error message calls the list.
+            inputs: One or more inputs, each of n numbers.
+
+        Returns:
+            A new array, shape (m, n).
+
+        Raises:
+            TypeError: An input does not hold numbers.
+            ValueError: The list is empty or flat, or an input is not valid.
         """
         given = list(inputs)
         if not given or np.isscalar(given[0]):

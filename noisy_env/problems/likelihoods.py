@@ -27,13 +27,18 @@ class Findings(NamedTuple):
     nats: NDArray[np.float64]
 
     def table(self, n: int) -> NDArray[np.float64]:
-        """Add up the nats of the findings about the same items, out of `n`, in the same episode.
+        """Add up the nats of the findings about the same items in the same episode.
 
-        The result has shape (n, count) for bits, and (n, n, count) for comparisons.
+        Args:
+            n: The number of items.
+
+        Returns:
+            The sums, shape (n, count) for bits, and (n, n, count) for comparisons.
         """
-        shape = (*[n] * len(self.items), self.count)
+        shape = (n,) * len(self.items) + (self.count,)
         cells = np.ravel_multi_index((*self.items, self.episodes), shape)
-        return np.bincount(cells, self.nats, math.prod(shape)).astype(float).reshape(shape)
+        sums = np.bincount(cells, weights=self.nats, minlength=math.prod(shape))
+        return sums.astype(float).reshape(shape)
 
 
 class Posterior(NamedTuple):

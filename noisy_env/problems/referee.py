@@ -15,16 +15,18 @@ from noisy_env._internal.arrays import Flags, Items, Rows, Views
 from noisy_env.problems.game import Game
 from noisy_env.theory.e_values import Arrays, EProcess
 
+# An episode's entry in `Referee.answers` while it has no answer.
 UNDECIDED = -1
 
 
 def least(keys: NDArray[np.floating], count: int) -> list[Rows]:
-    """The places of the `count` least keys in each row, the least first."""
-    left, rows = keys.copy() if count > 1 else keys, np.arange(len(keys))
-    found = [left.argmin(axis=1)]
+    """Find the indices of the `count` least keys in each row, the least first."""
+    remaining = keys.copy() if count > 1 else keys
+    rows = np.arange(len(keys))
+    found = [remaining.argmin(axis=1)]
     for _ in range(count - 1):
-        left[rows, found[-1]] = np.inf
-        found.append(left.argmin(axis=1))
+        remaining[rows, found[-1]] = np.inf
+        found.append(remaining.argmin(axis=1))
     return found
 
 
@@ -58,11 +60,13 @@ class Referee(ABC):
     max_items_in_batches: ClassVar[float] = np.inf
 
     def __init__(self, problem: Game, p: float, delta: float, count: int = 0) -> None:
-        self.problem, self.n = problem, problem.n
+        self.problem = problem
+        self.n = problem.n
         self.bets = self.bets_class(self.n, p, delta, Arrays)
         self.evidence = np.zeros((count, self.n))
         self.view = np.zeros((count, self.view_length), np.float32)
-        self.num_out, self.answers = np.zeros(count, int), np.full(count, UNDECIDED)
+        self.num_out = np.zeros(count, int)
+        self.answers = np.full(count, UNDECIDED)
 
     @property
     def view_length(self) -> int:
@@ -75,8 +79,14 @@ class Referee(ABC):
         return 2e-6 + 4e-9 * self.n
 
     def restart(self, rows: Rows) -> None:
-        """Forget all evidence in the episodes `rows`, so that new ones can start there."""
-        self.evidence[rows] = self.view[rows] = self.num_out[rows] = 0
+        """Forget all evidence in some episodes, so that new ones can start in their rows.
+
+        Args:
+            rows: Those episodes.
+        """
+        self.evidence[rows] = 0
+        self.view[rows] = 0
+        self.num_out[rows] = 0
         self.answers[rows] = UNDECIDED
 
     @abstractmethod
@@ -95,61 +105,119 @@ class Referee(ABC):
     def open_items(self, views: Views) -> Flags:
         """Flag the items that a query may still be about. By default, those that are not out.
 
-        `views` is one observation, or a row for each of many. The flags are along the last axis.
+        Args:
+            views: One observation, or a row for each of many.
+
+        Returns:
+            Whether each item is open, along the last axis.
         """
         return views[..., : self.n] < 1
 
     def choose(self, views: NDArray[np.floating]) -> Items:
-        """Choose a query for each row of the observations `views`, by the referee's own rule.
+        """Choose a query for each observation, by the referee's own rule.
 
-        Returns each row's item for each place in a query. By default, these are the items with the
-        least evidence against them.
+        By default, it asks about the items with the least evidence against them.
+
+        Args:
+            views: The observations, one in each row.
+
+        Returns:
+            For each place in a query, each row's item.
         """
-        return tuple(np.sort(least(views[:, : self.n], self.problem.items_per_query), axis=0))
+        items = least(views[:, : self.n], self.problem.items_per_query)
+        return tuple(np.sort(items, axis=0))
 
     def choose_at_random(self, views: Views, rng: np.random.Generator) -> Items:
-        """Like `choose` on `views`, but draw uniformly with `rng` among the items that are open."""
-        is_open = self.open_items(views)
-        return tuple(least(rng.random(is_open.shape) + ~is_open, self.problem.items_per_query))
+        """Choose a query for each observation, uniformly among the items that are open.
+
+        Args:
+            views: The observations, one in each row.
+            rng: The source of randomness.
+
+        Returns:
+            For each place in a query, each row's item.
+        """
+        is_closed = ~self.open_items(views)
+        # Adding 1 to the random key of a closed item puts it after all the open ones.
+        keys = rng.random(is_closed.shape) + is_closed
+        return tuple(least(keys, self.problem.items_per_query))
 
     def own_questions(self, rows: Rows) -> Items:
-        """Like `choose`, but for the next queries of the referee's own episodes `rows`."""
+        """Choose the next query in some of the referee's own episodes, as `choose` does.
+
+        Args:
+            rows: Those episodes.
+
+        Returns:
+            For each place in a query, each episode's item.
+        """
         return self.choose(self.view[rows])
 
     def episode(self, rng: np.random.Generator) -> "EpisodeReferee":
         """Make a referee by the same rules for the single env's one episode, on plain numbers.
 
-        `rng` is for stochastic rounding of the evidence. The default runs a batch of one. A
-        subclass may return something quicker.
+        Args:
+            rng: The source of randomness, for stochastic rounding of the evidence.
+
+        Returns:
+            By default, a referee that runs a batch of one. A subclass may return something quicker.
         """
-        return _BatchOfOne(type(self)(self.problem, self.bets.p, self.bets.delta, 1), rng)
+        batch = type(self)(self.problem, self.bets.p, self.bets.delta, 1)
+        return _BatchOfOne(batch, rng)
 
 
 class EpisodeReferee(ABC):
-    """`view` is the observation, and `answer` is None until the evidence proves one."""
+    """A referee for one episode, on plain numbers. `Referee.episode` makes one.
+
+    Attributes:
+        view: The observation.
+        answer: The answer, or None until the evidence proves one.
+    """
 
     view: Views
     answer: int | None = None
 
     @abstractmethod
-    def record(self, items: tuple[int, ...], response: bool) -> None: ...
+    def record(self, items: tuple[int, ...], response: bool) -> None:
+        """Take in one response, and update `view` and `answer`.
+
+        Args:
+            items: The items that were asked about. All are open.
+            response: Whether the response was yes.
+        """
 
     @abstractmethod
-    def is_open(self, items: tuple[int, ...]) -> bool: ...
+    def is_open(self, items: tuple[int, ...]) -> bool:
+        """Tell whether a query may still be asked.
+
+        Args:
+            items: The query's items.
+
+        Returns:
+            Whether all of them are open.
+        """
 
     @abstractmethod
     def own_questions(self) -> Iterator[tuple[int, ...]]:
-        """The referee's own questions until there is an answer, each to be recorded."""
+        """Ask the referee's own questions, until there is an answer.
+
+        Yields:
+            The items of a query. Its response must be recorded before the next is taken.
+        """
 
 
 class _BatchOfOne(EpisodeReferee):
     def __init__(self, batch: Referee, rng: np.random.Generator) -> None:
-        self._batch, self._rng, self._row = batch, rng, np.zeros(1, np.intp)
+        self._batch = batch
+        self._rng = rng
+        self._row = np.zeros(1, np.intp)
         self.view = batch.view[0]
 
     def record(self, items: tuple[int, ...], response: bool) -> None:
-        self._batch.record(self._row, tuple(np.array([items]).T), np.array([response]), self._rng)
-        self.view, answer = self._batch.view[0], self._batch.answers.item()
+        batched_items = tuple(np.array([items]).T)
+        self._batch.record(self._row, batched_items, np.array([response]), self._rng)
+        self.view = self._batch.view[0]
+        answer = self._batch.answers.item()
         self.answer = None if answer == UNDECIDED else answer
 
     def is_open(self, items: tuple[int, ...]) -> bool:

@@ -23,13 +23,16 @@ def register(problem: type[Problem]) -> None:
     """
     if not (isinstance(problem, type) and issubclass(problem, Problem)):
         raise TypeError(f"problem must be a subclass of Problem, got {problem!r}")
-    task, env_id = problem.task, problem.env_id
-    if not same_class(PROBLEMS.get(task, problem), problem):
+
+    task = problem.task
+    env_id = problem.env_id
+    if task in PROBLEMS and not same_class(PROBLEMS[task], problem):
         raise ValueError(f"the task {task!r} is taken; give {problem.__name__} a `task` of its own")
     if env_id in gym.registry and gym.registry[env_id].kwargs != {"task": task}:
         raise ValueError(
             f"the id {env_id!r} is taken; give {problem.__name__} an `env_id` of its own"
         )
+
     register_env(env_id, {"task": task})
     PROBLEMS[task] = problem
 
@@ -65,7 +68,8 @@ def make_problem(task: str, n: int, **arguments: object) -> Problem:
         >>> problem.num_queries, problem.num_answers
         (6, 4)
     """
-    return PROBLEMS[checks.one_of("task", task, PROBLEMS)](n, **arguments)
+    problem_class = PROBLEMS[checks.one_of("task", task, PROBLEMS)]
+    return problem_class(n, **arguments)
 
 
 def task_named(name: str) -> str:
@@ -85,12 +89,15 @@ def task_named(name: str) -> str:
         >>> task_named("NoisyMax-v0"), task_named("noisy-or")
         ('max', 'or')
     """
-
-    def fold(text: str) -> str:
-        return str(text).lower().replace("-", "").replace("_", "")
-
-    ids = {problem.env_id: task for task, problem in PROBLEMS.items()}
-    for env_id, task in ids.items():
-        if name == task or fold(name) in map(fold, (task, env_id, env_id.rpartition("-")[0])):
+    tasks_by_id = {problem.env_id: task for task, problem in PROBLEMS.items()}
+    for env_id, task in tasks_by_id.items():
+        without_version, _, _ = env_id.rpartition("-")
+        spellings = [_normalised(known) for known in (task, env_id, without_version)]
+        if name == task or _normalised(name) in spellings:
             return task
-    return ids[checks.one_of("environment", name, ids)]
+    # Nothing matched, so this raises an error that lists the ids.
+    return tasks_by_id[checks.one_of("environment", name, tasks_by_id)]
+
+
+def _normalised(name: str) -> str:
+    return str(name).lower().replace("-", "").replace("_", "")

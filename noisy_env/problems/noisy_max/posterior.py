@@ -2,11 +2,12 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noisy_env._internal.arrays import Counts, Inputs
+from noisy_env._internal.arrays import Counts, Inputs, Rows
 from noisy_env._internal.segments import Segments
 from noisy_env.problems.likelihoods import Findings
 
@@ -14,6 +15,8 @@ from noisy_env.problems.likelihoods import Findings
 _SMALLEST_TOTAL = 1e-250
 # The sum over subsets keeps about this many floats at once, to stay in the processor's cache.
 _CACHED_CELLS = 2**15
+# Log-likelihoods are clipped here, so that a sum of the likelihoods still fits a float.
+_MAX_NATS = 680
 
 
 def on_top_given_the_rest(findings: Findings, inputs: Inputs) -> NDArray[np.float64]:
@@ -23,21 +26,35 @@ def on_top_given_the_rest(findings: Findings, inputs: Inputs) -> NDArray[np.floa
     sorting the findings. The result has the shape of `inputs`, whose values are 0 to n - 1.
     """
     count, n = inputs.shape
+    if not len(findings.nats):
+        return np.full((count, n), 1 / n)
+
+    # List each finding twice, once for each of its items. Items are numbered across the episodes.
+    first, second = (findings.episodes * n + part for part in findings.items)
+    item = np.append(first, second)
+    rival = np.append(second, first)
+    nats_for_lying_under = np.append(findings.nats, -findings.nats)
+
+    # An item can take n places among the others, counted from the top. Those from `under` on lie
+    # under the rival: one more than the number of other items above the rival.
+    depths = (n - 1 - inputs).ravel()
+    under = depths[rival] + (depths[rival] < depths[item])
+
+    # Sort the findings by item, and each item's by its rivals from the top down.
+    order = np.argsort(item * n + under)
+    item = item[order]
+    under = under[order]
+    by_item = Segments(item)
+
+    # The places from one rival down to the next share a likelihood, relative to the top place.
+    log_likelihoods = by_item.sum_up_to(nats_for_lying_under[order])
+    num_places = np.diff(under, append=n)
+    num_places[by_item.ends] = n - under[by_item.ends]
+    under_a_rival = by_item.sum(num_places * np.exp(np.minimum(log_likelihoods, _MAX_NATS)))
+    above_all_rivals = under[by_item.starts]
+
     chances = np.full(count * n, 1 / n)
-    if len(findings.nats):
-        depths = (n - 1 - inputs).ravel()
-        left, right = (findings.episodes * n + part for part in findings.items)
-        item, rival = np.append(left, right), np.append(right, left)
-        # Of an item's n places, counted from the top, those from here on lie under the rival.
-        under = depths[rival] + (depths[rival] < depths[item])
-        order = np.argsort(item * n + under)
-        item, under = item[order], under[order]
-        items = Segments(item)
-        sunk = items.sum_up_to(np.append(findings.nats, -findings.nats)[order])
-        places = np.diff(under, append=n)
-        places[items.ends] = n - under[items.ends]
-        likelihoods = items.sum(places * np.exp(np.minimum(sunk, 680)))
-        chances[item[items.starts]] = 1 / (under[items.starts] + likelihoods)
+    chances[item[by_item.starts]] = 1 / (above_all_rivals + under_a_rival)
     return chances.reshape(count, n)
 
 
@@ -50,16 +67,26 @@ def bounded_risk(
     each rival's chance up to a cap, and a wrong one also what such charges leave unpaid of it.
     """
     count, n = inputs.shape
-    rows, top = np.arange(count), inputs.argmax(axis=1)
-    named, own = inputs[rows, answers], chances[rows, top]
-    if_right, if_wrong = 1 / (n - 1), (largest - 1) / max(1, n - 2)
-    caps = np.where(named == n - 1, if_right, if_wrong)[:, None]
-    rivals = (answers[:, None] != np.arange(n)) & (inputs != n - 1)
-    charged = np.minimum(chances, caps).sum(axis=1, where=rivals)
-    # Moving the largest item down makes the answer right just if it names the second largest.
-    payers_cap = np.where(named == n - 2, if_right, if_wrong)
-    paid = (1 - own) * (payers_cap / np.maximum(np.maximum(own, payers_cap), _SMALLEST_TOTAL))
-    return np.where(answers < 0, 1, charged + (named != n - 1) * (1 - paid))
+    rows = np.arange(count)
+    named_value = inputs[rows, answers]  # The largest item has the value n - 1.
+    is_right = named_value == n - 1
+
+    # The rivals are the items that are neither named nor largest.
+    cap_if_right = 1 / (n - 1)
+    cap_if_wrong = (largest - 1) / max(1, n - 2)
+    caps = np.where(is_right, cap_if_right, cap_if_wrong)[:, None]
+    is_rival = (answers[:, None] != np.arange(n)) & (inputs != n - 1)
+    charged = np.minimum(chances, caps).sum(axis=1, where=is_rival)
+
+    # The inputs in which the largest item lies lower are charged for it as a rival. Moving it
+    # down makes the answer right just if that names the second largest.
+    top_chance = chances[rows, inputs.argmax(axis=1)]
+    cap_if_moved = np.where(named_value == n - 2, cap_if_right, cap_if_wrong)
+    share_charged = cap_if_moved / np.maximum(np.maximum(top_chance, cap_if_moved), _SMALLEST_TOTAL)
+    paid = (1 - top_chance) * share_charged
+    unpaid = np.where(is_right, 0, 1 - paid)
+
+    return np.where(answers < 0, 1, charged + unpaid)
 
 
 def on_top(findings: Findings, n: int) -> NDArray[np.float64]:
@@ -70,8 +97,10 @@ def on_top(findings: Findings, n: int) -> NDArray[np.float64]:
     table = findings.table(n)
     # [i, j]: the likelihood of i lying above j, against the likelier way round.
     above = np.exp(np.minimum(table.transpose(1, 0, 2) - table, 0))
-    chunks = math.ceil(findings.count * 2**n / _CACHED_CELLS)
-    sums = np.hstack([_sum_over_orders(part) for part in np.array_split(above, chunks, axis=2)]).T
+
+    num_chunks = math.ceil(findings.count * 2**n / _CACHED_CELLS)
+    chunks = np.array_split(above, num_chunks, axis=2)
+    sums = np.hstack([_sum_over_orders(chunk) for chunk in chunks]).T  # (episodes, n)
     totals = sums.sum(axis=1, keepdims=True)
     return sums / np.where(totals < _SMALLEST_TOTAL, np.nan, totals)
 
@@ -83,20 +112,39 @@ def _sum_over_orders(above: NDArray[np.float64]) -> NDArray[np.float64]:
     over = np.ones((2**n, n, count))
     for j in range(n):
         np.multiply(over[: 2**j], above[:, j], out=over[2**j : 2 ** (j + 1)])
+
+    # [s]: the total likelihood of all orders of the subset s.
     orders = np.ones((2**n, count))
-    for subsets, tops, rests in _subsets_by_size(n):
-        by_top = orders[rests] * over[rests, tops]
-        orders[subsets] = by_top.sum(axis=1)
+    for layer in _subsets_by_size(n):
+        by_top = orders[layer.rests] * over[layer.rests, layer.tops]  # (subsets, size, count)
+        orders[layer.subsets] = by_top.sum(axis=1)
+    # The last layer has one subset, that of all the items.
     return by_top[0]
 
 
+class _Layer(NamedTuple):
+    """The subsets of the items that have one size.
+
+    Attributes:
+        subsets: The subsets as bit masks, shape (subsets,).
+        tops: The members of each, any of which may be on top, shape (subsets, size).
+        rests: The bit mask of what is left without that member, shape (subsets, size).
+    """
+
+    subsets: Rows
+    tops: Rows
+    rests: Rows
+
+
 @cache
-def _subsets_by_size(n: int) -> list[tuple[NDArray[np.intp], ...]]:
-    """For each size: the subsets as bit masks, their members, and what is left without each."""
-    members = np.arange(2**n)[:, None] >> np.arange(n) & 1
+def _subsets_by_size(n: int) -> list[_Layer]:
+    """The layers of sizes 1 to n."""
+    is_member = (np.arange(2**n)[:, None] >> np.arange(n)) & 1  # (2**n, n)
     layers = []
     for size in range(1, n + 1):
-        subsets = np.flatnonzero(members.sum(axis=1) == size)
-        tops = members[subsets].nonzero()[1].reshape(-1, size)
-        layers.append((subsets, tops, subsets[:, None] ^ 1 << tops))
-    return layers  # type: ignore[return-value]
+        subsets = np.flatnonzero(is_member.sum(axis=1) == size)
+        _, members = is_member[subsets].nonzero()
+        tops = members.reshape(-1, size)
+        rests = subsets[:, None] ^ (1 << tops)
+        layers.append(_Layer(subsets, tops, rests))
+    return layers

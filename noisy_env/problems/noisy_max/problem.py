@@ -64,22 +64,28 @@ class MaxProblem(Problem):
 
     def items_of(self, query: Index) -> tuple[Index, ...]:
         n = self.n
-        single = type(query) is int
-        if not single and n <= _TABLE_UP_TO:
-            return self._pairs[0].take(query), self._pairs[1].take(query)
-        # Counted from the last pair, the rows have lengths 1, 2, 3, ...
+        is_single = type(query) is int
+        if not is_single and n <= _TABLE_UP_TO:
+            firsts, seconds = self._pairs
+            return firsts.take(query), seconds.take(query)
+
+        # Counted from the last pair, the rows of the triangle have lengths 1, 2, 3, ... So row r
+        # starts r (r + 1) / 2 pairs from the end, and the quadratic formula gives a query's row.
         from_end = n * (n - 1) // 2 - 1 - query
         square = 8 * from_end + 1
         # Below 2**52, which MAX_ITEMS ensures, a float's root rounds down correctly.
-        root: Any = math.isqrt(square) if single else np.sqrt(square).astype(np.int64)
+        root: Any = math.isqrt(square) if is_single else np.sqrt(square).astype(np.int64)
         row = (root - 1) // 2
-        return n - 2 - row, n - 1 - from_end + row * (row + 1) // 2
+        column = from_end - row * (row + 1) // 2
+        return n - 2 - row, n - 1 - column
 
     def query_of(self, *items: Index) -> tuple[Index, bool | Flags]:
         first, second = items
         gap = abs(second - first)
+        # This is the lesser item, in a form that serves ints and arrays alike.
         low = (first + second - gap) // 2
-        return low * (2 * self.n - low - 1) // 2 + gap - 1, first > second
+        row_start = low * (2 * self.n - low - 1) // 2
+        return row_start + gap - 1, first > second
 
     def true_response(self, *values: Inputs) -> Flags:
         return values[0] < values[1]
@@ -110,20 +116,25 @@ class MaxProblem(Problem):
         if self.n <= EXACT_POSTERIOR_UP_TO:
             chances = on_top(findings, self.n)
         bounded = chances.sum(axis=1, where=not_named)
-        if (unknown := np.isnan(bounded)).any():
+
+        # Where n is too large or floats underflow, condition on the order of the other items.
+        unknown = np.isnan(bounded)
+        if unknown.any():
             rough = on_top_given_the_rest(findings, inputs)
             chances[unknown] = rough[unknown]
             risks = bounded_risk(rough, inputs, answers, self.largest_term)
             bounded[unknown] = risks[unknown]
+
         wrong = chances * not_named
         actual = wrong[np.arange(len(inputs)), inputs.argmax(axis=1)]
-        return Posterior(wrong[:, None], actual, bounded[:, None])
+        return Posterior(wrong=wrong[:, None], actual=actual, bounded=bounded[:, None])
 
     def likeliest_answers(self, findings: Findings) -> Counts:
         if self.n <= EXACT_POSTERIOR_UP_TO:
             return np.nan_to_num(on_top(findings, self.n)).argmax(axis=1)
         nats = findings.table(self.n)[self._pairs].astype(np.float32)
-        return beliefs(nats, self._pairs, self.n)[0].argmax(axis=0)
+        log_densities_at_top, _ = beliefs(nats, self._pairs, self.n)
+        return log_densities_at_top.argmax(axis=0)
 
     def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
         return inputs == inputs.max(axis=1, keepdims=True)
@@ -132,8 +143,10 @@ class MaxProblem(Problem):
         ordered = np.sort(inputs)
         if (ordered[:, 1:] != ordered[:, :-1]).all():
             return inputs
-        # A tie responds 0, just as if the earlier item were the larger.
-        return np.argsort(np.argsort(inputs[:, ::-1], kind="stable"))[:, ::-1]
+        # A tie responds 0, just as if the earlier item were the larger. A stable sort ranks
+        # the later of two equal items higher, so rank the items in reverse.
+        reversed_ranks = np.argsort(np.argsort(inputs[:, ::-1], kind="stable"))
+        return reversed_ranks[:, ::-1]
 
     def relabel_answers(self, order: NDArray[np.int64]) -> NDArray[np.int64]:
         return order
@@ -142,14 +155,17 @@ class MaxProblem(Problem):
         evidence = np.zeros(self.n, np.int64)
         for query, tally in tallies.items():
             first, second = self.items_of(query)
-            evidence[first if tally > 0 else second] -= abs(tally)
+            loser = first if tally > 0 else second
+            evidence[loser] -= abs(tally)
         return evidence
 
     def describe_query(self, query: int) -> str:
-        return "is item {} < item {}?".format(*self.items_of(query))
+        first, second = self.items_of(query)
+        return f"is item {first} < item {second}?"
 
     def describe_reversed(self, query: int) -> str:
-        return "is item {1} < item {0}?".format(*self.items_of(query))
+        first, second = self.items_of(query)
+        return f"is item {second} < item {first}?"
 
     def describe_task(self) -> str:
         return f"There are {self.n} items of hidden sizes, numbered from 0. Which is the largest?"

@@ -8,45 +8,57 @@ from noisy_env.theory.e_values import EProcess, payoff
 
 
 class DuelBets(EProcess):
+    """How a duel moves the evidence against each of its items being the largest."""
+
     def stakes(self, first: Real, second: Real) -> tuple[Real, Real]:
         """The shares that two items stake on losing their duel. Any from 0 to 1 would be valid.
 
         These are about the chance that the rival is the better, if the item is not the largest.
         """
         xp = self.xp
-        first_odds, second_odds = (self.n - 1) * xp.exp(first), (self.n - 1) * xp.exp(second)
-        first_top, second_top = 1 / (1 + first_odds), 1 / (1 + second_odds)
-        either = first_top + second_top
-        return (
-            xp.minimum(1.0, second_top / (either * xp.maximum(first_odds * first_top, self.delta))),
-            xp.minimum(
-                1.0, first_top / (either * xp.maximum(second_odds * second_top, self.delta))
-            ),
-        )
+        # Read as a likelihood ratio, the evidence gives the odds against an item being the largest.
+        first_odds = (self.n - 1) * xp.exp(first)
+        second_odds = (self.n - 1) * xp.exp(second)
+        first_is_top = 1 / (1 + first_odds)
+        second_is_top = 1 / (1 + second_odds)
+        either_is_top = first_is_top + second_is_top
+
+        first_is_not_top = xp.maximum(first_odds * first_is_top, self.delta)
+        second_is_not_top = xp.maximum(second_odds * second_is_top, self.delta)
+        first_stake = xp.minimum(1.0, second_is_top / (either_is_top * first_is_not_top))
+        second_stake = xp.minimum(1.0, first_is_top / (either_is_top * second_is_not_top))
+        return first_stake, second_stake
 
     def duel(self, loser: Real, winner: Real) -> tuple[Real, Real]:
         """The evidence against the two items after their duel, before any rounding."""
-        p, xp = self.p, self.xp
-        lost, won = self.stakes(loser, winner)
-        return (
-            loser + payoff((1 - lost) * p + lost * (1 - p), p, xp),
-            winner + payoff((1 - won) * (1 - p) + won * p, 1 - p, xp),
-        )
+        p = self.p
+        loser_stake, winner_stake = self.stakes(loser, winner)
+        # The chance that each item's bet gave to what happened. The largest loses with chance p.
+        predicted_loss = (1 - loser_stake) * p + loser_stake * (1 - p)
+        predicted_win = (1 - winner_stake) * (1 - p) + winner_stake * p
+        raised = loser + payoff(predicted_loss, p, self.xp)
+        lowered = winner + payoff(predicted_win, 1 - p, self.xp)
+        return raised, lowered
 
 
 class MaxReferee(Elimination):
+    """Its view has the evidence against each item being the largest."""
+
     bets_class = DuelBets
     bets: DuelBets
 
     def record(self, rows: Rows, items: Items, responses: Flags, rng: np.random.Generator) -> None:
         first, second = items
-        losers = second + responses * (first - second)
-        winners = first + second - losers
+        # A yes says that the first item lost.
+        losers = np.where(responses, first, second)
+        winners = np.where(responses, second, first)
+
         raised, lowered = self.bets.duel(self._get(rows, losers), self._get(rows, winners))
         self._set(rows, winners, lowered)
         self._raise(rows, losers, raised, rng)
-        over = np.flatnonzero(self.num_out[rows] == self.n - 1)
-        self.answers[rows[over]] = winners[over]
+
+        decided = np.flatnonzero(self.num_out[rows] == self.n - 1)
+        self.answers[rows[decided]] = winners[decided]
 
     def episode(self, rng: np.random.Generator) -> EpisodeElimination:
         return _MaxEpisode(self, rng)
@@ -56,7 +68,10 @@ class _MaxEpisode(EpisodeElimination):
     bets: DuelBets
 
     def record(self, items: tuple[int, ...], response: bool) -> None:
-        loser, winner = items if response else items[::-1]
+        if response:
+            loser, winner = items
+        else:
+            winner, loser = items
         raised, lowered = self.bets.duel(self.evidence[loser], self.evidence[winner])
         self._set(winner, lowered)
         self._raise(loser, raised)

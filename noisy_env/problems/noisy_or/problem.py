@@ -10,6 +10,7 @@ from noisy_env.problems.bits import BitsProblem, log_likelihoods_of_counts
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.noisy_or.referee import OrReferee
 
+# Up to this n, every count of ones has a family of its own.
 _ALL_COUNTS_UP_TO = 16
 # Above that n, the posterior weighs only inputs with up to this many ones against each other.
 _FEW_ONES = 2
@@ -56,7 +57,9 @@ class OrProblem(BitsProblem):
     def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs:
         # Half of the 2n places lie past the last bit and leave the row all zero.
         if count == 1:
-            row, place = np.zeros((1, self.n), np.int8), int(rng.random() * (2 * self.n))
+            # This is a fast path for the single env. A slice past the end sets nothing.
+            place = int(rng.random() * (2 * self.n))
+            row = np.zeros((1, self.n), np.int8)
             row[0, place : place + 1] = 1
             return row
         places = (rng.random((count, 1)) * (2 * self.n)).astype(np.int32)
@@ -66,17 +69,25 @@ class OrProblem(BitsProblem):
         return np.eye(2 * self.n, self.n, dtype=np.int8)
 
     def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
-        # Each family is one case.
-        counts, ones = np.array(self.counts_of_ones), inputs.sum(axis=1)
+        # Each family is one case. That of the other counts, if there is one, comes last.
+        num_families = len(self.families)
+        counts = np.array(self.counts_of_ones)
+        ones = inputs.sum(axis=1)
         played = np.searchsorted(counts, ones)
         played[counts[played] != ones] = len(counts)
-        chances = np.eye(len(self.families))[played]
-        most = self.n if self.n <= _ALL_COUNTS_UP_TO else _FEW_ONES
-        few = ones <= most
-        logs = log_likelihoods_of_counts(findings.table(self.n)[:, few], most)
-        chances[few, : most + 1] = np.exp(logs - np.logaddexp.reduce(logs)).T
-        chances *= answers[:, None] != (np.arange(len(self.families)) > 0)
-        return Posterior(chances[:, :, None], chances[np.arange(len(inputs)), played], chances)
+
+        # An input with many ones is taken as known. Those with few are weighed against each other.
+        chances = np.eye(num_families)[played]  # (episodes, families)
+        most_ones = self.n if self.n <= _ALL_COUNTS_UP_TO else _FEW_ONES
+        has_few = ones <= most_ones
+        logs = log_likelihoods_of_counts(findings.table(self.n)[:, has_few], most_ones)
+        chances[has_few, : most_ones + 1] = np.exp(logs - np.logaddexp.reduce(logs)).T
+
+        # The right answer is 0 for the first family, and 1 for all the others.
+        right_answers = np.arange(num_families) > 0
+        wrong = chances * (answers[:, None] != right_answers)
+        actual = wrong[np.arange(len(inputs)), played]
+        return Posterior(wrong=wrong[:, :, None], actual=actual, bounded=wrong)
 
     def pivotal_items(self, inputs: Inputs) -> NDArray[np.bool_]:
         return inputs == inputs.max(axis=1, keepdims=True)

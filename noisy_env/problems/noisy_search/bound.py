@@ -147,7 +147,8 @@ class ValueTable:
 
     def excess(self, left: Floats, right: Floats, share: Floats) -> Floats:
         """How far x is above the cost of a query that splits off this share of the left mass."""
-        after = sum(chance * self.value(mass, right) for chance, mass in self._moves(left, share))
+        moves = self._moves(left, share)
+        after = sum(chance * self.value(mass, right) for chance, mass in moves)
         return self.value(left, right) - self._waste(left, right, share) - after
 
     def charged_excess(self) -> float:
@@ -175,20 +176,23 @@ class ValueTable:
             excesses = np.maximum(nearby_excesses, excesses)
         return _MARGIN * max(0.0, float(excesses.max()))
 
-    def cost_under_prior(self, n: int, end_weight: float) -> float:
-        """The prior mean of x - ln(prior) / C, or just under it. Each inner place has weight 1."""
+    def cost_under_prior(self, n: int, end_weight: float, most_blocks: int = _MOST_BLOCKS) -> float:
+        """The prior mean of x - ln(prior) / C, or just under it.
+
+        Each inner place has weight 1. They are counted in at most `most_blocks` blocks.
+        """
         total = n - 2 + 2 * end_weight
         # The table is symmetric, so the two ends have one value.
         beside_an_end = np.array([(total - end_weight) / end_weight])
         end_value = float(self.value(np.zeros(1), beside_an_end)[0])
         ends = 2 * end_weight * (end_value + math.log(total / end_weight) / self._capacity)
-        inner = self._sum_over_inner_places(n, end_weight)
+        inner = self._sum_over_inner_places(n, end_weight, most_blocks)
         inner += (n - 2) * math.log(total) / self._capacity
         return (ends + inner) / total
 
-    def _sum_over_inner_places(self, n: int, end_weight: float) -> float:
+    def _sum_over_inner_places(self, n: int, end_weight: float, most_blocks: int) -> float:
         """The sum of x, or less: a block of places counts as the least that x can be in it."""
-        length = max(1, math.ceil((n - 2) / _MOST_BLOCKS))
+        length = max(1, math.ceil((n - 2) / most_blocks))
         first = np.arange(1, n - 1, length, dtype=np.float64)
         last = np.minimum(first + length - 1, n - 2)
         left = first - 1 + end_weight

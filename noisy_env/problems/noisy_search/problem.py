@@ -16,7 +16,9 @@ from noisy_env.theory.channel import divergence
 from noisy_env.theory.efficiency import least_cost
 from noisy_env.theory.scale import Scale
 
+# Up to this n, every place has a family of its own.
 _ALL_PLACES_UP_TO = 64
+# Above that n, the two places at each end have one, and so do this many between.
 _SAMPLED_PLACES = 12
 # Its multiples spread evenly, and avoid the halves and quarters that a bisection finds easy.
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -66,6 +68,7 @@ class SearchProblem(BitsProblem):
         closed_form = least_cost(partial(self._closed_form_bound, p), price)
         from_table = bayes_cost_bound(self.n, p, price)
         ladder = self._ladder(p)
+        # The bound is 0 if its table does not fit. That of a lower price then serves.
         if not from_table and closed_form < ladder.limit:
             from_table = ladder.least_cost(price)
         return max(closed_form, from_table)
@@ -79,15 +82,17 @@ class SearchProblem(BitsProblem):
     def scale(self, p: float, delta: float) -> Scale:
         # (1 - delta) ln(n) / C queries to find the place, and two tests to confirm it.
         finding = (1 - delta) * math.log(self.n) / capacity(p)
-        return Scale(2, -math.log(delta) + finding * divergence(p) / 2)
+        return Scale(tests=2, nats=-math.log(delta) + finding * divergence(p) / 2)
 
     @cached_property
     def places(self) -> Rows:
         """The places with a family of their own. The rest share "place=other"."""
         if self.n <= _ALL_PLACES_UP_TO:
             return np.arange(self.n)
-        sample = np.arange(1, _SAMPLED_PLACES + 1) * _GOLDEN_RATIO % 1 * self.n
-        return np.union1d([0, 1, self.n - 2, self.n - 1], sample.astype(np.intp))
+        fractions = (np.arange(1, _SAMPLED_PLACES + 1) * _GOLDEN_RATIO) % 1
+        sample = (fractions * self.n).astype(np.intp)
+        ends = [0, 1, self.n - 2, self.n - 1]
+        return np.union1d(ends, sample)
 
     @cached_property
     def _other_places(self) -> Rows:
@@ -95,8 +100,10 @@ class SearchProblem(BitsProblem):
 
     @property
     def families(self) -> tuple[str, ...]:
-        other = ["other"] if len(self._other_places) else []
-        return tuple(f"place={k}" for k in (*self.places, *other))
+        names = [f"place={place}" for place in self.places]
+        if len(self._other_places):
+            names.append("place=other")
+        return tuple(names)
 
     @property
     def coverage(self) -> str:
@@ -126,31 +133,42 @@ class SearchProblem(BitsProblem):
 
     def check_values(self, x: Inputs) -> Inputs:
         bits = super().check_values(x)
-        if (np.diff(bits) < 0).any() or not bits[..., -1].all():
+        is_sorted = (np.diff(bits) >= 0).all()
+        ends_in_one = bits[..., -1].all()
+        if not (is_sorted and ends_in_one):
             shown = np.array2string(bits, threshold=16)
             raise ValueError(f"x must be sorted, zeros before ones, and end in 1, got {shown}")
         return bits
 
     def posterior(self, findings: Findings, inputs: Inputs, answers: Counts) -> Posterior:
-        # Each family is one case. Place k is as likely as its ones, the bits from k on.
-        logs = findings.table(self.n)[::-1].cumsum(axis=0)[::-1].T
-        logs[:, self._other_places] -= math.log(max(1, len(self._other_places)))
-        wrong = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
-        wrong *= answers[:, None] != np.arange(self.n)
-        chances = wrong[:, self.places]
-        if len(self._other_places):
-            chances = np.column_stack([chances, wrong[:, self._other_places].sum(axis=1)])
-        family_of = np.full(self.n, len(self.places))
-        family_of[self.places] = np.arange(len(self.places))
-        played = chances[np.arange(len(inputs)), family_of[inputs.argmax(axis=1)]]
-        return Posterior(chances[:, :, None], played * ~self.is_correct(inputs, answers), chances)
+        others = self._other_places
+        # Place k is as likely as its ones, the bits from k on, so sum the nats from the last bit.
+        logs = findings.table(self.n)[::-1].cumsum(axis=0)[::-1].T  # (episodes, n)
+        # The families are equally likely, so the other places share the prior of one.
+        logs[:, others] -= math.log(max(1, len(others)))
+        wrong_by_place = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
+        wrong_by_place *= answers[:, None] != np.arange(self.n)
+
+        # Each family is one case.
+        wrong = wrong_by_place[:, self.places]  # (episodes, families)
+        if len(others):
+            wrong = np.column_stack([wrong, wrong_by_place[:, others].sum(axis=1)])
+
+        family_of_place = np.full(self.n, len(self.places))
+        family_of_place[self.places] = np.arange(len(self.places))
+        played = family_of_place[inputs.argmax(axis=1)]
+        actual = wrong[np.arange(len(inputs)), played] * ~self.is_correct(inputs, answers)
+        return Posterior(wrong=wrong[:, :, None], actual=actual, bounded=wrong)
 
     def rivals(self, x: Inputs) -> tuple[Inputs, Floats]:
-        # All other places, the nearer the likelier.
+        # The rivals are all other places, the nearer the likelier.
         distances = abs(np.arange(self.n) - x.argmax())
-        chances = (distances > 0) / np.maximum(distances, 1)
-        step = (np.arange(1 - self.n, self.n) >= 0).view(np.int8)
-        return sliding_window_view(step, self.n)[::-1], chances / chances.sum()
+        weights = np.where(distances > 0, 1 / np.maximum(distances, 1), 0)
+
+        # Every input is a window onto one row of zeros and then ones, which saves n * n bytes.
+        zeros_then_ones = (np.arange(1 - self.n, self.n) >= 0).view(np.int8)
+        inputs = sliding_window_view(zeros_then_ones, self.n)[::-1]
+        return inputs, weights / weights.sum()
 
     def describe_task(self) -> str:
         return (

@@ -163,8 +163,7 @@ def test_counting_places_in_blocks_never_raises_the_bound(blocks):
     prior /= prior.sum()
     exact = prior @ (values - np.log(prior) / bound.capacity(0.1))
     assert table.cost_under_prior(n, 0.3) == pytest.approx(exact, rel=1e-12)
-    with patch.object(bound, "_MOST_BLOCKS", blocks):
-        assert table.cost_under_prior(n, 0.3) < exact
+    assert table.cost_under_prior(n, 0.3, most_blocks=blocks) < exact
 
 
 @pytest.mark.parametrize("chance", [0.1, 0.5 - 1e-9, math.nextafter(0.5, 0)])
