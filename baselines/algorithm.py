@@ -14,6 +14,7 @@ from noisy_env.problems import Problem
 
 from .tolerance import Tolerance
 
+# Gives a bound on an algorithm's worst-case mean queries, and whether that is exact.
 Cost = Callable[[Problem, Tolerance], tuple[float, bool]]
 
 
@@ -47,21 +48,27 @@ class Algorithm:
     queries: Cost | None = None
 
     def plans(self, problem: Problem, tolerance: Tolerance) -> PlanMaker:
-        """Fit the algorithm to a `problem` and a `tolerance` of noise and error, as `make` does.
+        """Fit the algorithm to a problem and a tolerance, as `make` does.
 
-        The problem gives the items and its own arguments. Returns a function from a NumPy generator
-        to the plan of one episode, as `PlanPolicy` takes it.
+        Args:
+            problem: It gives the items, and its own arguments.
+            tolerance: The noise, and the error allowed.
+
+        Returns:
+            A function from a NumPy generator to the plan of one episode, as `PlanPolicy` takes it.
         """
         if self.plan is None:
-            return partial(
-                betting_plan, problem, problem.make_referee(tolerance.p, tolerance.delta)
-            )
-        named = inspect.signature(self.plan).parameters
-        own = {name: value for name, value in problem.arguments.items() if name in named}
-        start = partial(self.plan, np.arange(problem.n), tolerance, **own)
+            referee = problem.make_referee(tolerance.p, tolerance.delta)
+            return partial(betting_plan, problem, referee)
+
+        parameters = inspect.signature(self.plan).parameters
+        arguments = {name: value for name, value in problem.arguments.items() if name in parameters}
+        start = partial(self.plan, np.arange(problem.n), tolerance, **arguments)
         if self.randomised:
             return start
-        return Deterministic(start) if self.deterministic else partial(_without_generator, start)
+        if self.deterministic:
+            return Deterministic(start)
+        return partial(_without_generator, start)
 
 
 def _without_generator(start: Callable[[], Plan[int]], rng: np.random.Generator) -> Plan[int]:

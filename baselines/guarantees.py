@@ -52,17 +52,21 @@ def guarantee(task: str, n: int, p: float, delta: float, **arguments: object) ->
         ('champion-max', 22.6, True)
     """
     problem = make_problem(task, n, **arguments)
-    best = best_guarantee(problem, checks.probability("p", p), checks.probability("delta", delta))
+    p = checks.probability("p", p)
+    delta = checks.probability("delta", delta)
+    best = best_guarantee(problem, p, delta)
     if best is None:
         raise ValueError(f"no baseline of the task {task!r} has a calculated `error` and `queries`")
     return best
 
 
 def best_guarantee(problem: Problem, p: float, delta: float) -> Guarantee | None:
+    """The guarantee with the fewest queries, or None if no baseline has calculated figures."""
     tolerance = Tolerance.of(p, delta)
-    found = [
-        Guarantee(name, one.error(problem, tolerance), *one.queries(problem, tolerance))
-        for name, one in ALGORITHMS.items()
-        if one.task == problem.task and one.error and one.queries
-    ]
-    return min(found, key=lambda one: one.queries, default=None)
+    guarantees = []
+    for name, algorithm in ALGORITHMS.items():
+        if algorithm.task == problem.task and algorithm.error and algorithm.queries:
+            error = algorithm.error(problem, tolerance)
+            queries, exact = algorithm.queries(problem, tolerance)
+            guarantees.append(Guarantee(policy=name, error=error, queries=queries, exact=exact))
+    return min(guarantees, key=lambda candidate: candidate.queries, default=None)

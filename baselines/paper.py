@@ -31,7 +31,8 @@ def tournament_or(bits: Items, tolerance: Tolerance) -> Plan[bool]:
         first, second = bits[:-1:2], bits[1::2]
         first_is_set = yield from check_bit(first, tolerance.power(2 * (2 * i - 1)))
         bits = _with_bye(np.where(first_is_set, first, second), bits)
-    return bool((yield from check_bit(bits, tolerance))[0])
+    (winner_is_set,) = yield from check_bit(bits, tolerance)
+    return bool(winner_is_set)
 
 
 def tournament_max(items: Items, tolerance: Tolerance) -> Plan[int]:
@@ -46,7 +47,8 @@ def tournament_max(items: Items, tolerance: Tolerance) -> Plan[int]:
 def noisy_or(bits: Items, tolerance: Tolerance) -> Plan[bool]:
     """Algorithm 3, NoisyOR: check every bit once, then settle the few that look set."""
     n = len(bits)
-    suspects = bits[(yield from check_bit(bits, tolerance))]
+    looks_set = yield from check_bit(bits, tolerance)
+    suspects = bits[looks_set]
     if len(suspects) == 0:
         return False
     if len(suspects) >= max(math.log(n), n * tolerance.delta * -tolerance.log_delta):
@@ -62,14 +64,16 @@ def noisy_max(items: Items, tolerance: Tolerance, rng: Generator) -> Plan[int]:
         sampled[rng.integers(n)] = True
     pivot = yield from tournament_max(items[sampled], tolerance)
     rest = items[~sampled]
-    larger = rest[(yield from noisy_compare(pivot, rest, tolerance))]
-    return (yield from tournament_max(np.concatenate([[pivot], larger]), tolerance))
+    beats_pivot = yield from noisy_compare(pivot, rest, tolerance)
+    survivors = np.concatenate([[pivot], rest[beats_pivot]])
+    return (yield from tournament_max(survivors, tolerance))
 
 
 def _rounds(players: int) -> range:
-    """1 to ceil(log2(players))."""
+    """The rounds of a knockout, from 1 to ceil(log2(players))."""
     return range(1, (players - 1).bit_length() + 1)
 
 
 def _with_bye(winners: Items, players: Items) -> Items:
+    """The players of the next round: the winners, and the last player if it had no opponent."""
     return np.concatenate([winners, players[-1:]]) if len(players) % 2 else winners

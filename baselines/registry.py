@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from noisy_env._internal import checks
-from noisy_env.envs.settings import AnyEnv, settings_of
+from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.policies import BasePolicy, PlanPolicy, proofs
 from noisy_env.policies.plans import check_start
 from noisy_env.policies.refereed import refereed
@@ -20,6 +20,7 @@ from .tolerance import Tolerance
 
 RANDOM = "random"
 STRICT_SUFFIX = "-strict"
+# The names of the shipped agents, which no baseline may take.
 _AGENTS = ("ppo", "ppo-any")
 ALGORITHMS = dict(SHIPPED)
 
@@ -41,19 +42,25 @@ def register(name: str, algorithm: Algorithm) -> None:
     checks.one_of("task", algorithm.task, PROBLEMS)
     if not isinstance(name, str) or not re.fullmatch(r"[a-z0-9][a-z0-9-]*", name):
         raise ValueError(f"name must be lower-case letters, digits and hyphens, got {name!r}")
+
     # A notebook may register the same plan again.
     known = ALGORITHMS.get(name)
-    is_same_plan = known and name not in SHIPPED and _origin(known) == _origin(algorithm)
-    if name in (*names(strict=True), *_AGENTS) and not is_same_plan:
+    is_same_plan = (
+        known is not None and name not in SHIPPED and _origin(known) == _origin(algorithm)
+    )
+    is_taken = name in names(strict=True) or name in _AGENTS
+    if is_taken and not is_same_plan:
         raise ValueError(f"the name {name!r} is taken; choose another")
     ALGORITHMS[name] = algorithm
 
 
 def users_algorithms() -> dict[str, Algorithm]:
-    return {name: one for name, one in ALGORITHMS.items() if name not in SHIPPED}
+    """The algorithms that were added with `register`, by name."""
+    return {name: algorithm for name, algorithm in ALGORITHMS.items() if name not in SHIPPED}
 
 
 def _origin(algorithm: Algorithm) -> tuple[str, str, str]:
+    """The task, and the module and name of the plan, which stay the same if it is defined again."""
     plan = algorithm.plan
     return algorithm.task, getattr(plan, "__module__", ""), getattr(plan, "__name__", "")
 
@@ -77,23 +84,35 @@ def names(task: str | None = None, *, strict: bool = False, referee: bool = Fals
         >>> baselines.names("search")
         ['betting-search', 'binary-search', 'random']
     """
-    task = None if task is None else task_named(task)
-    own = {name: one for name, one in ALGORITHMS.items() if task in (None, one.task)}
+    algorithms = ALGORITHMS
+    if task is not None:
+        task = task_named(task)
+        algorithms = {
+            name: algorithm for name, algorithm in ALGORITHMS.items() if algorithm.task == task
+        }
+
     if referee:
-        return [*(name for name, one in own.items() if one.plan is None), RANDOM]
-    plain = [name for name, algorithm in own.items() if algorithm.listed or strict]
-    variants = [name + STRICT_SUFFIX for name in plain if strict and own[name].slack > 1]
-    return [*plain, *variants, RANDOM]
+        found = [name for name, algorithm in algorithms.items() if algorithm.plan is None]
+    elif strict:
+        with_slack = [name for name, algorithm in algorithms.items() if algorithm.slack > 1]
+        found = list(algorithms) + [name + STRICT_SUFFIX for name in with_slack]
+    else:
+        found = [name for name, algorithm in algorithms.items() if algorithm.listed]
+    return [*found, RANDOM]
 
 
 def look_up(
     name: str, task: str, p: float, delta: float, strict: bool = False
 ) -> tuple[Algorithm, Tolerance]:
     """The algorithm of this name and the tolerance to run it at."""
-    known = [known for known in names(task, strict=True) if known != RANDOM]
+    known = [other for other in names(task, strict=True) if other != RANDOM]
     check_name(name, task, known)
-    algorithm = ALGORITHMS.get(name) or ALGORITHMS[name.removesuffix(STRICT_SUFFIX)]
-    parts = algorithm.slack if strict or name not in ALGORITHMS else 1
+    if name not in ALGORITHMS:
+        name = name.removesuffix(STRICT_SUFFIX)
+        strict = True
+
+    algorithm = ALGORITHMS[name]
+    parts = algorithm.slack if strict else 1
     return algorithm, Tolerance.of(p, delta).split(parts)
 
 
@@ -143,12 +162,13 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
         True
     """
     settings = settings_of(env)
-    problem, task = settings.problem, settings.problem.task
-    if check_name(name, task, names(task, strict=True)) == RANDOM:
-        if settings.referee:
-            return refereed(settings, settings.referee_rules.choose_at_random)
-        return PlanPolicy(settings, partial(guessing.uniform_actions, problem))
-    algorithm, tolerance = look_up(name, task, settings.p, settings.delta, strict)
+    problem = settings.problem
+    task = problem.task
+    check_name(name, task, names(task, strict=True))
+    if name == RANDOM:
+        return _random_policy(settings)
+
+    algorithm, tolerance = look_up(name, task, p=settings.p, delta=settings.delta, strict=strict)
     if algorithm.plan is None:
         return refereed(settings)
     if settings.referee:
@@ -156,13 +176,22 @@ def make(name: str, env: AnyEnv, *, strict: bool = False) -> BasePolicy:
             f"policy {name!r} gives its own answer, which an env with a referee does not take; "
             f"choose from {', '.join(names(task, referee=True))}"
         )
+
     plans = algorithm.plans(problem, tolerance)
     if name in users_algorithms():
         check_start(plans(np.random.default_rng(0)))
     policy = PlanPolicy(settings, plans)
+
     if algorithm.error is not None:
         error = algorithm.error(problem, tolerance)
         # A tolerance keeps ln(delta), so its own delta may be off in the last digit.
-        is_delta = error == math.exp(math.log(settings.delta))
-        proofs.attach(policy, settings.delta if is_delta else error, "plan")
+        if error == math.exp(math.log(settings.delta)):
+            error = settings.delta
+        proofs.attach(policy, error, "plan")
     return policy
+
+
+def _random_policy(settings: Settings) -> BasePolicy:
+    if settings.referee:
+        return refereed(settings, settings.referee_rules.choose_at_random)
+    return PlanPolicy(settings, partial(guessing.uniform_actions, settings.problem))

@@ -32,7 +32,15 @@ class Tolerance(NamedTuple):
 
     @classmethod
     def of(cls, p: float, delta: float) -> "Tolerance":
-        """Make one from the chances `p` of a flip and `delta` of an error, and work out its log."""
+        """Make a tolerance from delta itself, in place of its log.
+
+        Args:
+            p: The chance that a response is flipped.
+            delta: The chance of error allowed.
+
+        Returns:
+            The tolerance.
+        """
         return cls(p, math.log(delta))
 
     @property
@@ -41,11 +49,25 @@ class Tolerance(NamedTuple):
         return math.exp(self.log_delta)
 
     def power(self, exponent: int) -> "Tolerance":
-        """The same noise with an error of `delta ** exponent`, as in the paper's tournaments."""
+        """Raise delta to a power, as the paper's tournaments do.
+
+        Args:
+            exponent: The power.
+
+        Returns:
+            A tolerance with the same noise, and an error of `delta ** exponent`.
+        """
         return Tolerance(self.p, self.log_delta * exponent)
 
     def split(self, parts: int) -> "Tolerance":
-        """The same noise with an error of `delta / parts`, for a union bound over `parts` tests."""
+        """Split delta evenly among some tests, for a union bound.
+
+        Args:
+            parts: The number of tests.
+
+        Returns:
+            A tolerance with the same noise, and an error of `delta / parts`.
+        """
         return Tolerance(self.p, self.log_delta - math.log(parts))
 
 
@@ -66,7 +88,7 @@ def decisive_walk(tolerance: Tolerance) -> Walk:
         >>> decisive_walk(Tolerance.of(p=0.1, delta=0.01))
         Walk(down=3, up=3)
     """
-    lead = decisive_lead(*tolerance)
+    lead = decisive_lead(tolerance.p, tolerance.log_delta)
     return Walk(lead, lead)
 
 
@@ -74,8 +96,13 @@ def decisive_walk(tolerance: Tolerance) -> Walk:
 def decisive_vote(tolerance: Tolerance) -> Vote:
     """The shortest vote that errs at most delta."""
 
-    def enough(half: int) -> bool:
-        return Vote(2 * half + 1).error_rates(tolerance.p)[0] <= tolerance.delta
+    def is_enough(half: int) -> bool:
+        error, _ = Vote(2 * half + 1).error_rates(tolerance.p)
+        return error <= tolerance.delta
 
+    # A vote has 2 * half + 1 responses. By Hoeffding's inequality, this half is enough.
     hoeffding = -tolerance.log_delta / (1 - 2 * tolerance.p) ** 2
-    return Vote(2 * bisect_left(range(min(math.ceil(hoeffding), 2**60)), True, key=enough) + 1)
+    # The length of a range must fit a machine integer.
+    halves = range(min(math.ceil(hoeffding), 2**60))
+    least_half = bisect_left(halves, True, key=is_enough)
+    return Vote(2 * least_half + 1)

@@ -25,11 +25,15 @@ def at_least_one(chance: float | Floats, trials: int | Rows) -> Any:
 def by_union_bound(
     task: str, plan: Callable[..., Plan[int]], rule: RuleFor, queries: Cost | None = None
 ) -> Algorithm:
-    """For a `plan(rule, items, tolerance)` that errs only if one of its one-bit tests does."""
+    """Make an algorithm of a `plan(rule, items, tolerance)`, and give it its proven error.
+
+    The plan must err only if one of its one-bit tests does.
+    """
     error = partial(_any_test_wrong, rule)
     return Algorithm(task, partial(plan, rule), error=error, deterministic=True, queries=queries)
 
 
 def _any_test_wrong(rule: RuleFor, problem: Problem, tolerance: Tolerance) -> float:
-    error, _ = rule(tolerance.split(problem.num_bit_tests)).error_rates(tolerance.p)
-    return float(at_least_one(error, problem.num_bit_tests))
+    num_tests = problem.num_bit_tests
+    error_per_test, _ = rule(tolerance.split(num_tests)).error_rates(tolerance.p)
+    return float(at_least_one(error_per_test, num_tests))

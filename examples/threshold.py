@@ -41,12 +41,14 @@ class ThresholdProblem(BitsProblem):
         return (inputs.sum(axis=1) >= self.k) == answers
 
     def describe_answer(self, answer: int) -> str:
-        return f"{'at least' if answer else 'fewer than'} {self.k} bits are set"
+        comparison = "at least" if answer else "fewer than"
+        return f"{comparison} {self.k} bits are set"
 
     @property
     def counts_of_ones(self) -> tuple[int, ...]:
         """The families, the hard ones first: there, one misread bit changes the answer."""
-        return tuple(dict.fromkeys([self.k - 1, self.k, 0, self.n]))
+        counts = [self.k - 1, self.k, 0, self.n]
+        return tuple(dict.fromkeys(counts))  # This drops repeats, and keeps the order.
 
     @property
     def num_hard_families(self) -> int:
@@ -59,14 +61,16 @@ class ThresholdProblem(BitsProblem):
 
     def scale(self, p: float, delta: float) -> Scale:
         """n ln(m / delta) / D queries suffice in the limit (arXiv 2403.07227)."""
-        return Scale(self.n, math.log(min(self.k, self.n - self.k + 1) / delta))
+        m = min(self.k, self.n - self.k + 1)
+        return Scale(tests=self.n, nats=math.log(m / delta))
 
 
 def count_the_ones(
     bits: NDArray[np.int64], tolerance: baselines.Tolerance, k: int, lead: int | None = None
 ) -> Plan[bool]:
     """Read each bit until ones minus zeros reaches +-lead, by default to an error of delta / n."""
-    walk = Walk(lead, lead) if lead else baselines.decisive_walk(tolerance.split(len(bits)))
+    per_bit = tolerance.split(len(bits))
+    walk = Walk(down=lead, up=lead) if lead else baselines.decisive_walk(per_bit)
     is_set = yield Each(walk, (bits,))
     return bool(is_set.sum() >= k)
 

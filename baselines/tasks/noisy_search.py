@@ -35,12 +35,15 @@ def _error(problem: Problem, tolerance: Tolerance) -> float:
 
 def _queries(problem: Problem, tolerance: Tolerance) -> tuple[float, bool]:
     """Exact where every path has the same number of steps."""
-    steps, walk = _max_steps(problem.n), _walk(problem.n, tolerance)
-    return steps * float(walk_length(tolerance.p, *walk)), problem.n == 2**steps
+    steps = _max_steps(problem.n)
+    walk = _walk(problem.n, tolerance)
+    queries = steps * float(walk_length(tolerance.p, walk.down, walk.up))
+    is_exact = problem.n == 2**steps
+    return queries, is_exact
 
 
 ALGORITHMS = {
-    "betting-search": Algorithm("search", None),
+    "betting-search": Algorithm("search", plan=None),
     "binary-search": Algorithm(
         "search", binary_search, error=_error, deterministic=True, queries=_queries
     ),
