@@ -6,12 +6,22 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
-from importlib import import_module
 from typing import Any
 
 import gymnasium as gym
 
 import noisy_env
+from noisy_cli.commands.benchmark import benchmark
+from noisy_cli.commands.bounds import bounds
+from noisy_cli.commands.compare import compare
+from noisy_cli.commands.diagnose import diagnose
+from noisy_cli.commands.evaluate import evaluate
+from noisy_cli.commands.play import play
+from noisy_cli.commands.plot import plot
+from noisy_cli.commands.record import record
+from noisy_cli.commands.sweep import sweep
+from noisy_cli.commands.train import train
+from noisy_cli.commands.watch import watch
 from noisy_cli.terminal.blame import user_code_location
 from noisy_cli.terminal.console import one_line, tell
 from noisy_cli.terminal.envs import expand_suite_task
@@ -19,23 +29,47 @@ from noisy_cli.terminal.parsing import parse_flags
 from noisy_env._internal import checks
 from noisy_env.scoring.workload import TooMuchWorkError
 
-# Each is a function in the module of its name.
-_NAMES = "evaluate diagnose bounds train benchmark compare sweep plot watch play record"
+# `--help` lists them in this order. A command returns its exit code, or None for success.
 COMMANDS: dict[str, Callable[..., int | None]] = {
-    name: getattr(import_module(f"noisy_cli.commands.{name}"), name) for name in _NAMES.split()
+    "evaluate": evaluate,
+    "diagnose": diagnose,
+    "bounds": bounds,
+    "train": train,
+    "benchmark": benchmark,
+    "compare": compare,
+    "sweep": sweep,
+    "plot": plot,
+    "watch": watch,
+    "play": play,
+    "record": record,
 }
-USER_CODE_FAILED, USAGE_ERROR, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+
+# Exit codes. A shell reports a signal as 128 plus its number.
+SUCCESS = 0
+USER_CODE_FAILED = 1
+USAGE_ERROR = 2
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    typed = list(sys.argv[1:] if argv is None else argv)
+    """Run the `noisy-env` command.
+
+    Args:
+        argv: The words after the program's name. By default, those of this process.
+
+    Returns:
+        The exit code.
+    """
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            code = _run(typed)
+            exit_code = _run(words)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
-        tell(f"noisy-env: {interrupt.args[0] if interrupt.args else 'interrupted'}")
+        message = interrupt.args[0] if interrupt.args else "interrupted"
+        tell(f"noisy-env: {message}")
         return INTERRUPTED
     except BrokenPipeError:
         # The pipe is closed. Redirect stdout, or Python's flush at exit would fail too.
@@ -44,38 +78,53 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, gym.error.Error) as error:
         if os.environ.get("NOISY_ENV_DEBUG"):
             raise
-        if user_code_location(error, [word.removeprefix("--policy=") for word in typed]):
-            traceback.print_exc()
-            return USER_CODE_FAILED
-        message = str(error)
-        if isinstance(error, TooMuchWorkError):
-            message = f"{error.reason}; pass --force to run it anyway"
-        tell(f"noisy-env: error: {one_line(message)}")
-        return USAGE_ERROR
-    return code
+        return _report_error(error, words)
+    return exit_code
 
 
-def _run(argv: list[str]) -> int:
-    if not argv:
+def _run(words: list[str]) -> int:
+    if not words:
         raise ValueError(f"a command is needed; choose from {', '.join(COMMANDS)}, or see --help")
-    first, *flags = argv
+    first, *flags = words
     if first in ("-h", "--help", "help"):
         _print_overview()
-        return 0
+        return SUCCESS
     if first == "--version":
         print(f"noisy-env {noisy_env.__version__}")
-        return 0
+        return SUCCESS
+
     name = checks.one_of("command", first.lower(), COMMANDS)
-    flags = expand_suite_task(flags, inspect.signature(COMMANDS[name]).parameters)
-    arguments = parse_flags(name, COMMANDS[name], flags)
-    return 0 if arguments is None else COMMANDS[name](**arguments) or 0
+    command = COMMANDS[name]
+    flags = expand_suite_task(flags, inspect.signature(command).parameters)
+    arguments = parse_flags(name, command, flags)
+    if arguments is None:  # The command's help was printed.
+        return SUCCESS
+
+    exit_code = command(**arguments)
+    return SUCCESS if exit_code is None else exit_code
+
+
+def _report_error(error: Exception, words: list[str]) -> int:
+    """Print a traceback if a user's code raised the error, or else one line. Return the code."""
+    possible_policies = [word.removeprefix("--policy=") for word in words]
+    if user_code_location(error, possible_policies):
+        traceback.print_exc()
+        return USER_CODE_FAILED
+
+    message = str(error)
+    if isinstance(error, TooMuchWorkError):
+        message = f"{error.reason}; pass --force to run it anyway"
+    tell(f"noisy-env: error: {one_line(message)}")
+    return USAGE_ERROR
 
 
 def _print_overview() -> None:
     print("usage: noisy-env [--help] [--version] COMMAND ...\n")
     print("A benchmark for deciding under noise. Each command has its own --help.\n")
     for name, command in COMMANDS.items():
-        print(f"  {name:<11}{(inspect.getdoc(command) or '').splitlines()[0]}")
+        docstring = inspect.getdoc(command) or ""
+        summary = docstring.splitlines()[0]
+        print(f"  {name:<11}{summary}")
     print("\nExample: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01")
 
 

@@ -1,8 +1,7 @@
-import ast
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from tyro.conf import Positional, UseAppendAction, arg
 from noisy_cli.commands.compare import report
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.envs import object_named
+from noisy_cli.terminal.numbers import literal_or_text
 from noisy_env import NoisyVectorEnv, suite
 from noisy_env._internal import checks, extras
 from noisy_env.policies.players import PolicyLike
@@ -28,6 +28,8 @@ BUILT_IN = {
     "random": "noisy_env.baselines.learners:guessing",
 }
 _LEARNER_HELP = f"module:function, or one of {', '.join(BUILT_IN)}."
+_STDOUT_FD = 1
+_STDERR_FD = 2
 
 
 def benchmark(
@@ -59,20 +61,22 @@ def benchmark(
         scheduler: A Dask scheduler whose workers do the runs instead.
         option: Keywords for the learner, such as learning_rate=1e-3.
     """
-    name = learner if ":" in learner else learner.lower().replace("_", "-")
-    path = name if ":" in name else BUILT_IN[checks.one_of("learner", name, BUILT_IN)]
+    name, path = _name_and_path(learner)
     if path.startswith("noisy_env.agents."):
         extras.require("train")
     options = dict(_parse_option(text) for group in option for text in group)
-    imported, out = _Imported(Path.cwd(), path), out.absolute()
+    learn = _LearnerByName(Path.cwd(), path)
+    out = out.absolute()
+
     try:
         with _stdout_to_stderr():
+            task_ids = [_task_id(task) for task in tasks]
             results = suite.benchmark(
-                imported,
+                learn,
                 out,
-                [*map(_task_id, tasks)] or None,
-                seeds,
-                steps,
+                tasks=task_ids or None,
+                seeds=seeds,
+                steps=steps,
                 name=name,
                 first_seed=first_seed,
                 jobs=jobs,
@@ -82,17 +86,26 @@ def benchmark(
             )
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the same command does the missing runs") from None
-    report([results], out if extras.installed("plot") else None, json)
-    return int(any(run.failure for run in results.runs))
+
+    pictures = out if extras.installed("plot") else None
+    report([results], pictures, json)
+    has_crash = any(run.failure for run in results.runs)
+    return 1 if has_crash else 0
+
+
+def _name_and_path(learner: str) -> tuple[str, str]:
+    """The name that the results carry, and the module:function to import."""
+    if ":" in learner:
+        return learner, learner
+    name = checks.one_of("learner", learner.lower().replace("_", "-"), BUILT_IN)
+    return name, BUILT_IN[name]
 
 
 def _parse_option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals or not name.isidentifier():
         raise ValueError(f"--option must be NAME=VALUE, got {text!r}")
-    with suppress(ValueError, SyntaxError):
-        return name, ast.literal_eval(value)
-    return name, value
+    return name, literal_or_text(value)
 
 
 def _task_id(typed: str) -> str:
@@ -105,15 +118,18 @@ def _task_id(typed: str) -> str:
 
 @contextmanager
 def _stdout_to_stderr() -> Iterator[None]:
-    """By file descriptor too, which the workers and a learner's subprocesses inherit."""
-    with open(os.dup(1), "wb") as saved, ExitStack() as stack, redirect_stdout(sys.stderr):
-        stack.callback(os.dup2, saved.fileno(), 1)
-        os.dup2(2, 1)
-        yield
+    """Redirect the file descriptor too, which the workers and a learner's subprocesses inherit."""
+    with open(os.dup(_STDOUT_FD), "wb") as saved_stdout:
+        try:
+            os.dup2(_STDERR_FD, _STDOUT_FD)
+            with redirect_stdout(sys.stderr):
+                yield
+        finally:
+            os.dup2(saved_stdout.fileno(), _STDOUT_FD)
 
 
 @dataclass(frozen=True)
-class _Imported:
+class _LearnerByName:
     """A learner by its name, which a worker on another machine imports for itself."""
 
     folder: Path

@@ -12,7 +12,8 @@ from noisy_env.suite import Results
 from noisy_env.suite.results import FILE
 from noisy_env.suite.storage import USE_PLOT
 
-CURVES, GRID = "curves.png", "tasks.png"
+CURVES = "curves.png"
+GRID = "tasks.png"
 
 
 def compare(
@@ -32,11 +33,14 @@ def compare(
     """
     if not folders:
         raise ValueError("compare needs at least one FOLDER that benchmark wrote")
-    if checks.one_of("format", format, suite_formats.FORMATS) != "table" and json:
+    checks.one_of("format", format, suite_formats.FORMATS)
+    if json and format != "table":
         raise ValueError(f"give --json or --format {format}, not both")
     if out is not None:
         extras.require("plot")
-    report([_read(folder) for folder in dict.fromkeys(folders)], out, json, format)
+
+    found = [_read(folder) for folder in dict.fromkeys(folders)]
+    report(found, pictures=out, json=json, format=format)
 
 
 def _read(folder: Path) -> Results:
@@ -51,6 +55,7 @@ def _read(folder: Path) -> Results:
 
 
 def report(found: list[Results], pictures: Path | None, json: bool, format: str = "table") -> None:
+    """Print the learners' tables, and draw them if `pictures` names a folder."""
     learners = suite_table.by_name(found)
     if json:
         print(json_module.dumps(suite_table.rows(learners), indent=2))
@@ -58,6 +63,7 @@ def report(found: list[Results], pictures: Path | None, json: bool, format: str 
         suite_formats.FORMATS[format](learners)
     for note in suite_table.notes(learners):
         tell(f"noisy-env: {note}")
+
     if pictures is not None:
         from noisy_cli.pictures import suite
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import noisy_env
 from noisy_cli.jobs.cells import Cell, select_policies
+from noisy_cli.results.rows import Request, Row
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import printable, tell
 from noisy_cli.terminal.envs import make_settings
@@ -42,7 +43,7 @@ def diagnose(
         out: Also draw the losses side by side: .png, .svg or .pdf.
     """
     settings = make_settings(
-        env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
+        env, n, p, delta, argument=argument, max_queries=max_queries, referee=referee, true_p=true_p
     )
     if out is not None:
         extras.require("plot")
@@ -51,31 +52,60 @@ def diagnose(
         drawing.check_format(out)
         if settings.problem.referee is None:
             raise ValueError(f"--out {out} draws losses, which need a problem with a referee")
-    options = obs_type, trust_zip, vec_normalize, stochastic
-    found, rows = {}, []
+
+    diagnoses = {}
+    rows = []
     # What a user's policy prints must stay out of the JSON on standard output.
     with redirect_stdout(sys.stderr):
-        wanted, notes = select_policies([settings], policy, episodes, *options)
+        pairs, notes = select_policies(
+            [settings],
+            policy,
+            episodes,
+            obs_type=obs_type,
+            trust_zip=trust_zip,
+            vec_normalize=vec_normalize,
+            stochastic=stochastic,
+        )
         for note in notes:
             tell(note)
-        for source, built in [(source, source.build(settings)) for _, source in wanted]:
-            found[source.name] = one = noisy_env.diagnose(
-                *built, episodes, seed, deterministic=not stochastic, force=force
+        # All are built first, so that a mistake in the last is reported before any work.
+        built = [(source, source.build(settings)) for _, source in pairs]
+
+        for source, (player, its_env) in built:
+            diagnosis = noisy_env.diagnose(
+                player, its_env, episodes, seed, deterministic=not stochastic, force=force
             )
             request = Cell(settings, source, episodes, seed).request
-            families = [family._asdict() for family in one.families]
-            rows.append(request.given | dataclasses.asdict(one) | {"families": families})
-            if one.episodes == 1:
-                # JSON has no NaN.
-                rows[-1]["standard_errors"] = dict.fromkeys(one.standard_errors)
-            rows[-1] |= {"largest_loss": one.largest_loss, "summary": one.summary}
-    title = printable("  ".join([request.title(), *request.marks]))
+            diagnoses[source.name] = diagnosis
+            rows.append(_row_of(request, diagnosis))
+
+    # The requests differ only in their policy, which a title leaves out.
+    title = printable(request.title_with_marks())
     if json:
         print(json_module.dumps(rows, indent=2))
     else:
-        print(f"{title}\nmeans of {episodes:,} episodes; costs and losses are in queries")
-        for name, one in found.items():
-            print("", *map(printable, [name, *str(one).splitlines()]), sep="\n")
+        _print_diagnoses(diagnoses, title, episodes)
     if out is not None:
-        losses.draw_losses(found, title, out)
+        losses.draw_losses(diagnoses, title, out)
         tell(f"wrote {out}")
+
+
+def _row_of(request: Request, diagnosis: noisy_env.Diagnosis) -> Row:
+    row = request.given | dataclasses.asdict(diagnosis)
+    row["families"] = [family._asdict() for family in diagnosis.families]
+    if diagnosis.episodes == 1:
+        # The standard errors of one episode are NaN, which JSON lacks.
+        row["standard_errors"] = dict.fromkeys(diagnosis.standard_errors)
+    row["largest_loss"] = diagnosis.largest_loss
+    row["summary"] = diagnosis.summary
+    return row
+
+
+def _print_diagnoses(diagnoses: dict[str, noisy_env.Diagnosis], title: str, episodes: int) -> None:
+    print(title)
+    print(f"means of {episodes:,} episodes; costs and losses are in queries")
+    for name, diagnosis in diagnoses.items():
+        print()
+        print(printable(name))
+        for line in str(diagnosis).splitlines():
+            print(printable(line))

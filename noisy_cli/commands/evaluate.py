@@ -34,17 +34,25 @@ def evaluate(
     Example: noisy-env evaluate NoisyOR-v0 --n 16 --p 0.1 --delta 0.01
     """
     settings = make_settings(
-        env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
+        env, n, p, delta, argument=argument, max_queries=max_queries, referee=referee, true_p=true_p
     )
-    options = obs_type, trust_zip, vec_normalize, stochastic
-    wanted, notes = select_policies([settings], policy, episodes, *options)
-    cells = [Cell.plan(*cell, episodes, seed, force) for cell in wanted]
+    pairs, notes = select_policies(
+        [settings],
+        policy,
+        episodes,
+        obs_type=obs_type,
+        trust_zip=trust_zip,
+        vec_normalize=vec_normalize,
+        stochastic=stochastic,
+    )
+    cells = [Cell.plan(settings, source, episodes, seed, force=force) for _, source in pairs]
     for note in notes:
         tell(note)
+
     rows = score_and_rank(cells, checked_jobs(jobs))
     if json:
         print(json_module.dumps(rows, indent=2))
         for note in episode_notes(rows):
             tell(note)
-        return
-    print_scoreboard(rows)
+    else:
+        print_scoreboard(rows)

@@ -11,7 +11,10 @@ from noisy_env.envs.settings import Info
 from noisy_env.policies.refereed import refereed
 
 _MOST_ITEMS = 100
+# The episodes over which the rule's cost is averaged.
 _RULE_EPISODES = 1000
+# A random seed is below this, so that it is short enough to type again.
+_NUM_SEEDS = 10**6
 
 
 def play(
@@ -34,8 +37,8 @@ def play(
         budget: The most questions.
     """
     n = checks.whole_number("n", n, 1, _MOST_ITEMS)
-    settings = make_settings(env, n, p, delta, argument)
-    seed = secrets.randbelow(10**6) if seed is None else checks.whole_number("seed", seed, 0)
+    settings = make_settings(env, n, p, delta, argument=argument)
+    seed = secrets.randbelow(_NUM_SEEDS) if seed is None else checks.whole_number("seed", seed, 0)
     game = TextEnv(NoisyEnv(**settings.arguments()), tallies=tallies, budget=budget)
 
     said, info = _play_at_the_terminal(game, seed)
@@ -63,10 +66,11 @@ def _play_at_the_terminal(game: TextEnv, seed: int) -> tuple[list[str], Info]:
     terminated = False
     while not terminated:
         try:
-            said.append(input(f"{text} "))
+            move = input(f"{text} ")
         except EOFError:
             raise KeyboardInterrupt("the input ended before the game did") from None
-        text, _, terminated, _, info = game.step(said[-1])
+        said.append(move)
+        text, _, terminated, _, info = game.step(move)
     print(text)
     return said, info
 
@@ -79,5 +83,8 @@ def _when(yours: Diagnosis) -> str:
     return "as you did"
 
 
-def _cost(one: Diagnosis) -> str:
-    return f"{one.queries:,.3g} questions, a risk of {one.error:.2%}, a cost of {one.cost:,.1f}."
+def _cost(diagnosis: Diagnosis) -> str:
+    return (
+        f"{diagnosis.queries:,.3g} questions, a risk of {diagnosis.error:.2%}, "
+        f"a cost of {diagnosis.cost:,.1f}."
+    )

@@ -1,14 +1,21 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import tyro
 
-from noisy_cli.results import ResultsFile
+from noisy_cli.results import ResultsFile, Row
 from noisy_cli.terminal.console import printable, tell
 from noisy_env._internal import checks, extras
 
+if TYPE_CHECKING:
+    from noisy_cli.pictures.plots import Panel
+
+# The most panels for each x axis that the command chose itself.
 _MAX_PANELS_PER_AXIS = 6
+# The most panels for an x axis that was named with --x.
 _MAX_PANELS_WITH_X = 36
+# A picture with more panels than this has four columns.
+_MAX_PANELS_IN_TWO_COLUMNS = 8
 
 
 def plot(
@@ -28,24 +35,46 @@ def plot(
     extras.require("plot")
     from noisy_cli.pictures import plots
 
-    asked = None if x is None else [checks.one_of("x", x.lower(), plots.X_AXES)]
+    if x is not None:
+        x = checks.one_of("x", x.lower(), plots.X_AXES)
+    rows = _read_rows(results)
+
+    axes = plots.most_varied_axes(rows) if x is None else [x]
+    panels = []
+    for axis in axes:
+        candidates = plots.panels_against(axis, rows)
+        for panel in _choose_panels(candidates, axis, was_named=x is not None):
+            panels.append(panel)
+            # Beside each panel of queries stands one of errors.
+            if axis != "error":
+                panels.append(panel._replace(shows_error=True))
+
+    columns = 2 if len(panels) <= _MAX_PANELS_IN_TWO_COLUMNS else 4
+    plots.draw_panels(panels, out, columns=columns)
+    print(f"wrote {printable(str(out))}")
+
+
+def _read_rows(results: Path) -> list[Row]:
     file = ResultsFile.read(results)
     if not file.rows:
         raise ValueError(f"{results} holds no results")
     if file.lines.partial_line_at is not None:
         tell(f"noisy-env: warning: the last line of {results} is cut short and is left out")
-    limit = _MAX_PANELS_PER_AXIS if x is None else _MAX_PANELS_WITH_X
-    panels = []
-    for kind in asked or plots.most_varied_axes(file.rows):
-        found = plots.panels_against(kind, file.rows)
-        if x is None and kind != "error":
-            varied = [panel for panel in found if len({row[kind] for row in panel.rows}) > 1]
-            found = varied or found
-        if len(found) > limit:
-            hint = f"; --x {kind} draws up to {_MAX_PANELS_WITH_X}" if x is None else ""
-            tell(f"noisy-env: drawing the fullest {limit} of {len(found)} {kind} panels{hint}")
-            found = sorted(found, key=lambda panel: -len(panel.rows))[:limit]
-        for panel in found:
-            panels += [panel] if kind == "error" else [panel, panel._replace(shows_error=True)]
-    plots.draw_panels(panels, out, columns=2 if len(panels) <= 8 else 4)
-    print(f"wrote {printable(str(out))}")
+    return file.rows
+
+
+def _choose_panels(panels: list["Panel"], axis: str, was_named: bool) -> list["Panel"]:
+    """The panels worth drawing. `was_named` says whether the user chose the axis with --x."""
+    if not was_named and axis != "error":
+        varied = [panel for panel in panels if len({row[axis] for row in panel.rows}) > 1]
+        if varied:
+            panels = varied
+
+    limit = _MAX_PANELS_WITH_X if was_named else _MAX_PANELS_PER_AXIS
+    if len(panels) <= limit:
+        return panels
+
+    hint = "" if was_named else f"; --x {axis} draws up to {_MAX_PANELS_WITH_X}"
+    tell(f"noisy-env: drawing the fullest {limit} of {len(panels)} {axis} panels{hint}")
+    fullest_first = sorted(panels, key=lambda panel: -len(panel.rows))
+    return fullest_first[:limit]

@@ -35,12 +35,14 @@ def record(
         episodes: Episodes to record.
     """
     extras.require("record")
-    settings = make_settings(env, n, p, delta, argument, max_queries=max_queries, referee=referee)
-    name = policy_name(policy, settings)
-    source = PolicySource(name, obs_type, trust_zip, vec_normalize)
-    # A learner needs the tally, even where the policy does not.
-    stored = noisy_env.record(
-        *source.build(settings, minimal_obs=False), dataset, episodes, seed, name
+    settings = make_settings(
+        env, n, p, delta, argument=argument, max_queries=max_queries, referee=referee
     )
+    name = policy_name(policy, settings)
+    source = PolicySource(name, obs_type=obs_type, trust_zip=trust_zip, vec_normalize=vec_normalize)
+    # A learner needs the tally, even where the policy does not.
+    player, its_env = source.build(settings, minimal_obs=False)
+
+    stored = noisy_env.record(player, its_env, dataset, episodes=episodes, seed=seed, name=name)
     where = printable(str(stored.storage.data_path))
     print(f"wrote {stored.total_episodes:,} episodes, {stored.total_steps:,} steps, to {where}")

@@ -1,5 +1,4 @@
 from contextlib import closing
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated
@@ -61,38 +60,64 @@ def sweep(
     checks.whole_number("seed", seed, 0)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
-    make = partial(make_settings, env, argument=argument, max_queries=max_queries, referee=referee)
-    points = dict.fromkeys(product(n, p, delta, true_p or [None]))
-    grid = [make(*point[:3], true_p=point[3]) for point in points]
-    options = obs_type, trust_zip, vec_normalize, stochastic
-    wanted, notes = select_policies(grid, policy, episodes, *options)
-    cells = _plan(wanted, episodes, seed, force)
+
+    grid = []
+    true_ps = true_p or [None]
+    points = dict.fromkeys(product(n, p, delta, true_ps))  # A repeated point counts once.
+    for one_n, one_p, one_delta, one_true_p in points:
+        settings = make_settings(
+            env,
+            n=one_n,
+            p=one_p,
+            delta=one_delta,
+            argument=argument,
+            max_queries=max_queries,
+            referee=referee,
+            true_p=one_true_p,
+        )
+        grid.append(settings)
+
+    pairs, notes = select_policies(
+        grid,
+        policy,
+        episodes,
+        obs_type=obs_type,
+        trust_zip=trust_zip,
+        vec_normalize=vec_normalize,
+        stochastic=stochastic,
+    )
+    cells = _plan(pairs, episodes, seed, force)
     for note in notes:
         tell(note)
+
     if out.is_dir():
         raise ValueError(f"out must be a file, but {out} is a folder")
     with locked(out, "sweep"):
         file = ResultsFile.open_for_append(out)
         missing = [cell for cell in cells if not file.has(cell.request)]
         added = _score_into(file, missing, jobs, scheduler) if missing else 0
+
     kept = len(cells) - len(missing)
-    failed = len(wanted) - kept - added
+    failed = len(pairs) - kept - added
     print(f"{printable(str(out))}: {added} added, {kept} already there, {failed} failed")
     return 1 if failed else 0
 
 
-def _plan(wanted: Pairs, episodes: int | None, seed: int, force: bool) -> list[Cell]:
+def _plan(pairs: Pairs, episodes: int | None, seed: int, force: bool) -> list[Cell]:
     """Plan each cell, and report those that fail. If all fail, raise the first error."""
-    cells, failures = [], []
-    for settings, source in wanted:
+    cells = []
+    failures = []
+    for settings, source in pairs:
         try:
-            cells.append(Cell.plan(settings, source, episodes, seed, force))
+            cells.append(Cell.plan(settings, source, episodes, seed, force=force))
         except TooMuchWorkError:
             raise
         except Exception as error:
             failures.append((settings, source, error))
+
     if not cells:
-        raise failures[0][2]
+        _, _, first_error = failures[0]
+        raise first_error
     for settings, source, failure in failures:
         _report_failure(settings, source, describe_failure(failure, source.name))
     return cells
@@ -101,9 +126,10 @@ def _plan(wanted: Pairs, episodes: int | None, seed: int, force: bool) -> list[C
 def _score_into(
     file: ResultsFile, cells: list[Cell], jobs: int | None, scheduler: str | None
 ) -> int:
+    """Score the cells, and append each row as it comes. Return how many were added."""
     # The largest go first, so that the workers finish at about the same time.
     cells = sorted(cells, key=lambda cell: -cell.settings.problem.n * cell.episodes)
-    before = len(file.rows)
+    rows_before = len(file.rows)
     try:
         with progress_bar() as bar, closing(run_cells(cells, jobs, scheduler)) as finished:
             for cell, outcome in bar.track(finished, len(cells), description="cells"):
@@ -113,7 +139,7 @@ def _score_into(
                     file.append(outcome)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the same command does the missing rows") from None
-    return len(file.rows) - before
+    return len(file.rows) - rows_before
 
 
 def _report_failure(settings: Settings, source: PolicySource, reason: str) -> None:

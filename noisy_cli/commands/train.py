@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 # The baselines are only for comparison, so they get no more episodes than this.
 _BASELINE_EPISODES = 10_000
 # The agent gets the scorer's default episodes, up to this limit. Above it, a verdict of "meets"
-# would take over a minute, and an estimate needs far fewer episodes.
-_MAX_EPISODES, _EPISODES_FOR_AN_ESTIMATE = 20_000, 10_000
+# would take over a minute.
+_MAX_EPISODES = 20_000
+# Above that limit, or under a referee, it gets at most this many, which is enough for an estimate.
+_EPISODES_FOR_AN_ESTIMATE = 10_000
 
 
 def train(
@@ -58,9 +60,10 @@ def train(
         force: Train past the size limits.
         general: With --referee, train over many n, p and delta, as ppo-any was.
     """
-    settings = make_settings(env, n, p, delta, argument, referee=referee)
+    settings = make_settings(env, n, p, delta, argument=argument, referee=referee)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
+
     try:
         with _live_progress(settings) as progress:
             run = agents.train(
@@ -89,12 +92,13 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["TrainingRun", int]
         def show(run: "TrainingRun", steps_done: int) -> None:
             bar.update(task, completed=steps_done, total=run.steps)
             if run.history:
-                _, error, queries = run.history[-1]
-                text = f"error {error:.2g}  queries {queries:.1f}"
+                latest = run.history[-1]
+                text = f"error {latest.error:.2g}  queries {latest.queries:.1f}"
                 if settings.lower_bound:
-                    text += f"  ratio {queries / settings.lower_bound:.2f}"
+                    text += f"  ratio {latest.queries / settings.lower_bound:.2f}"
                 bar.update(task, description=text)
-                if run.steps_done == steps_done and not sys.stderr.isatty():
+                was_just_validated = run.steps_done == steps_done
+                if was_just_validated and not sys.stderr.isatty():
                     tell(f"step {min(steps_done, run.steps):,} of {run.steps:,}: {text}")
             if steps_done >= run.steps and not run.referee:
                 tell("setting the agent's readiness to stop, which can take some minutes")
@@ -103,42 +107,56 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["TrainingRun", int]
 
 
 def _report(run: "TrainingRun", settings: Settings, out: str, episodes: int | None) -> None:
+    """Score the trained agent beside the baselines, draw its curve, and print the outcome."""
     from noisy_env.agents.recipe.training.runs import LEARNING_CURVE
 
     from noisy_cli.pictures.learning_curve import draw_learning_curve
 
     agent = PolicySource.at(out)
-    folder = agent.name
     if episodes is None:
-        episodes = Cell.plan(settings, agent, None, run.seed, force=True).episodes
-        if episodes > _MAX_EPISODES or run.referee:
-            episodes = min(episodes, _EPISODES_FOR_AN_ESTIMATE)
-    baseline_episodes = min(episodes, _BASELINE_EPISODES)
-    names = baselines.names(run.task, referee=run.referee)
-    peers = [(settings, PolicySource(name)) for name in names]
-    wanted, _ = drop_slow_policies(peers, baseline_episodes)
-    cells = [Cell(settings, agent, episodes, run.seed)]
-    cells += [Cell(*peer, baseline_episodes, run.seed) for peer in wanted]
-    rows = score_and_rank(cells, jobs=1)
-    baseline_rows = [row for row in rows if row["policy"] != folder]
+        episodes = _default_episodes(run, settings, agent)
+    agent_cell = Cell(settings, agent, episodes, run.seed)
+    baseline_cells = _baseline_cells(run, settings, min(episodes, _BASELINE_EPISODES))
+    rows = score_and_rank([agent_cell, *baseline_cells], jobs=1)
+
+    agent_row = next(row for row in rows if row["policy"] == agent.name)
+    baseline_rows = [row for row in rows if row["policy"] != agent.name]
     draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)
     print_scoreboard(rows)
-    console().print(_outcome(next(row for row in rows if row["policy"] == folder)))
+    console().print(_outcome(agent_row))
+
+
+def _default_episodes(run: "TrainingRun", settings: Settings, agent: PolicySource) -> int:
+    episodes = Cell.plan(settings, agent, episodes=None, seed=run.seed, force=True).episodes
+    if episodes > _MAX_EPISODES or run.referee:
+        return min(episodes, _EPISODES_FOR_AN_ESTIMATE)
+    return episodes
+
+
+def _baseline_cells(run: "TrainingRun", settings: Settings, episodes: int) -> list[Cell]:
+    names = baselines.names(run.task, referee=run.referee)
+    pairs = [(settings, PolicySource(name)) for name in names]
+    quick_pairs, _ = drop_slow_policies(pairs, episodes)
+    return [Cell(settings, source, episodes, run.seed) for _, source in quick_pairs]
 
 
 def _outcome(row: Row) -> str:
-    cost = f"{row['queries']:.1f} queries"
-    if row["ratio"] is not None:
+    """Say whether the agent meets delta, and at what cost."""
+    if row["ratio"] is None:
+        cost = f"{row['queries']:.1f} queries"
+    else:
         cost = f"{row['ratio']:.3f} times the lower bound and efficiency {row['efficiency']:.2f}"
     if row["standing"] == "proven":
         return f"The referee proves delta={row['delta']}, at {cost}."
+
     error = measured_error(row)
     seen = "no error was seen" if error is None else f"its error is {error:.3g}"
     episodes = f"{row['episodes']:,} fresh episodes a family"
     measured = f"delta={row['delta']}: {seen} on {episodes}, at {cost}."
-    return {
+    sentences = {
         "meets": f"The agent meets {measured}",
         "likely meets": f"The agent likely meets {measured}",
         "undecided": f"The agent is not shown to meet {measured}",
         "fails": f"The agent misses {measured} Train on with --resume and more --steps.",
-    }[row["standing"]]
+    }
+    return sentences[row["standing"]]

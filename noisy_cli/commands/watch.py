@@ -17,8 +17,12 @@ from noisy_env.envs.rendering.scene import MAX_ITEMS_SHOWN
 from noisy_env.policies.players import as_player
 from noisy_env.scoring.workload import Workload
 
+# The GIF of a longer episode skips steps.
 _MAX_FRAMES = 400
+# Viewers slow down frames that are shorter than this.
+_MIN_FRAME_MS = 20
 _LAST_FRAME_MS = 3000
+_GIF_COLOURS = 64
 
 
 def watch(
@@ -48,7 +52,7 @@ def watch(
         fps: Frames a second.
     """
     settings = make_settings(
-        env, n, p, delta, argument, max_queries=max_queries, referee=referee, true_p=true_p
+        env, n, p, delta, argument=argument, max_queries=max_queries, referee=referee, true_p=true_p
     )
     checks.whole_number("n", n, 1, MAX_ITEMS_SHOWN)
     checks.whole_number("fps", fps, 1, 1000)
@@ -56,16 +60,19 @@ def watch(
         raise ValueError(f"out must end in .gif, got {str(out)!r}")
     if not force:
         Workload(settings, "stepwise", families=1, episodes=1).check()
+
     name = policy_name(policy, settings)
-    source = PolicySource(name, obs_type, trust_zip, vec_normalize)
+    source = PolicySource(name, obs_type=obs_type, trust_zip=trust_zip, vec_normalize=vec_normalize)
     check_vec_normalize([source])
-    player, shown = source.build(settings, "human" if out is None else "rgb_array")
-    shown.metadata["render_fps"] = fps
-    player = as_player(player, shown).stepped
+    built, shown_env = source.build(settings, render_mode="human" if out is None else "rgb_array")
+    shown_env.metadata["render_fps"] = fps
+    player = as_player(built, shown_env).stepped
+
     # In "human" mode this shows the episode. For a GIF it counts the frames.
-    length = sum(1 for _ in _play(player, shown, seed))
+    num_frames = sum(1 for _ in _play(player, shown_env, seed))
     if out is not None:
-        _write_gif(player, shown, seed, math.ceil(length / _MAX_FRAMES), out)
+        stride = math.ceil(num_frames / _MAX_FRAMES)
+        _write_gif(player, shown_env, seed, stride=stride, out=out)
         print(f"wrote {printable(str(out))}")
 
 
@@ -73,7 +80,9 @@ def _play(policy: Any, env: NoisyEnv, seed: int) -> Iterator[bool]:
     """Yield after the reset and after each step whether the episode has ended."""
     obs, _ = env.reset(seed=seed)
     # Use another seed than the env's, or the policy's shuffle could match the hidden input.
-    policy.reset(seed=int(np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1)[0]))
+    (policy_seed,) = np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1)
+    policy.reset(seed=int(policy_seed))
+
     ended = False
     yield ended
     while not ended:
@@ -82,15 +91,20 @@ def _play(policy: Any, env: NoisyEnv, seed: int) -> Iterator[bool]:
 
 
 def _write_gif(policy: Any, env: NoisyEnv, seed: int, stride: int, out: Path) -> None:
+    """Play the episode, and keep one frame in every `stride`, and the last."""
     from PIL import Image
 
-    frames = [
-        Image.fromarray(env.render()).quantize(64, Image.Quantize.MAXCOVERAGE)
-        for step, ended in enumerate(_play(policy, env, seed))
-        if ended or step % stride == 0
-    ]
-    # Viewers slow down frames shorter than 20 ms.
-    durations = [max(20, 1000 // env.metadata["render_fps"])] * (len(frames) - 1) + [_LAST_FRAME_MS]
+    frames = []
+    for step, ended in enumerate(_play(policy, env, seed)):
+        if ended or step % stride == 0:
+            image = Image.fromarray(env.render())
+            frames.append(image.quantize(_GIF_COLOURS, Image.Quantize.MAXCOVERAGE))
+
+    frame_ms = max(_MIN_FRAME_MS, 1000 // env.metadata["render_fps"])
+    durations = [frame_ms] * len(frames)
+    durations[-1] = _LAST_FRAME_MS
+
     gif = io.BytesIO()
-    frames[0].save(gif, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+    first, *others = frames
+    first.save(gif, "GIF", save_all=True, append_images=others, duration=durations, loop=0)
     write_atomically(out, gif.getvalue())

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Generator
 from contextlib import redirect_stdout
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 from noisy_env.baselines import Algorithm
 from noisy_env.baselines.registry import ALGORITHMS, users_algorithms
@@ -21,6 +21,7 @@ from noisy_env.problems import PROBLEMS, register
 from noisy_env.scoring.pace import quietly
 from noisy_env.scoring.transcripts import noise_of
 
+# A default policy that would take longer than this to score is left out.
 _MAX_SECONDS = 100
 
 Pairs = list[tuple[Settings, PolicySource]]
@@ -28,6 +29,8 @@ Pairs = list[tuple[Settings, PolicySource]]
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
+    """A policy, an env's settings and a seed: all that a worker needs to score one row."""
+
     settings: Settings
     source: PolicySource
     episodes: int
@@ -50,86 +53,119 @@ class Cell:
             workload = source.workload(settings, episodes)
         if not force:
             workload.check()
-        seed, checksum = checks.whole_number("seed", seed, 0), source.checksum(settings)
-        return cls(settings, source, workload.episodes, seed, workload.seconds, checksum)
+        return cls(
+            settings=settings,
+            source=source,
+            episodes=workload.episodes,
+            seed=checks.whole_number("seed", seed, 0),
+            seconds=workload.seconds,
+            checksum=source.checksum(settings),
+        )
 
     @property
     def request(self) -> Request:
-        settings, problem = self.settings, self.settings.problem
-        usual_budget = settings.max_queries == settings.default_budget
+        """What is to be scored. An option that has its default value is None."""
+        settings = self.settings
+        has_default_budget = settings.max_queries == settings.default_budget
         return Request(
-            problem.env_id,
-            self.source.name,
-            *settings.case[1:],
-            self.episodes,
-            self.seed,
-            arguments=problem.arguments or None,
+            env=settings.problem.env_id,
+            policy=self.source.name,
+            n=settings.problem.n,
+            p=settings.p,
+            delta=settings.delta,
+            episodes=self.episodes,
+            seed=self.seed,
+            arguments=settings.problem.arguments or None,
             referee=settings.referee or None,
             true_p=settings.true_p,  # type: ignore[arg-type]
-            max_queries=None if usual_budget else settings.max_queries,
+            max_queries=None if has_default_budget else settings.max_queries,
             obs_type=self.source.obs_type,
             stochastic=self.source.stochastic or None,
             checksum=self.checksum,
         )
 
     def score(self, progress: Callable[[int, int], None] | None = None) -> Row:
+        """Build the policy and score it, in whichever process this is called."""
+        settings = self.settings
         ALGORITHMS.update(self.algorithms)
-        if self.settings.problem.task not in PROBLEMS:
-            register(type(self.settings.problem))
+        if settings.problem.task not in PROBLEMS:
+            register(type(settings.problem))
+
         with redirect_stdout(sys.stderr):
-            policy, env = self.source.build(self.settings)
+            policy, env = self.source.build(settings)
             score = noisy_env.evaluate(
                 policy,
                 env,
-                self.episodes,
-                self.seed,
+                episodes=self.episodes,
+                seed=self.seed,
                 force=True,
                 progress=progress or quietly,
                 deterministic=not self.source.stochastic,
             )
-        settings, least_cost = self.settings, None
+
+        least_cost = None
         if score.efficiency is not None:
             least_cost = settings.problem.least_cost(noise_of(settings), settings.price)
         return row_of(self.request, score, least_cost)
 
 
 def select_policies(
-    grid: list[Settings], typed: tuple[list[str], ...], episodes: int | None, *options: Any
+    grid: list[Settings],
+    typed: tuple[list[str], ...],
+    episodes: int | None,
+    *,
+    obs_type: str | None,
+    trust_zip: bool,
+    vec_normalize: Path | None,
+    stochastic: bool,
 ) -> tuple[Pairs, list[str]]:
     """Pair each setting with the policies of `--policy`, or else with the quick default ones.
 
-    `options` are the fields of `PolicySource` after its name.
+    Returns the pairs, and a note for each default policy that was left out.
     """
-    wanted = [
-        (settings, PolicySource(name, *options))
-        for settings in grid
-        for name in policy_names(typed, settings)
-    ]
-    check_vec_normalize([source for _, source in wanted])
-    return (wanted, []) if typed else drop_slow_policies(wanted, episodes)
+    pairs = []
+    for settings in grid:
+        for name in policy_names(typed, settings):
+            source = PolicySource(
+                name,
+                obs_type=obs_type,
+                trust_zip=trust_zip,
+                vec_normalize=vec_normalize,
+                stochastic=stochastic,
+            )
+            pairs.append((settings, source))
+    check_vec_normalize([source for _, source in pairs])
+
+    if typed:
+        return pairs, []
+    return drop_slow_policies(pairs, episodes)
 
 
-def drop_slow_policies(wanted: Pairs, episodes: int | None) -> tuple[Pairs, list[str]]:
+def drop_slow_policies(pairs: Pairs, episodes: int | None) -> tuple[Pairs, list[str]]:
     """The policies to keep in a default table, and a note for each slow or unusable one.
 
     A simulated baseline's cost hardly grows with its queries. With a referee, all are kept.
     """
-    kept, notes, refusals = [], [], []
-    for settings, source in wanted:
+    kept = []
+    notes = []
+    errors = []
+    for settings, source in pairs:
         left_out = f"noisy-env: {source.name} is left out at {settings.case.size}"
         try:
-            work = source.workload(settings, episodes)
+            workload = source.workload(settings, episodes)
         except ValueError as error:
-            refusals.append(error)
+            errors.append(error)
             notes.append(f"{left_out}: {error}")
             continue
-        if settings.referee or work.method == "simulated" or work.seconds <= _MAX_SECONDS:
+
+        if settings.referee or workload.method == "simulated" or workload.seconds <= _MAX_SECONDS:
             kept.append((settings, source))
         else:
-            minutes = f"{work.seconds / 60:,.0f} minutes"
+            minutes = f"{workload.seconds / 60:,.0f} minutes"
             notes.append(f"{left_out}, where it would take {minutes}; name it with --policy")
-    if len(refusals) == len(wanted) > 0:
-        raise refusals[0]
+
+    if errors and len(errors) == len(pairs):
+        raise errors[0]
     return kept, notes
 
 
@@ -143,8 +179,10 @@ def run_cells(
 
 
 def _attempt(cell: Cell, is_remote: bool = False) -> Row | str:
+    """The cell's row, or why it failed."""
     try:
         if is_remote and cell.source.kind() == "own":
+            # The checksum is of the policy's module, which must be imported first.
             object_named(cell.source.folder, cell.source.name, "policy")
             if cell.source.checksum(cell.settings) != cell.checksum:
                 return "the worker has another version of the policy's file"

@@ -5,6 +5,7 @@ import inspect
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal, cast
 
 import gymnasium as gym
@@ -22,6 +23,7 @@ from noisy_env.scoring.workload import Workload
 
 # Above this many counts, copying a tally at each step costs more than the step itself.
 _MAX_TALLY_SIZE = 10_000
+# The observation type that a zip's model was trained on, by its space. Any other is a tally.
 _OBS_TYPES: dict[type, str] = {
     gym.spaces.Discrete: "response",
     gym.spaces.MultiDiscrete: "query_response",
@@ -42,64 +44,84 @@ class PolicySource:
     @classmethod
     def at(cls, folder: str) -> "PolicySource":
         """The agent in this folder, also if that is named like a built-in policy."""
-        return cls(f"./{folder}" if folder in _built_in(None) else folder)
+        if folder in _built_in(task=None):
+            return cls(f"./{folder}")
+        return cls(folder)
 
     def kind(self) -> Literal["baseline", "agent", "zip", "own"]:
+        """Whether it is a baseline, one of our agents, a file, or a user's module:object."""
         if self.name in baselines.names(strict=True):
             return "baseline"
         if self.name in (SHIPPED_NAME, GENERAL_NAME) or self._path.is_dir():
             return "agent"
-        return "zip" if self._path.is_file() else "own"
+        if self._path.is_file():
+            return "zip"
+        return "own"
 
     def build(
         self, settings: Settings, render_mode: str | None = None, minimal_obs: bool = True
     ) -> tuple[Any, NoisyEnv]:
-        """If `minimal_obs`, a policy that does not need the tally is not given it."""
+        """Build the policy, and an env with the observation type that it needs.
 
-        def make_env(obs_type: str) -> NoisyEnv:
-            chosen = self.obs_type or (None if settings.referee else obs_type)
-            arguments: Any = settings.arguments() | {"obs_type": chosen}
-            # This gives it a `spec`, from which a user's factory can make more envs like it.
-            made = gym.make(settings.problem.env_id, render_mode=render_mode, **arguments)
-            return cast(NoisyEnv, made.unwrapped)
+        If `minimal_obs`, a policy that does not need the tally is not given it.
+        """
+        tally_fits = settings.problem.num_queries <= _MAX_TALLY_SIZE
+        default_obs_type = "tally" if tally_fits else "response"
+        obs_type_if_unused = "response" if minimal_obs else default_obs_type
 
-        default = "tally" if settings.problem.num_queries <= _MAX_TALLY_SIZE else "response"
-        if_tally_unused = "response" if minimal_obs else default
         match self.kind():
             case "baseline":
-                env = make_env(if_tally_unused)
+                env = self._make_env(settings, obs_type_if_unused, render_mode)
                 return baselines.make(self.name, env), env
             case "agent":
                 only_asks = description_of(self._agent, settings).get("referee")
-                env = make_env(if_tally_unused if only_asks else "tally")
+                obs_type = obs_type_if_unused if only_asks else "tally"
+                env = self._make_env(settings, obs_type, render_mode)
                 return agents.load(self._agent, env), env
             case "zip":
                 model = self._open_zip(self._path)
-                return model, make_env(_OBS_TYPES.get(type(model.observation_space), "tally"))
+                obs_type = _OBS_TYPES.get(type(model.observation_space), "tally")
+                return model, self._make_env(settings, obs_type, render_mode)
             case "own":
-                env = make_env(default)
-                return _instantiate(object_named(self.folder, self.name, "policy"), env), env
+                env = self._make_env(settings, default_obs_type, render_mode)
+                imported = object_named(self.folder, self.name, "policy")
+                return _instantiate(imported, env), env
 
     def workload(self, settings: Settings, episodes: int | None) -> Workload:
         """The work needed to score it. Raises if the policy cannot be built."""
-        return plan_evaluation(*self.build(settings), episodes, deterministic=not self.stochastic)
+        policy, env = self.build(settings)
+        return plan_evaluation(policy, env, episodes, deterministic=not self.stochastic)
 
     def checksum(self, settings: Settings) -> str | None:
         """A hash that detects a changed policy: of its weights, its zip or its module's source."""
         match self.kind():
             case "baseline":
-                if (own := users_algorithms().get(self.name)) is None:
+                algorithm = users_algorithms().get(self.name)
+                if algorithm is None:
                     return None
-                files = [getattr(inspect.getmodule(own.plan), "__file__", None)]
+                return _hash_module(inspect.getmodule(algorithm.plan))
             case "agent":
                 return description_of(self._agent, settings)["sha256"]
             case "zip":
-                files = [self._path, self.vec_normalize and self.folder / self.vec_normalize]
+                return _hash_files(self._path, self._vec_normalize_path)
             case "own":
-                module = sys.modules.get(Path(module_of(self.name)).name)
-                files = [getattr(module, "__file__", None)]
-        contents = (Path(file).read_bytes() for file in files if file and Path(file).is_file())
-        return hashlib.sha256(b"".join(contents)).hexdigest()
+                module_name = Path(module_of(self.name)).name
+                return _hash_module(sys.modules.get(module_name))
+
+    def _make_env(self, settings: Settings, obs_type: str, render_mode: str | None) -> NoisyEnv:
+        """An env of this observation type, unless `--obs-type` or a referee decides it."""
+        arguments: Any = settings.arguments() | {"obs_type": obs_type}
+        if self.obs_type:
+            arguments["obs_type"] = self.obs_type
+        elif settings.referee:
+            arguments["obs_type"] = None
+        # `gym.make` gives it a `spec`, from which a user's factory can make more envs like it.
+        env = gym.make(settings.problem.env_id, render_mode=render_mode, **arguments)
+        return cast(NoisyEnv, env.unwrapped)
+
+    @property
+    def _vec_normalize_path(self) -> Path | None:
+        return None if self.vec_normalize is None else self.folder / self.vec_normalize
 
     @property
     def _path(self) -> Path:
@@ -121,12 +143,13 @@ class PolicySource:
         extras.require("train")
         from noisy_env.agents.sb3.zips import load_trusted_zip
 
-        return load_trusted_zip(path, self.vec_normalize and self.folder / self.vec_normalize)
+        return load_trusted_zip(path, self._vec_normalize_path)
 
 
 def check_vec_normalize(sources: list[PolicySource]) -> None:
-    given = [one for one in sources if one.vec_normalize]
-    if given and not any(one.kind() == "zip" for one in given):
+    """Raise if `--vec-normalize` was given, and no policy can use it."""
+    given = [source for source in sources if source.vec_normalize]
+    if given and not any(source.kind() == "zip" for source in given):
         raise ValueError(
             f"--vec-normalize {given[0].vec_normalize} is for a zip, but --policy names none"
         )
@@ -140,6 +163,7 @@ def policy_name(typed: str | None, settings: Settings) -> str:
     task = settings.problem.task
     if typed is None:
         return baselines.names(task, referee=settings.referee)[0]
+
     normalized = typed.lower().replace("_", "-")
     if normalized in _built_in(task):
         return normalized
@@ -147,26 +171,47 @@ def policy_name(typed: str | None, settings: Settings) -> str:
         return typed
     if len(Path(typed).parts) > 1 or normalized.endswith(".zip"):
         raise ValueError(f"policy {typed!r} looks like a path, but nothing is there")
-    return check_name(normalized if normalized in _built_in(None) else typed, task, _built_in(task))
+
+    # The name is unknown, or is of another task's policy. `check_name` says which.
+    name = normalized if normalized in _built_in(task=None) else typed
+    return check_name(name, task, _built_in(task))
 
 
 def policy_names(typed: tuple[list[str], ...], settings: Settings) -> list[str]:
     """The policies named by `--policy`, each once; with none named, all that apply."""
     task = settings.problem.task
-    if named := [policy_name(name, settings) for group in typed for name in group]:
-        return list(dict.fromkeys(named))
-    if typed:
+    if not typed:
+        return baselines.names(task, referee=settings.referee) + default_names(settings)
+
+    names = [policy_name(name, settings) for group in typed for name in group]
+    if not names:
         raise ValueError(f"--policy needs a name; choose from {', '.join(_built_in(task))}")
-    return baselines.names(task, referee=settings.referee) + default_names(settings)
+    return list(dict.fromkeys(names))
 
 
 def _built_in(task: str | None) -> list[str]:
+    """The names of the built-in policies for this task, or for every task if it is None."""
     return [*baselines.names(task, strict=True), SHIPPED_NAME, GENERAL_NAME]
 
 
-def _instantiate(found: Any, env: NoisyEnv) -> Any:
+def _instantiate(imported: Any, env: NoisyEnv) -> Any:
     """Call a class, or a function with a parameter named env. Anything else is the policy."""
-    is_factory = inspect.isclass(found) or inspect.isfunction(found)
-    if is_factory and "env" in inspect.signature(found).parameters:
-        return found(env=env)
-    return found() if inspect.isclass(found) else found
+    may_be_factory = inspect.isclass(imported) or inspect.isfunction(imported)
+    if may_be_factory and "env" in inspect.signature(imported).parameters:
+        return imported(env=env)
+    if inspect.isclass(imported):
+        return imported()
+    return imported
+
+
+def _hash_module(module: ModuleType | None) -> str:
+    return _hash_files(getattr(module, "__file__", None))
+
+
+def _hash_files(*files: str | Path | None) -> str:
+    """The SHA-256 of the files' contents, one after another. A missing file adds nothing."""
+    digest = hashlib.sha256()
+    for file in files:
+        if file and Path(file).is_file():
+            digest.update(Path(file).read_bytes())
+    return digest.hexdigest()

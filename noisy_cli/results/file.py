@@ -2,7 +2,7 @@
 
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -30,25 +30,27 @@ class ResultsFile:
         Rows that were divided by an older bound are put on today's, with a warning.
         """
         if path.is_dir():
-            problem = f"results must be a file that sweep wrote, but {path} is a folder"
-            raise ValueError(f"{problem}; {USE_COMPARE}" if (path / RUNS).exists() else problem)
-        file = cls(JsonLines.read(path, [ROW_START]), [])
-        listed = _as_list(file.lines)
-        file.is_list = listed is not None
-        numbered = enumerate(listed, 1) if listed else file.lines.values("a noisy-env result")
-        for number, value in numbered:
-            try:
-                file.rows.append(checked_row(value))
-            except (TypeError, ValueError) as error:
-                unit = "row" if listed else "line"
-                raise ValueError(f"{path}, {unit} {number}: {error}") from None
-        stored, file.rows = file.rows, [on_todays_bound(row) for row in file.rows]
-        if moved := sum(old is not new for old, new in zip(stored, file.rows, strict=True)):
+            message = f"results must be a file that sweep wrote, but {path} is a folder"
+            if (path / RUNS).exists():
+                message += f"; {USE_COMPARE}"
+            raise ValueError(message)
+
+        lines = JsonLines.read(path, [ROW_START])
+        listed = _as_list(lines)
+        if listed is None:
+            stored = _checked_rows(lines.values("a noisy-env result"), f"{path}, line")
+        else:
+            stored = _checked_rows(enumerate(listed, 1), f"{path}, row")
+
+        rows = [on_todays_bound(row) for row in stored]
+        num_changed = sum(old is not new for old, new in zip(stored, rows, strict=True))
+        if num_changed:
             tell(
-                f"noisy-env: warning: in {moved} of the rows of {path}, the ratio or efficiency is "
-                "of an older bound; the file keeps those figures, and plot draws today's"
+                f"noisy-env: warning: in {num_changed} of the rows of {path}, the ratio or "
+                "efficiency is of an older bound; the file keeps those figures, and plot draws "
+                "today's"
             )
-        return file
+        return cls(lines, rows, is_list=listed is not None)
 
     @classmethod
     def open_for_append(cls, path: Path) -> "ResultsFile":
@@ -58,7 +60,8 @@ class ResultsFile:
                 f"out holds JSON lines, so name it .jsonl, not {path.name}; for a CSV, use "
                 "pandas.read_json(path, lines=True).to_csv()"
             )
-        file = cls.read(path) if path.exists() else cls(JsonLines(path), [])
+
+        file = cls.read(path) if path.exists() else cls(JsonLines(path), rows=[])
         if file.is_list:
             raise ValueError(
                 f"{path} is the output of evaluate --json; a sweep needs a file of its own"
@@ -67,7 +70,7 @@ class ResultsFile:
         return file
 
     def has(self, request: Request) -> bool:
-        """An old row with no checksum matches any checksum."""
+        """Whether a row answers this request. An old row with no checksum matches any checksum."""
         return (request.key, request.checksum) in self._keys or (request.key, None) in self._keys
 
     @cached_property
@@ -85,8 +88,25 @@ class ResultsFile:
 
 
 def _as_list(lines: JsonLines) -> list[Any] | None:
+    """The rows if the whole file is one JSON list of one or more objects, and otherwise None."""
     text = "".join(lines.lines).strip()
-    with suppress(ValueError):
-        if text.startswith("[") and all(isinstance(row, dict) for row in json.loads(text)):
-            return json.loads(text) or None
+    if not text.startswith("["):
+        return None
+    try:
+        rows = json.loads(text)
+    except ValueError:
+        return None
+    if rows and all(isinstance(row, dict) for row in rows):
+        return rows
     return None
+
+
+def _checked_rows(numbered: Iterable[tuple[int, Any]], where: str) -> list[Row]:
+    """Check each value. An error begins with `where` and the value's number."""
+    rows = []
+    for number, value in numbered:
+        try:
+            rows.append(checked_row(value))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{where} {number}: {error}") from None
+    return rows

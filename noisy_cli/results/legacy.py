@@ -6,30 +6,49 @@ from noisy_cli.results.rows import Request, Row, measured_error
 from noisy_env.problems import Problem
 from noisy_env.scoring.efficiency import ASSUMED_ERROR, unseen_error
 
+# A stored figure this close to today's is left as it is.
+_RELATIVE_TOLERANCE = 1e-4
+
 
 def on_todays_bound(row: Row) -> Row:
-    """The same row if its figures still stand, or if its problem cannot be made here."""
+    """A copy of the row, with its ratio and efficiency worked out from today's lower bound.
+
+    Returns the row itself if its figures still stand, or if its problem cannot be made here.
+    """
     if "least_cost" in row and measured_error(row) is not None:
         return row
     problem = _problem_of(row)
     if problem is None:
         return row
-    bound = problem.lower_bound(row["p"], row["delta"])
+    p = row["p"]
+    delta = row["delta"]
+    bound = problem.lower_bound(p, delta)
     if not bound:
         return row
+
     today = {"lower_bound": bound, "ratio": row["queries"] / bound}
-    if row.get("efficiency"):
-        price = problem.scale(row["p"], row["delta"]).price(row["p"], row["delta"])
-        least_cost = problem.least_cost(row.get("true_p") or row["p"], price)
-        today["efficiency"] = least_cost / (row["queries"] + price * _charged_error(row))
-    if all(math.isclose(value, row[name] or 0, rel_tol=1e-4) for name, value in today.items()):
-        return row
     if not row.get("efficiency"):
-        return row | today
+        return row if _agrees(row, today) else row | today
+
+    price = problem.scale(p, delta).price(p, delta)
+    true_p = row.get("true_p") or p
+    least_cost = problem.least_cost(true_p, price)
+    cost = row["queries"] + price * _charged_error(row)
+    today["efficiency"] = least_cost / cost
+    if _agrees(row, today):
+        return row
+
     today["least_cost"] = least_cost
     if row.get("efficiency_se"):
         today["efficiency_se"] = row["efficiency_se"] * today["efficiency"] / row["efficiency"]
     return _with_note(row | today)
+
+
+def _agrees(row: Row, figures: dict[str, float]) -> bool:
+    return all(
+        math.isclose(value, row[name] or 0, rel_tol=_RELATIVE_TOLERANCE)
+        for name, value in figures.items()
+    )
 
 
 def _problem_of(row: Row) -> Problem | None:
@@ -40,12 +59,16 @@ def _problem_of(row: Row) -> Problem | None:
 
 
 def _charged_error(row: Row) -> float:
+    """The error that the cost includes: the measured one, or an assumed one if none was seen."""
+    measured = measured_error(row)
+    if measured is not None:
+        return measured
     upper_bound = row.get("certified_error") or row["error_high"]
-    unseen = unseen_error(row["delta"], row.get("proven_error"), upper_bound, row.get("estimate"))
-    return measured_error(row) or unseen
+    return unseen_error(row["delta"], row.get("proven_error"), upper_bound, row.get("estimate"))
 
 
 def _with_note(row: Row) -> Row:
+    """The row, with a note if its error was assumed."""
     notes = row.get("notes") or []
     is_assumed = measured_error(row) is None and row.get("proven_error") is None
     if is_assumed and ASSUMED_ERROR not in notes:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 # The text width of `article` in `\footnotesize`, at the least for 10, 11 and 12 points.
 _PAGE_WIDTH = 38.8
+# The space between two columns.
 _GAP = 0.7
 # The longest id of the suite fits on one line.
 _WIDEST_FIRST_COLUMN = 12.5
@@ -53,12 +54,15 @@ class _Column(NamedTuple):
 
 def tabulars(table: Sequence[Sequence[str]]) -> Iterator[str]:
     """The table as one `tabular` or more, each with its first column. Row 0 has the headings."""
-    labels, *others = zip(*([*map(_spelt_out, row)] for row in table), strict=True)
+    rows = [[_spelt_out(text) for text in row] for row in table]
+    labels, *others = zip(*rows, strict=True)
     first = _column(labels, _WIDEST_FIRST_COLUMN)
+    widest_other = _PAGE_WIDTH - first.width - _GAP
+
     columns = [first]
     for cells in others:
-        column = _column(cells, _PAGE_WIDTH - first.width - _GAP)
-        used = sum(one.width + _GAP for one in columns)
+        column = _column(cells, widest_other)
+        used = sum(earlier.width + _GAP for earlier in columns)
         if len(columns) > 1 and used + column.width > _PAGE_WIDTH:
             yield _tabular(columns)
             columns = [first]
@@ -80,8 +84,10 @@ def _can_be_set(char: str) -> bool:
 def _column(cells: Sequence[str], widest: float) -> _Column:
     heading, *body = cells
     longest_word = max(map(_width, heading.split()), default=0.0)
-    needed = max([min(longest_word, _WIDEST_HEADING), *map(_width, body)])
-    return _Column(cells, min(needed, widest))
+    heading_width = min(longest_word, _WIDEST_HEADING)
+    body_width = max(map(_width, body), default=0.0)
+    needed = max(heading_width, body_width)
+    return _Column(cells, width=min(needed, widest))
 
 
 def _width(text: str) -> float:
@@ -97,10 +103,12 @@ def _character_width(char: str) -> float:
 
 def _tabular(columns: Sequence[_Column]) -> str:
     cells = [[_cell(text, column.width) for text in column.cells] for column in columns]
-    headings, *body = (" & ".join(row) + r" \\" for row in zip(*cells, strict=True))
+    rows = [" & ".join(row) + r" \\" for row in zip(*cells, strict=True)]
+    headings, *body = rows
+    alignments = "l" * len(columns)
     lines = [
         rf"\noindent{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP / 2}em}}%",
-        rf"\begin{{tabular}}{{@{{}}{'l' * len(columns)}@{{}}}}",
+        rf"\begin{{tabular}}{{@{{}}{alignments}@{{}}}}",
         headings,
         r"\hline\noalign{\smallskip}",
         *body,
@@ -110,12 +118,13 @@ def _tabular(columns: Sequence[_Column]) -> str:
 
 
 def _cell(text: str, width: float) -> str:
+    """The LaTeX for one cell. Text that is wider than its column is folded in a box."""
     if _width(text) > width:
         words = " ".join(_breakable(word, width) for word in text.split())
         return rf"\parbox[t]{{{width:.2f}em}}{{\raggedright\strut {words}\strut}}"
-    if re.fullmatch(r"[\d.]+ \([\d.]+-[\d.]+\)", text):  # a mean with its interval
+    if re.fullmatch(r"[\d.]+ \([\d.]+-[\d.]+\)", text):  # This is a mean with its interval.
         return text.replace("-", "--")
-    # After the \\ that ends a row, these would be read as its arguments.
+    # After the \\ that ends a row, a leading * or [ would be read as its argument.
     return re.sub(r"^\s*[*[]", r"{}\g<0>", _escaped(text))
 
 
@@ -132,5 +141,9 @@ def _escaped(text: str) -> str:
 
 
 def _greek(letter: str) -> str:
-    name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-    return f"$\\{name.capitalize() if letter.isupper() else name}$"
+    # Unicode's name is, for example, "GREEK SMALL LETTER LAMDA".
+    _, _, name = unicodedata.name(letter).rpartition(" ")
+    command = name.lower().replace("lamda", "lambda")
+    if letter.isupper():
+        command = command.capitalize()
+    return f"$\\{command}$"

@@ -1,5 +1,6 @@
 """Print the table of several policies' scores on one env."""
 
+import math
 from collections import defaultdict
 
 from noisy_env.agents.files.catalogue import GENERAL_NAME
@@ -9,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from noisy_cli.results.rows import Request, Row, measured_error
-from noisy_cli.terminal.console import console, printable
+from noisy_cli.terminal.console import console, printable, two_decimals
 from noisy_env.scoring import episodes_to_certify
 from noisy_env.scoring.efficiency import ASSUMED_ERROR
 from noisy_env.scoring.verdicts import MEANINGS
@@ -24,113 +25,172 @@ _STANDING_STYLES = {
 }
 _HEADINGS = ("error", "+/-", "at most", "verdict", "queries", "ratio", "efficiency")
 _MIN_NAME_WIDTH = 14
+# The room for what stands before the end of a name that is cut, such as "(12) ...".
+_CUT_PREFIX_WIDTH = 8
+
+# For an undecided policy, we advise between these multiples of the episodes that it had.
+_MIN_EPISODES_FACTOR = 2
+_MAX_EPISODES_FACTOR = 20
 
 
 def print_scoreboard(rows: list[Row]) -> None:
+    """Print a title, a line for each row, and notes that explain the table."""
     out = console()
-    first = rows[0]
-    counts = [row["episodes"] for row in rows]
-    episodes = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
-    request = Request.of(first)
-    out.print(printable("  ".join([request.title(), *request.marks])), style="bold")
-    families = len(first["families"])
-    each = f" in each of {families} input families" if families > 1 else ""
-    bound = format_count(first["lower_bound"])
-    out.print(f"lower bound {bound} queries; {episodes} episodes{each}")
-    figures = [_columns(row) for row in rows]
-    widths = [max(map(len, column)) for column in zip(_HEADINGS, *figures, strict=True)]
-    room = out.width - sum(widths)
+    title = Request.of(rows[0]).title_with_marks()
+    out.print(printable(title), style="bold")
+    out.print(_subtitle(rows))
+
+    table, cut_names = _table(rows, out.width)
+    out.print(table)
+    for number, name in enumerate(cut_names, 1):
+        out.print(f"({number}) {name}", soft_wrap=True)
+
+    for note in _legend(rows) + episode_notes(rows):
+        out.print(note)
+
+
+def _subtitle(rows: list[Row]) -> str:
+    fewest = min(row["episodes"] for row in rows)
+    most = max(row["episodes"] for row in rows)
+    episodes = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    bound = format_count(rows[0]["lower_bound"])
+    subtitle = f"lower bound {bound} queries; {episodes} episodes"
+
+    num_families = len(rows[0]["families"])
+    if num_families > 1:
+        subtitle += f" in each of {num_families} input families"
+    return subtitle
+
+
+def _table(rows: list[Row], width: int) -> tuple[Table, list[str]]:
+    """The table for a terminal of this width, and the policy names that were cut to fit it."""
+    figures = [_figures(row) for row in rows]
+    columns = zip(_HEADINGS, *figures, strict=True)
+    spare_width = width - sum(max(map(len, column)) for column in columns)
     # Columns are two spaces apart, or one if a name would otherwise be cut.
-    gap = 2 if room - 2 * len(_HEADINGS) >= _MIN_NAME_WIDTH else 1
-    room = max(_MIN_NAME_WIDTH, room - gap * len(_HEADINGS))
+    gap = 2 if spare_width - 2 * len(_HEADINGS) >= _MIN_NAME_WIDTH else 1
+    name_width = max(_MIN_NAME_WIDTH, spare_width - gap * len(_HEADINGS))
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0))
     table.add_column("policy", overflow="fold")
     for heading in _HEADINGS:
         table.add_column(
             heading, justify="left" if heading == "verdict" else "right", overflow="fold"
         )
-    long_names = []
+
+    cut_names = []
     for row, texts in zip(rows, figures, strict=True):
         name = printable(row["policy"])
-        if Text(name).cell_len > room:
-            long_names.append(name)
-            name = f"({len(long_names)}) ...{name[8 - room :]}"
-        table.add_row(name, *(Text(text, _STANDING_STYLES.get(text, "")) for text in texts))
-    out.print(table)
-    for number, name in enumerate(long_names, 1):
-        out.print(f"({number}) {name}", soft_wrap=True)
-    for note in [*_legend(rows), *episode_notes(rows)]:
-        out.print(note)
+        if Text(name).cell_len > name_width:
+            cut_names.append(name)
+            num_kept = name_width - _CUT_PREFIX_WIDTH
+            name = f"({len(cut_names)}) ...{name[-num_kept:]}"
+        cells = [Text(text, style=_STANDING_STYLES.get(text, "")) for text in texts]
+        table.add_row(name, *cells)
+    return table, cut_names
 
 
 def episode_notes(rows: list[Row]) -> list[str]:
     """The scorer's notes, and for other undecided policies, how to get a verdict."""
-    policies = defaultdict(list)
+    policies_by_note = defaultdict(list)
     for row in rows:
         notes = list(row["notes"])
         is_explained = any(note != ASSUMED_ERROR for note in notes)
         if row["standing"] == "undecided" and not is_explained:
             notes.append(_why_undecided(row))
         for note in notes:
-            policies[note].append(row["policy"])
-    return [
-        printable(f"{'Each of ' if len(names) > 1 else ''}{', '.join(names)} {note}.")
-        for note, names in policies.items()
-    ]
+            policies_by_note[note].append(row["policy"])
+
+    sentences = []
+    for note, policies in policies_by_note.items():
+        subject = ", ".join(policies)
+        if len(policies) > 1:
+            subject = f"Each of {subject}"
+        sentences.append(printable(f"{subject} {note}."))
+    return sentences
 
 
 def _why_undecided(row: Row) -> str:
-    delta, episodes = row["delta"], row["episodes"]
-    algorithm = ALGORITHMS.get(row["policy"])
-    has_proof = row["policy"] == GENERAL_NAME or (
-        algorithm and (algorithm.error or not algorithm.plan)
-    )
-    if has_proof and "max_queries" in row and "true_p" not in row:
+    if _has_proof(row["policy"]) and "max_queries" in row and "true_p" not in row:
         return f"has a proof, which --max-queries {row['max_queries']} voids; leave that flag out"
-    if row["estimate"] is not None and not row["estimate_reliable"]:
-        wanted = max(10 * FEWEST_FOR_TILTING, 10 * episodes)
-        return f"has no reliable estimate; try {format_count(wanted)} episodes"
-    error, width = row["error"], row["error_high"] - row["error"]
-    if row["estimate"] is not None:
-        error, width = row["estimate"], 3 * row["estimate_se"]
-    elif episodes < (fewest := episodes_to_certify(delta, len(row["families"]))):
-        return f'would take {format_count(fewest)} episodes a family for "meets" (--episodes)'
-    # The interval narrows with the root of the episodes; advise 4 times the bare minimum.
+
+    if row["estimate"] is None:
+        fewest = episodes_to_certify(row["delta"], len(row["families"]))
+        if row["episodes"] < fewest:
+            return f'would take {format_count(fewest)} episodes a family for "meets" (--episodes)'
+    elif not row["estimate_reliable"]:
+        advised = 10 * max(FEWEST_FOR_TILTING, row["episodes"])
+        return f"has no reliable estimate; try {format_count(advised)} episodes"
+
+    return f"is too near delta to tell; try {format_count(_episodes_to_decide(row))} episodes"
+
+
+def _has_proof(policy: str) -> bool:
+    if policy == GENERAL_NAME:
+        return True
+    algorithm = ALGORITHMS.get(policy)
+    if algorithm is None:
+        return False
+    # A baseline with no plan only asks, and its referee has the proof.
+    return algorithm.error is not None or algorithm.plan is None
+
+
+def _episodes_to_decide(row: Row) -> int:
+    """About how many episodes would separate the error from delta, to one significant digit."""
+    if row["estimate"] is None:
+        error = row["error"]
+        margin = row["error_high"] - error
+    else:
+        error = row["estimate"]
+        margin = 3 * row["estimate_se"]
+
+    # The margin narrows with the root of the episodes, and we advise 4 times the bare minimum.
     # An error this near delta says little of the true gap, so the advice is capped.
-    factor = min(20, max(2, 4 * (width / (delta - error)) ** 2)) if error != delta else 20
-    needed = format_count(int(float(f"{factor * episodes:.1g}")))
-    return f"is too near delta to tell; try {needed} episodes"
+    gap = row["delta"] - error
+    factor = 4 * (margin / gap) ** 2 if gap else math.inf
+    factor = min(_MAX_EPISODES_FACTOR, max(_MIN_EPISODES_FACTOR, factor))
+    episodes = factor * row["episodes"]
+    return int(float(f"{episodes:.1g}"))
 
 
 def format_count(count: float) -> str:
     if count >= 1e9:
         return f"{count:.3g}"
-    return f"{count:,.0f}" if count >= 1000 or isinstance(count, int) else f"{count:.1f}"
+    if count >= 1000 or isinstance(count, int):
+        return f"{count:,.0f}"
+    return f"{count:.1f}"
 
 
-def _columns(row: Row) -> tuple[str, ...]:
+def _figures(row: Row) -> tuple[str, ...]:
+    """The text under each of `_HEADINGS`."""
+    error, spread = _error_and_spread(row)
     return (
-        *_error_and_spread(row),
+        error,
+        spread,
         f"{_upper_bound(row):.3g}",
         row["standing"],
         format_count(row["queries"]),
-        *("-" if row[key] is None else f"{row[key]:.2f}" for key in ("ratio", "efficiency")),
+        two_decimals(row["ratio"]),
+        two_decimals(row["efficiency"]),
     )
 
 
 def _error_and_spread(row: Row) -> tuple[str, str]:
-    if row["estimate_reliable"]:
-        share = row["estimate_se"] / row["estimate"]
-        spread = f"{share:.1%}" if share < 0.0995 else f"{share:.0%}"
-        return f"{row['estimate']:.3g}", spread
-    return f"{row['error']:.2g}", "count"
+    if not row["estimate_reliable"]:
+        return f"{row['error']:.2g}", "count"
+    relative_se = row["estimate_se"] / row["estimate"]
+    # What would round to 10.0% or more is shown without a decimal.
+    spread = f"{relative_se:.1%}" if relative_se < 0.0995 else f"{relative_se:.0%}"
+    return f"{row['estimate']:.3g}", spread
 
 
 def _upper_bound(row: Row) -> float:
     """The bound that the verdict rests on."""
     if row["standing"] == "proven":
         return row["proven_error"]
-    return row["error_high"] if row["certified_error"] is None else row["certified_error"]
+    if row["certified_error"] is not None:
+        return row["certified_error"]
+    return row["error_high"]
 
 
 def _legend(rows: list[Row]) -> list[str]:
@@ -140,13 +200,16 @@ def _legend(rows: list[Row]) -> list[str]:
         lines.append("count: the share of wrong answers, for want of a reliable estimate.")
     if any(measured_error(row) is None for row in rows):
         lines.append('A count of 0 leaves the error unknown, up to "at most".')
-    lines += [
-        f"{printable(row['policy'])} fails by its weighted episodes, though few went wrong."
-        for row in rows
-        if row["standing"] == "fails" and row["error_low"] <= row["delta"]
-    ]
+
+    for row in rows:
+        if row["standing"] == "fails" and row["error_low"] <= row["delta"]:
+            name = printable(row["policy"])
+            lines.append(f"{name} fails by its weighted episodes, though few went wrong.")
+
     problem = Request.of(rows[0]).problem
     assert problem is not None
     if problem.symmetric:
         lines.append("Each episode shuffles the items, so a policy cannot profit from their order.")
-    return [*lines, problem.coverage] if problem.coverage else lines
+    if problem.coverage:
+        lines.append(problem.coverage)
+    return lines

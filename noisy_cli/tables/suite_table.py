@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from noisy_cli.terminal.console import printable
+from noisy_cli.terminal.console import printable, two_decimals
 from noisy_env.scoring.verdicts import verdict_of
 from noisy_env.suite import TASKS, TIERS, Interval, Results, Run, marks
 from noisy_env.suite.results import FILE
@@ -14,6 +14,8 @@ from noisy_env.suite.tasks import tasks_named
 Learners = dict[str, Results]
 # Its first row has the headings.
 Table = list[list[str]]
+
+_FIGURE_HEADINGS = ["efficiency", "return", "delta met", "delta failed", "largest loss"]
 
 
 def by_name(found: list[Results]) -> Learners:
@@ -25,32 +27,46 @@ def by_name(found: list[Results]) -> Learners:
 
 
 def marked(name: str, results: Results) -> str:
+    """The name, with a star if there is a footnote about these results."""
     return f"{name}*" if results.marks else name
 
 
 def footnotes(learners: Learners) -> Iterator[str]:
-    for mark in dict.fromkeys(mark for results in learners.values() for mark in results.marks):
+    """A line for each mark, with the learners that have it."""
+    all_marks = [mark for results in learners.values() for mark in results.marks]
+    for mark in dict.fromkeys(all_marks):
         names = [name for name, results in learners.items() if mark in results.marks]
-        yield f"*{'Each' if len(names) == len(learners) > 1 else ', '.join(names)}: {mark}."
+        is_shared_by_all = len(learners) > 1 and len(names) == len(learners)
+        subject = "Each" if is_shared_by_all else ", ".join(names)
+        yield f"*{subject}: {mark}."
 
 
 def tasks_run(learners: Learners) -> list[str]:
+    """The ids of the tasks that any learner has run, each once."""
     ids = [task for results in learners.values() for task in results.tasks]
     return tasks_named(ids, ids)
 
 
 def _groups(learners: Learners) -> dict[str, list[str]]:
-    """The suite's tasks, its whole tiers and their mean. Other envs come after that headline."""
+    """The label of each row of a table, with the tasks that the row averages.
+
+    The suite's tasks come first, then its whole tiers and their mean, and then any other envs.
+    """
     ids = tasks_run(learners)
-    ours = [task for task in ids if task in TASKS]
-    overall = "overall" if len(ours) == len(TASKS) else f"overall ({len(ours)} of {len(TASKS)})"
-    groups = {task: [task] for task in ours} | {tier: tasks_named(tier) for tier in TIERS}
-    groups |= {overall: ours} | {task: [task] for task in ids}
+    suite_ids = [task for task in ids if task in TASKS]
+    overall = "overall"
+    if len(suite_ids) < len(TASKS):
+        overall += f" ({len(suite_ids)} of {len(TASKS)})"
+
+    groups = {task: [task] for task in suite_ids}
+    groups |= {tier: tasks_named(tier) for tier in TIERS}
+    groups[overall] = suite_ids
+    groups |= {task: [task] for task in ids if task not in TASKS}
     return {label: tasks for label, tasks in groups.items() if tasks and set(tasks) <= set(ids)}
 
 
 def has_efficiency(run: Run) -> bool:
-    """Where none could be measured, a run stores 0 and a mark."""
+    """Whether its efficiency was measured. If it could not be, the run stores 0 and a mark."""
     return marks.NO_BOUND not in run.marks and marks.CONVERTED not in run.marks
 
 
@@ -69,12 +85,12 @@ def met_delta(run: Run) -> bool:
 def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
     """What stands beside an efficiency. The largest loss is the one that most runs have."""
     runs = [run for run in results.runs if run.task in tasks]
-    found = [run.diagnosis for run in runs if run.diagnosis]
-    returns = [one.mean_return for one in found]
-    losses = [one.largest_loss for one in found if one.largest_loss]
+    diagnoses = [run.diagnosis for run in runs if run.diagnosis]
+    returns = [diagnosis.mean_return for diagnosis in diagnoses]
+    losses = [diagnosis.largest_loss for diagnosis in diagnoses if diagnosis.largest_loss]
     return {
         "runs": len(runs),
-        "mean_return": statistics.fmean(returns) if len(found) == len(runs) else None,
+        "mean_return": statistics.fmean(returns) if len(diagnoses) == len(runs) else None,
         "delta_met": sum(map(met_delta, runs)),
         "delta_failed": sum(run.standing == "fails" for run in runs),
         "largest_loss": statistics.mode(losses) if losses else None,
@@ -82,6 +98,7 @@ def figures(results: Results, tasks: list[str]) -> dict[str, Any]:
 
 
 def rows(learners: Learners) -> list[dict[str, Any]]:
+    """A record for each learner and group of tasks, for JSON and CSV."""
     return [
         _row(name, results, label, tasks)
         for name, results in learners.items()
@@ -96,11 +113,12 @@ def _has_run(results: Results, tasks: list[str]) -> bool:
 
 def _row(name: str, results: Results, label: str, tasks: list[str]) -> dict[str, Any]:
     interval = known_efficiency(results, tasks)
+    efficiency = dict.fromkeys(Interval._fields) if interval is None else interval._asdict()
     return {
         "learner": name,
         "group": label,
         "tasks": tasks,
-        **(interval._asdict() if interval else dict.fromkeys(Interval._fields)),
+        **efficiency,
         **figures(results, tasks),
         "steps": results.runs[0].steps[-1],
         "marks": results.marks,
@@ -109,46 +127,82 @@ def _row(name: str, results: Results, label: str, tasks: list[str]) -> dict[str,
 
 def tables(learners: Learners, columns: int) -> Iterator[Table]:
     """Efficiencies with `columns` learners to a table, then the other figures, then the marks."""
-    groups, pairs = _groups(learners), [(marked(*pair), pair[1]) for pair in learners.items()]
-    headings = ["efficiency", "return", "delta met", "delta failed", "largest loss"]
-    if len(pairs) == 1:
-        ((name, results),) = pairs
-        yield [[name, *headings], *([k, *_cells(results, ids)] for k, ids in groups.items())]
+    groups = _groups(learners)
+    named = [(marked(name, results), results) for name, results in learners.items()]
+
+    if len(named) == 1:
+        name, results = named[0]
+        yield _one_learner_table(name, results, groups)
     else:
-        for some in (pairs[start : start + columns] for start in range(0, len(pairs), columns)):
-            body = [[k, *(_cells(one, ids)[0] for _, one in some)] for k, ids in groups.items()]
-            yield [["task", *(name for name, _ in some)], *body]
-        own = [(name, one, one.headline_tasks) for name, one in pairs]
-        body = [[name, str(len(ids)), *_cells(one, ids)] for name, one, ids in own]
-        yield [["learner", "tasks", *headings], *body]
-    yield [["learner", "notes"], *([name, _note(results)] for name, results in pairs)]
+        for start in range(0, len(named), columns):
+            yield _efficiency_table(named[start : start + columns], groups)
+        yield _headline_table(named)
+    yield _notes_table(named)
 
 
-def _cells(results: Results, tasks: list[str]) -> list[str]:
+def _one_learner_table(name: str, results: Results, groups: dict[str, list[str]]) -> Table:
+    table = [[name, *_FIGURE_HEADINGS]]
+    for label, tasks in groups.items():
+        table.append([label, *_figure_cells(results, tasks)])
+    return table
+
+
+def _efficiency_table(named: list[tuple[str, Results]], groups: dict[str, list[str]]) -> Table:
+    """A column for each learner, and a row for each group of tasks."""
+    names = [name for name, _ in named]
+    table = [["task", *names]]
+    for label, tasks in groups.items():
+        cells = [_efficiency_cell(results, tasks) for _, results in named]
+        table.append([label, *cells])
+    return table
+
+
+def _headline_table(named: list[tuple[str, Results]]) -> Table:
+    """A row for each learner, over the tasks that its headline score averages."""
+    table = [["learner", "tasks", *_FIGURE_HEADINGS]]
+    for name, results in named:
+        tasks = results.headline_tasks
+        table.append([name, str(len(tasks)), *_figure_cells(results, tasks)])
+    return table
+
+
+def _notes_table(named: list[tuple[str, Results]]) -> Table:
+    body = [[name, _note(results)] for name, results in named]
+    return [["learner", "notes"], *body]
+
+
+def _efficiency_cell(results: Results, tasks: list[str]) -> str:
     if not _has_run(results, tasks):
-        return ["-"] * 5
-    runs = [run for run in results.runs if run.task in tasks]
-    found = figures(results, tasks)
-
+        return "-"
     interval = known_efficiency(results, tasks)
-    score = interval_text(interval)
-    if interval and len(tasks) == 1 and any(run.failure for run in runs):
-        score = f"{interval.mean:.2f} crashed"
+    has_crash = any(run.failure for run in results.runs if run.task in tasks)
+    if interval is not None and len(tasks) == 1 and has_crash:
+        return f"{interval.mean:.2f} crashed"
+    return interval_text(interval)
 
-    has_verdict = any(run.standing for run in runs)
+
+def _figure_cells(results: Results, tasks: list[str]) -> list[str]:
+    """The text under each of `_FIGURE_HEADINGS`."""
+    if not _has_run(results, tasks):
+        return ["-"] * len(_FIGURE_HEADINGS)
+
+    found = figures(results, tasks)
+    has_verdict = any(run.standing for run in results.runs if run.task in tasks)
+    largest_loss = found["largest_loss"] or "-"
     return [
-        score,
-        "-" if found["mean_return"] is None else f"{found['mean_return']:.2f}",
-        f"{found['delta_met']}/{len(runs)}" if has_verdict else "-",
-        f"{found['delta_failed']}/{len(runs)}" if has_verdict else "-",
-        (found["largest_loss"] or "-").replace("_", " "),
+        _efficiency_cell(results, tasks),
+        two_decimals(found["mean_return"]),
+        f"{found['delta_met']}/{found['runs']}" if has_verdict else "-",
+        f"{found['delta_failed']}/{found['runs']}" if has_verdict else "-",
+        largest_loss.replace("_", " "),
     ]
 
 
 def _seeds(results: Results) -> str:
     """How many seeds each task has. In a part-done folder, that is a range."""
     counts = Counter(run.task for run in results.runs).values()
-    fewest, most = min(counts), max(counts)
+    fewest = min(counts)
+    most = max(counts)
     if fewest < most:
         return f"{fewest} to {most} seeds a task"
     return "1 seed" if most == 1 else f"{most} seeds"
@@ -164,8 +218,9 @@ def _note(results: Results) -> str:
 def interval_text(interval: Interval | None) -> str:
     if interval is None:
         return "-"
-    mean, low, high = interval
-    return f"{mean:.2f}" + ("" if low is None else f" ({low:.2f}-{high:.2f})")
+    if interval.low is None:
+        return f"{interval.mean:.2f}"
+    return f"{interval.mean:.2f} ({interval.low:.2f}-{interval.high:.2f})"
 
 
 def notes(learners: Learners) -> Iterator[str]:
@@ -173,7 +228,8 @@ def notes(learners: Learners) -> Iterator[str]:
     for name, results in learners.items():
         crashes = [run for run in results.runs if run.failure]
         for run in crashes:
-            reason = str(run.failure).strip().splitlines()[-1]
+            traceback_lines = str(run.failure).strip().splitlines()
+            reason = traceback_lines[-1]
             yield f"{name} crashed on {run.task} with seed {run.seed}: {reason}"
         if crashes:
             yield f"a crash counts as 0; its traceback is in {results.folder / FILE}"

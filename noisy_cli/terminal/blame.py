@@ -11,23 +11,48 @@ _OUR_PACKAGES = ("noisy_env", "noisy_cli")
 
 def module_of(policy: str) -> str:
     """The module in "module:object"."""
-    return policy.rpartition(":")[0].removesuffix(".py")
+    module, _, _ = policy.rpartition(":")
+    return module.removesuffix(".py")
 
 
 def user_code_location(error: BaseException, policies: Iterable[str]) -> str | None:
-    """The innermost line of the error's traceback that is in a user's code, if there is one."""
-    named = {module_of(policy).partition(".")[0] for policy in policies} - {"", *_OUR_PACKAGES}
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    place = None
+    """The innermost line of the error's traceback that is in a user's code, if there is one.
+
+    A user's code is in a package that one of `policies` names, or in any other file that is
+    neither ours nor installed. If no package is named, there is no such code.
+    """
+    named_packages = {_top_package(module_of(policy)) for policy in policies}
+    named_packages -= {"", *_OUR_PACKAGES}
+    if not named_packages:
+        return None
+
+    location = None
     for frame, line in traceback.walk_tb(error.__traceback__):
-        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        package = _top_package(frame.f_globals.get("__name__", ""))
+        if package in _OUR_PACKAGES:
+            continue
         file = Path(frame.f_code.co_filename)
-        is_library = not file.is_file() or any(map(file.is_relative_to, libraries))
-        if package in named or (named and package not in _OUR_PACKAGES and not is_library):
-            place = f"{file}, line {line}"
-    return place
+        if package in named_packages or not _is_library(file):
+            location = f"{file}, line {line}"
+    return location
 
 
 def describe_failure(error: Exception, policy: str) -> str:
-    place = user_code_location(error, [policy])
-    return f"{type(error).__name__}: {error}" + (f" (in {place})" if place else "")
+    """The error's type and message, and where in the user's code it was raised."""
+    description = f"{type(error).__name__}: {error}"
+    location = user_code_location(error, [policy])
+    if location:
+        description += f" (in {location})"
+    return description
+
+
+def _top_package(module: str) -> str:
+    package, _, _ = module.partition(".")
+    return package
+
+
+def _is_library(file: Path) -> bool:
+    if not file.is_file():  # Frozen and generated code has no file.
+        return True
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return any(file.is_relative_to(folder) for folder in folders)

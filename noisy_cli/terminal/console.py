@@ -12,12 +12,22 @@ def console() -> Console:
 
 def printable(text: str) -> str:
     """The text as typed, except for control characters, which a terminal would obey."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return "".join(char if char.isprintable() else _escape_sequence(char) for char in text)
+
+
+def _escape_sequence(char: str) -> str:
+    return ascii(char).strip("'")
 
 
 def one_line(text: str) -> str:
     return " ".join(line.strip() for line in text.splitlines() if line.strip())
 
 
+def two_decimals(value: float | None) -> str:
+    """A figure for a table, or a dash if there is none."""
+    return "-" if value is None else f"{value:.2f}"
+
+
 def tell(message: str) -> None:
+    """Print a message to standard error."""
     print(printable(message), file=sys.stderr, flush=True)

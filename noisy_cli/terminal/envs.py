@@ -1,16 +1,15 @@
 """From the env that a user typed, and its flags, to settings."""
 
-import ast
 import importlib
 import sys
 from collections.abc import Container
-from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from noisy_cli.terminal.blame import module_of
+from noisy_cli.terminal.numbers import literal_or_text
 from noisy_env.envs.settings import Settings
 from noisy_env.problems import PROBLEMS, own_arguments, task_named
 from noisy_env.suite import TASKS
@@ -26,8 +25,10 @@ def import_from(folder: Path, module: str) -> ModuleType:
 
 def object_named(folder: Path, typed: str, kind: str) -> Any:
     """Import "module:object". `kind` names it in the error message."""
+    _, _, attribute = typed.rpartition(":")
     try:
-        return attrgetter(typed.rpartition(":")[2])(import_from(folder, module_of(typed)))
+        module = import_from(folder, module_of(typed))
+        return attrgetter(attribute)(module)
     except Exception as error:
         raise ValueError(
             f"cannot load {kind} {typed!r} as module:object: {type(error).__name__}: {error}"
@@ -35,7 +36,7 @@ def object_named(folder: Path, typed: str, kind: str) -> Any:
 
 
 def resolve_task(typed: str) -> str:
-    """Takes an env's id with or without its version, or its task, in any letter case.
+    """The task that was typed, by name or by env id. Letter case and the version do not matter.
 
     As in Gymnasium, "module:id" first imports the module that registers it.
     """
@@ -55,24 +56,46 @@ def resolve_task(typed: str) -> str:
 
 def expand_suite_task(words: list[str], parameters: Container[str]) -> list[str]:
     """Replace a suite task's id on the command line with the equivalent flags."""
-    tasks = {env_id.lower(): one for env_id, one in TASKS.items()}
-    if "env" not in parameters or not words or (one := tasks.get(words[0].lower())) is None:
+    if "env" not in parameters or not words:
         return words
-    flags = [one.task, f"--n={one.n}"]
-    if one.obs_type != "tally" and "obs_type" in parameters:
-        flags.append(f"--obs-type={one.obs_type}")
+    first, *typed_flags = words
+    suite_tasks = {env_id.lower(): task for env_id, task in TASKS.items()}
+    suite_task = suite_tasks.get(first.lower())
+    if suite_task is None:
+        return words
+
+    flags = [suite_task.task, f"--n={suite_task.n}"]
+    if suite_task.obs_type != "tally" and "obs_type" in parameters:
+        flags.append(f"--obs-type={suite_task.obs_type}")
     # A flag that was typed comes later, and so wins.
-    return flags + words[1:]
+    return flags + typed_flags
 
 
 def make_settings(
-    env: str, n: int, p: float, delta: float, argument: tuple[str, ...] = (), **more: Any
+    env: str,
+    n: int,
+    p: float,
+    delta: float,
+    argument: tuple[str, ...] = (),
+    *,
+    max_queries: int | None = None,
+    referee: bool = False,
+    true_p: float | None = None,
 ) -> Settings:
     """Checked settings that suit any n. Each policy then picks its own observation type."""
     task = resolve_task(env)
-    own = dict(_parse_argument(task, text) for text in argument)
-    obs_type = None if more.get("referee") else "response"
-    return Settings.create(task, n, p, delta, obs_type, **more, **own)
+    problem_arguments = dict(_parse_argument(task, text) for text in argument)
+    return Settings.create(
+        task,
+        n=n,
+        p=p,
+        delta=delta,
+        obs_type=None if referee else "response",
+        max_queries=max_queries,
+        referee=referee,
+        true_p=true_p,
+        **problem_arguments,
+    )
 
 
 def _parse_argument(task: str, text: str) -> tuple[str, Any]:
@@ -81,6 +104,4 @@ def _parse_argument(task: str, text: str) -> tuple[str, Any]:
     if not equals or name not in known:
         allowed = f"NAME=VALUE, with a name among {', '.join(known)}" if known else "left out here"
         raise ValueError(f"--argument must be {allowed}, got {text!r}")
-    with suppress(ValueError, SyntaxError):
-        return name, ast.literal_eval(value)
-    return name, value
+    return name, literal_or_text(value)

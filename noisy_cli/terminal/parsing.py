@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
 
 import tyro
 from tyro.conf import UseAppendAction, arg
@@ -69,12 +69,14 @@ Policies = Annotated[
     UseAppendAction[tuple[list[str], ...]], option("POLICY ...", "all that apply", _POLICY_HELP)
 ]
 
+# Colour codes, box-drawing characters and bullets.
 _DECORATION = re.compile(r"\x1b\[[0-9;]*m|[\u2500-\u257f\u2022]")
 
 
 def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dict[str, Any] | None:
     """The command's arguments, or None if help was asked for and printed."""
 
+    # tyro sees the command's signature and docstring, but calls this in its place.
     @functools.wraps(command)
     def collect(*args: Any, **kwargs: Any) -> dict[str, Any]:
         return dict(inspect.signature(command).bind(*args, **kwargs).arguments)
@@ -91,28 +93,67 @@ def parse_flags(name: str, command: Callable[..., Any], flags: list[str]) -> dic
     except SystemExit as stop:
         if not stop.code:
             return None
-    text = _DECORATION.sub(" ", stderr.getvalue()).partition("For full helptext")[0]
+
+    message = _short_error(stderr.getvalue(), flags)
+    raise ValueError(f"{message} (see noisy-env {name} --help)")
+
+
+def _short_error(tyro_output: str, flags: list[str]) -> str:
+    """The gist of tyro's error box, in one line."""
+    text = _DECORATION.sub(" ", tyro_output)
+    text, _, _ = text.partition("For full helptext")
     # The first line is a title that the rest repeats, and the flag's help is too long to show.
-    text = text.strip().partition("\n")[2].partition("Argument helptext")[0]
+    _, _, text = text.strip().partition("\n")
+    text, _, _ = text.partition("Argument helptext")
+
     if "ENV" in text and flags and flags[0].startswith("-"):
         text += "; put ENV first, since a flag such as --policy takes all the words after it"
-    raise ValueError(f"{one_line(text)} (see noisy-env {name} --help)")
+    return one_line(text)
 
 
-def _normalize_numbers(command: Callable[..., Any], flags: list[str]) -> list[str]:
+class _Flag(NamedTuple):
+    """A flag's name, and the type of its parameter, which is None if the flag is unknown."""
+
+    name: str
+    hint: Any
+
+    @property
+    def takes_list(self) -> bool:
+        return get_origin(self.hint) is tuple
+
+    def takes(self, kind: type) -> bool:
+        return self.hint is kind or kind in get_args(self.hint)
+
+    @property
+    def max_numbers(self) -> float:
+        """How many of the values after it are read as numbers."""
+        if not (self.takes(int) or self.takes(float)):
+            return 0
+        return math.inf if self.takes_list else 1
+
+
+def _normalize_numbers(command: Callable[..., Any], words: list[str]) -> list[str]:
     """Rewrite the values of the flags that take numbers."""
     hints = {f"--{name.replace('_', '-')}": hint for name, hint in get_type_hints(command).items()}
-    words: list[str] = []
-    flag, values_left = "", 0.0
-    for word in flags:
-        head = ""
+    flag = _Flag(name="", hint=None)
+    numbers_left = 0.0
+    normalized = []
+    for word in words:
         if word.startswith("--") or word == "-h":
-            typed, equals, word = word.partition("=")
-            flag, head = typed.replace("_", "-"), typed + equals
-            several = get_origin(hints.get(flag)) is tuple
-            kinds = {hints.get(flag), *get_args(hints.get(flag))}
-            values_left = (math.inf if several else 1) if kinds & {int, float} else 0
-        if word and values_left:
-            word, values_left = normalize_number(flag, word, int in kinds, several), values_left - 1
-        words.append(head + word)
-    return words
+            # A value may be in the same word, as in --n=8.
+            typed_name, equals, value = word.partition("=")
+            prefix = typed_name + equals
+            name = typed_name.replace("_", "-")
+            flag = _Flag(name, hints.get(name))
+            numbers_left = flag.max_numbers
+        else:
+            prefix = ""
+            value = word
+
+        if value and numbers_left > 0:
+            value = normalize_number(
+                flag.name, value, whole=flag.takes(int), several=flag.takes_list
+            )
+            numbers_left -= 1
+        normalized.append(prefix + value)
+    return normalized
