@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +16,10 @@ from noisy_env._internal.checks import SMALLEST_PROBABILITY
 X_AXES = (*SIZE_FIELDS, "error")
 # A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.
 _GUESSING_ERROR = 0.4
+# The legend's columns under 1, 2, 3, and 4 or more columns of panels.
+_LEGEND_COLUMNS = {1: 3, 2: 4, 3: 3, 4: 6}
+# An axis whose ticks are at the rows' own values has at most this many.
+_MAX_TICKS = 6
 _CAPTION = (
     "Queries and errors are those of the worst kind of input, and bars are 95% intervals. No "
     "policy whose error is at most delta takes fewer queries than the lower bound."
@@ -39,33 +43,73 @@ class Panel(NamedTuple):
 
 def panels_against(x: str, rows: list[Row]) -> list[Panel]:
     """One panel for each setting of the other parameters. A repeated cell uses its longest run."""
-    rows = [row | {"policy": _label(Request.of(row))} for row in rows]
+    labelled = [row | {"policy": _label(Request.of(row))} for row in rows]
+    rows_by_setting = defaultdict(list)
+    for row in _one_row_per_cell(labelled):
+        rows_by_setting[_setting_of(row, _held_fixed(x))].append(row)
+    return [Panel(x, rows_by_setting[setting]) for setting in sorted(rows_by_setting)]
+
+
+def _one_row_per_cell(rows: list[Row]) -> list[Row]:
+    """For each cell in order, the row with the most episodes, and of those the lowest seed."""
     # A policy that was changed under its name is drawn as it was last scored.
-    newest = {_cell_of(row): row.get("checksum") for row in rows}
-    rows = [row for row in rows if row.get("checksum") == newest[_cell_of(row)]]
-    rows.sort(key=lambda row: (row["episodes"], -row["seed"]))
-    cells = {_cell_of(row): row for row in rows}
-    groups = defaultdict(list)
-    for _, row in sorted(cells.items()):
-        groups[_cell_of(row, _held_fixed(x))[:-1]].append(row)
-    return [Panel(x, groups[key]) for key in sorted(groups)]
+    newest_checksums = {_cell_of(row): row.get("checksum") for row in rows}
+    current = [row for row in rows if row.get("checksum") == newest_checksums[_cell_of(row)]]
+
+    # The best row of a cell comes last, and so replaces the others.
+    current.sort(key=lambda row: (row["episodes"], -row["seed"]))
+    best = {_cell_of(row): row for row in current}
+    return [best[cell] for cell in sorted(best)]
+
+
+def _setting_of(row: Row, fields: tuple[str, ...]) -> tuple[Any, ...]:
+    """The env with its own arguments, and the row's values of these fields."""
+    env = Request.of(row).title(sizes=())
+    values = [row[field] for field in fields]
+    return (env, *values)
+
+
+def _cell_of(row: Row) -> tuple[tuple[Any, ...], str]:
+    return _setting_of(row, SIZE_FIELDS), row["policy"]
+
+
+def _label(request: Request) -> str:
+    """The policy and its non-default options, so that each variant gets its own line."""
+    if not request.marks:
+        return request.policy
+    return f"{request.policy} ({', '.join(request.marks)})"
+
+
+def _held_fixed(x: str) -> tuple[str, ...]:
+    """The parameters that have one value in a panel. Along the error axis, delta varies."""
+    varied = "delta" if x == "error" else x
+    return tuple(field for field in SIZE_FIELDS if field != varied)
 
 
 def most_varied_axes(rows: list[Row]) -> list[str]:
     """The parameters that take the most values, or "error" if none varies."""
     counts = {x: len({row[x] for row in rows}) for x in SIZE_FIELDS}
     most = max(counts.values())
-    return [x for x, count in counts.items() if count == most > 1] or ["error"]
+    if most <= 1:
+        return ["error"]
+    return [x for x, count in counts.items() if count == most]
 
 
 def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
+    """Draw the panels in a grid, with one legend and caption, and save the picture."""
     columns = min(columns, len(panels))
-    lines = math.ceil(len(panels) / columns)
-    styles = drawing.styles_of(sorted(row["policy"] for panel in panels for row in panel.rows))
-    with drawing.figure_at(out, max(6.5, 4.6 * columns), 3.3 * lines + 1.6) as figure:
+    num_rows = math.ceil(len(panels) / columns)
+    width = max(6.5, 4.6 * columns)
+    height = 3.3 * num_rows + 1.6
+    policies = sorted(row["policy"] for panel in panels for row in panel.rows)
+    styles = drawing.styles_of(policies)
+
+    with drawing.figure_at(out, width, height) as figure:
         for index, panel in enumerate(panels, 1):
-            _draw_panel(figure.add_subplot(lines, columns, index), panel, styles)
-        drawing.legend_below(figure, columns=(3, 4, 3, 6)[min(columns, 4) - 1], first=styles)
+            axes = figure.add_subplot(num_rows, columns, index)
+            _draw_panel(axes, panel, styles)
+
+        drawing.legend_below(figure, columns=_LEGEND_COLUMNS[min(columns, 4)], first=styles)
         sentences = [drawing.SYMBOLS, _CAPTION]
         if any(not panel.shows_error and panel.x != "error" for panel in panels):
             sentences.append(_ASYMPTOTIC)
@@ -73,122 +117,171 @@ def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
 
 
 def _draw_panel(axes: Axes, panel: Panel, styles: Styles) -> None:
-    axes.set_title(printable(Request.of(panel.rows[0]).title(_held_fixed(panel.x))))
+    title = Request.of(panel.rows[0]).title(_held_fixed(panel.x))
+    axes.set_title(printable(title))
     if panel.x == "error":
         _draw_trade_off(axes, panel, styles)
-        return
-    places = sorted({row[panel.x]: row for row in panel.rows}.items())
-    xs = [x for x, _ in places]
+    else:
+        _draw_against_parameter(axes, panel, styles)
+
+
+def _draw_against_parameter(axes: Axes, panel: Panel, styles: Styles) -> None:
+    """Draw the policies' queries or errors against n, p or delta."""
     _draw_series(axes, panel, styles)
+
+    # Delta and the bounds are the same for every policy, so one row for each x gives them.
+    row_by_x = {row[panel.x]: row for row in panel.rows}
+    xs = sorted(row_by_x)
+    rows = [row_by_x[x] for x in xs]
     if panel.shows_error:
-        axes.plot(xs, [row["delta"] for _, row in places], "_", **drawing.DELTA_STYLE)
+        axes.plot(xs, [row["delta"] for row in rows], "_", **drawing.DELTA_STYLE)
+        y_label = "worst-case error"
     elif panel.has_bound:
-        problems = [(Request.of(row).problem, row) for _, row in places]
-        asymptotic = [
-            one.scale(row["p"], row["delta"]).queries(row["p"]) / row["lower_bound"]
-            for one, row in problems
-            if one is not None
-        ]
-        if asymptotic:
-            axes.plot(xs, asymptotic, "k:", zorder=1.8, label="asymptotic count")
+        _draw_asymptotic_count(axes, xs, rows)
         axes.axhline(1, **drawing.BOUND_STYLE)
-    cost = "queries / lower bound" if panel.has_bound else "queries"
-    axes.set(xlabel=panel.x, ylabel="worst-case error" if panel.shows_error else cost)
+        y_label = "queries / lower bound"
+    else:
+        y_label = "queries"
+
+    axes.set(xlabel=panel.x, ylabel=y_label)
     drawing.log_axis(axes, "y", probability=panel.shows_error)
     _scale_x(axes, panel.x, xs)
 
 
-def _cell_of(row: Row, sizes: tuple[str, ...] = SIZE_FIELDS) -> tuple[Any, ...]:
-    return Request.of(row).title(()), *(row[key] for key in sizes), row["policy"]
-
-
-def _label(request: Request) -> str:
-    """The policy and its non-default options, so that each variant gets its own line."""
-    return request.policy + (f" ({', '.join(request.marks)})" if request.marks else "")
-
-
-def _held_fixed(x: str) -> tuple[str, ...]:
-    return tuple(key for key in SIZE_FIELDS if key != ("delta" if x == "error" else x))
+def _draw_asymptotic_count(axes: Axes, xs: list[float], rows: list[Row]) -> None:
+    """Draw its ratio to the lower bound, if the problem is registered."""
+    ratios = []
+    for row in rows:
+        problem = Request.of(row).problem
+        if problem is None:
+            return
+        queries = problem.scale(row["p"], row["delta"]).queries(row["p"])
+        ratios.append(queries / row["lower_bound"])
+    axes.plot(xs, ratios, "k:", zorder=1.8, label="asymptotic count")
 
 
 def _draw_series(axes: Axes, panel: Panel, styles: Styles) -> None:
+    """Draw a line with intervals for each policy."""
     has_non_guessing = any(row["error"] < _GUESSING_ERROR for row in panel.rows)
     for policy, rows in _by_policy(panel.rows).items():
-        x, colour = _column(rows, panel.x), styles[policy]["color"]
-        guesses = all(row["error"] >= _GUESSING_ERROR and (row["ratio"] or 0) < 1 for row in rows)
-        if guesses and has_non_guessing:
-            drawing.mark_off_the_scale(axes, x, panel.shows_error, **styles[policy])
+        x = _column(rows, panel.x)
+        style = styles[policy]
+        if has_non_guessing and all(_only_guesses(row) for row in rows):
+            drawing.mark_off_the_scale(axes, x, above=panel.shows_error, **style)
             continue
+
         if panel.shows_error:
-            low, y, high = _plottable_errors(axes, rows, x, colour, "v")
+            low, y, high = _plottable_errors(axes, rows, x, style["color"], error_axis="y")
         else:
-            low, y, high = (
-                _column(rows, key) / (_column(rows, "lower_bound") if panel.has_bound else 1)
-                for key in ("queries_low", "queries", "queries_high")
-            )
-        axes.plot(x, y, **styles[policy])
-        axes.vlines(x, low, high, colour)
+            unit = _column(rows, "lower_bound") if panel.has_bound else 1
+            low = _column(rows, "queries_low") / unit
+            y = _column(rows, "queries") / unit
+            high = _column(rows, "queries_high") / unit
+        axes.plot(x, y, **style)
+        axes.vlines(x, low, high, style["color"])
         _mark_failing(axes, rows, x, y)
 
 
+def _only_guesses(row: Row) -> bool:
+    is_under_the_bound = row["ratio"] is None or row["ratio"] < 1
+    return row["error"] >= _GUESSING_ERROR and is_under_the_bound
+
+
 def _scale_x(axes: Axes, x: str, values: list[float]) -> None:
-    if x == "p" and values[0] < 0.01 and values[-1] > 0.4:
-        _logit_x_axis(axes, values)
-    elif x != "p" or values[0] < 0.01:
-        drawing.log_axis(axes, "x", probability=x != "n")
-    if x == "n" and len(values) <= 6:
-        axes.set_xticks(values, [f"{value:,}" for value in values])
-    if x == "delta":
+    """Choose the scale and ticks of the x axis. `values` are in rising order."""
+    if x == "n":
+        drawing.log_axis(axes, "x")
+        if len(values) <= _MAX_TICKS:
+            axes.set_xticks(values, [f"{value:,}" for value in values])
+    elif x == "delta":
+        drawing.log_axis(axes, "x", probability=True)
         axes.invert_xaxis()
+    else:
+        # The scale of p stays linear unless p comes near 0.
+        comes_near_zero = values[0] < 0.01
+        comes_near_half = values[-1] > 0.4
+        if comes_near_zero and comes_near_half:
+            _logit_x_axis(axes, values)
+        elif comes_near_zero:
+            drawing.log_axis(axes, "x", probability=True)
 
 
 def _logit_x_axis(axes: Axes, values: list[float]) -> None:
     """Scale p so that both limits, 0 and 1/2, get room."""
-    axes.set_xscale(
-        "function",
-        functions=(
-            lambda p: np.log(np.clip(p, 1e-300, None) / np.clip(0.5 - p, 1e-300, None)),
-            lambda z: 0.5 / (1 + np.exp(-z)),
-        ),
-    )
+
+    def forward(p: Any) -> Any:
+        above_zero = np.clip(p, 1e-300, None)
+        below_half = np.clip(0.5 - p, 1e-300, None)
+        return np.log(above_zero / below_half)
+
+    def inverse(logit: Any) -> Any:
+        return 0.5 / (1 + np.exp(-logit))
+
+    axes.set_xscale("function", functions=(forward, inverse))
     axes.set_xlim(values[0] / 2, (values[-1] + 0.5) / 2)
-    ticks = values[:: math.ceil(len(values) / 6)]
+    stride = math.ceil(len(values) / _MAX_TICKS)
+    ticks = values[::stride]
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
+    """Draw the policies' queries against their errors, above the lower bound."""
     deltas = {row["delta"] for row in panel.rows}
-    least = min(*deltas, 0.2)
+    least_error = min(*deltas, 0.2)
     for policy, rows in _by_policy(panel.rows).items():
-        queries, colour = _column(rows, "queries"), styles[policy]["color"]
-        low, x, high = _plottable_errors(axes, rows, queries, colour, "<")
-        axes.plot(x, queries, **styles[policy])
+        queries = _column(rows, "queries")
+        colour = styles[policy]["color"]
+        low, errors, high = _plottable_errors(axes, rows, queries, colour, error_axis="x")
+        axes.plot(errors, queries, **styles[policy])
         axes.hlines(queries, low, high, colour)
-        axes.vlines(x, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
-        _mark_failing(axes, rows, x, queries)
-        least = min(least, *x)
+        axes.vlines(errors, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
+        _mark_failing(axes, rows, errors, queries)
+        least_error = min(least_error, *errors)
+
     for delta in deltas:
         axes.axvline(delta, **drawing.DELTA_STYLE)
-    if problem := Request.of(first := panel.rows[0]).problem:
-        # Few points, since a bound can take a second to compute.
-        errors = np.geomspace(max(least / 2, SMALLEST_PROBABILITY), 0.4, 10).tolist()
-        errors = sorted({*errors, *deltas})
-        bounds = [problem.lower_bound(first["p"], error) for error in errors]
-        axes.plot(errors, bounds, **drawing.BOUND_STYLE)
-    else:
-        # The problem is not registered, so the bound is known only at the rows' deltas.
-        points = sorted({(row["delta"], row["lower_bound"]) for row in panel.rows})
-        axes.plot(*np.transpose(points), marker="_", ms=12, **drawing.BOUND_STYLE)
+    _draw_bound_against_error(axes, panel.rows, least_error)
     axes.set(xlabel="worst-case error", ylabel="worst-case mean queries", ylim=(0, None))
     drawing.log_axis(axes, "x", probability=True)
 
 
-def _plottable_errors(axes: Axes, rows: list[Row], other: Any, colour: str, marker: str) -> Any:
-    """The errors with their intervals. A log axis cannot show 0, so mark its upper limit."""
-    low, error, high = np.array([_error_with_interval(row) for row in rows]).T
-    if (unseen := error == 0).any():
-        point = (high[unseen], other[unseen])
-        axes.plot(*(point if marker == "<" else point[::-1]), marker, color=colour, ms=8)
+def _draw_bound_against_error(axes: Axes, rows: list[Row], least_error: float) -> None:
+    problem = Request.of(rows[0]).problem
+    if problem is None:
+        # The problem is not registered, so the bound is known only at the rows' deltas.
+        points = sorted({(row["delta"], row["lower_bound"]) for row in rows})
+        known_deltas, known_bounds = np.transpose(points)
+        axes.plot(known_deltas, known_bounds, marker="_", ms=12, **drawing.BOUND_STYLE)
+        return
+
+    # There are few points, since a bound can take a second to compute.
+    start = max(least_error / 2, SMALLEST_PROBABILITY)
+    grid = np.geomspace(start, 0.4, num=10).tolist()
+    deltas = [row["delta"] for row in rows]
+    errors = sorted(set(grid + deltas))
+    bounds = [problem.lower_bound(rows[0]["p"], error) for error in errors]
+    axes.plot(errors, bounds, **drawing.BOUND_STYLE)
+
+
+def _plottable_errors(
+    axes: Axes, rows: list[Row], other: Any, colour: str, error_axis: Literal["x", "y"]
+) -> tuple[Any, Any, Any]:
+    """The low ends of the rows' intervals, their errors, and the high ends.
+
+    A log axis cannot show an error of 0, so it is moved to its upper limit, and marked there with
+    a triangle. `other` has each row's place along the other axis.
+    """
+    intervals = np.array([_error_with_interval(row) for row in rows])  # (rows, 3)
+    low, error, high = intervals.T
+    unseen = error == 0
+    if unseen.any():
+        if error_axis == "x":
+            marker = "<"
+            axes.plot(high[unseen], other[unseen], marker, color=colour, ms=8)
+        else:
+            marker = "v"
+            axes.plot(other[unseen], high[unseen], marker, color=colour, ms=8)
+        # An empty line puts the marker in the legend.
         axes.plot([], [], marker, color="gray", label="no error seen: upper limit")
     return np.where(unseen, high, low), np.where(unseen, high, error), high
 
@@ -197,13 +290,15 @@ def _error_with_interval(row: Row) -> tuple[float, float, float]:
     """The estimate if it is reliable, else the observed rate, capped by any proven bound."""
     if not row.get("estimate_reliable"):
         proven = row["proven_error"] if row.get("standing") == "proven" else 1
-        return row["error_low"], row["error"], max(row["error"], min(row["error_high"], proven))
-    margin = 1.96 * row["estimate_se"]
+        high = min(row["error_high"], proven)
+        return row["error_low"], row["error"], max(row["error"], high)
+    margin = drawing.Z_95 * row["estimate_se"]
     return row["estimate"] - margin, row["estimate"], min(1, row["estimate"] + margin)
 
 
 def _mark_failing(axes: Axes, rows: list[Row], x: Any, y: Any) -> None:
-    if any(failing := [row["verdict"] == "fails" for row in rows]):
+    failing = [row["verdict"] == "fails" for row in rows]
+    if any(failing):
         axes.plot(x[failing], y[failing], "x", color="black", ms=8, label="error above delta")
 
 

@@ -136,18 +136,15 @@ def test_watch_shows_the_same_episode_as_text_and_as_a_gif(cli):
 
 
 @pytest.mark.needs("matplotlib")
-def test_the_error_axis_has_the_estimate_and_for_an_old_row_the_count(cli):
-    from matplotlib.figure import Figure
-
+def test_the_error_axis_has_the_estimate_and_for_an_old_row_the_count(cli, figures):
     from noisy_cli.pictures import plots
     from noisy_cli.results import ResultsFile
 
     Path("r.jsonl").write_bytes((Path(__file__).parent / "format_1.jsonl").read_bytes())
     cli("sweep max --n 4 --delta 1e-20 --policy champion-max --episodes 3000 --out r.jsonl")
     old, new = rows = ResultsFile.read(Path("r.jsonl")).rows
-    axes = Figure().add_subplot()
-    styles = {row["policy"]: {"color": "k", "marker": "o"} for row in rows}
-    plots._draw_trade_off(axes, plots.Panel("error", rows), styles)
+    plots.draw_panels([plots.Panel("error", rows)], Path("both.png"))
+    (axes,) = figures[0].axes
     drawn = {(line.get_marker(), *point) for line in axes.lines for point in line.get_xydata()}
     assert drawn >= {
         ("o", new["estimate"], new["queries"]),
