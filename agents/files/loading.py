@@ -48,56 +48,69 @@ def load(name: Name, env: AnyEnv) -> BasePolicy:
         'proven'
     """
     settings = settings_of(env)
-    description, weights, trained = open_agent(name, settings)
+    description, weights, trained_for = open_agent(name, settings)
     task = task_of(settings)
     with storage.reading(_folder(name, settings) / storage.WEIGHTS):
         if description.get("referee"):
             return refereed(settings, NetworkAsker(task.make_shortlist(), weights))
         forward = task.forward_of(description["format"])
-        return Agent(settings, StoredNetwork(trained, forward, weights))
+        return Agent(settings, StoredNetwork(trained_for, forward, weights))
 
 
 def description_of(name: Name, settings: Settings) -> storage.Description:
+    """The content of an agent's `agent.json`."""
     return storage.read_description(_folder(name, settings))
 
 
 def open_agent(name: Name, settings: Settings) -> tuple[storage.Description, Weights, Settings]:
-    """An agent that fits these settings, and the settings with its own p and delta."""
-    folder, problem = _folder(name, settings), settings.problem
+    """Read an agent, and check that it can play an env with these settings.
+
+    Returns its description, its weights, and the settings with the agent's own p and delta.
+    """
+    folder = _folder(name, settings)
     # Report a damaged description first, since `read_agent` would blame the weights for it.
     storage.read_description(folder)
     description, weights = storage.read_agent(folder)
-    asks = description.get("referee")
+    only_asks = description.get("referee")
     with storage.reading(folder / storage.DESCRIPTION):
-        task, n = description["task"], description["n"]
-        p, delta = (checks.probability(key, description[key]) for key in ("p", "delta"))
+        task = description["task"]
+        n = description["n"]
+        p = checks.probability("p", description["p"])
+        delta = checks.probability("delta", description["delta"])
         arguments = dict(description.get("arguments", {}))
-    if settings.referee and not asks:
+
+    if settings.referee and not only_asks:
         raise ValueError(
             f"the agent in {folder} gives its own answer, which a referee does not take"
         )
+
+    problem = settings.problem
     same_problem = task == problem.task and arguments == storage.own_arguments(problem)
-    if not (same_problem and (asks or n == problem.n)):
+    size_fits = only_asks or n == problem.n
+    if not (same_problem and size_fits):
         env_id = next((kind.env_id for kind in PROBLEMS.values() if kind.task == task), task)
         own = "".join(f", {key}={value!r}" for key, value in arguments.items())
         raise ValueError(
             f"the agent in {folder} is for {env_id} with n={n}{own}, but the env is {problem}"
         )
-    if not asks and settings.obs_type != "tally":
-        raise ValueError(f"an agent needs obs_type='tally', got {settings.obs_type!r}")
-    if not asks and (p, delta) != (settings.p, settings.delta):
-        warnings.warn(
-            f"the agent in {folder} was trained for p={p}, delta={delta}, "
-            f"but the env has p={settings.p}, delta={settings.delta}",
-            stacklevel=3,
-        )
+
+    if not only_asks:
+        if settings.obs_type != "tally":
+            raise ValueError(f"an agent needs obs_type='tally', got {settings.obs_type!r}")
+        if (p, delta) != (settings.p, settings.delta):
+            warnings.warn(
+                f"the agent in {folder} was trained for p={p}, delta={delta}, "
+                f"but the env has p={settings.p}, delta={settings.delta}",
+                stacklevel=3,
+            )
     return description, weights, replace(settings, p=p, delta=delta)
 
 
 def _folder(name: Name, settings: Settings) -> Path:
     if name in (catalogue.SHIPPED_NAME, catalogue.GENERAL_NAME):
         return catalogue.folder_of(str(name), settings)
-    if not (folder := Path(name)).is_dir():
+    folder = Path(name)
+    if not folder.is_dir():
         raise ValueError(
             f"name must be 'ppo', 'ppo-any' or the folder of an agent, got {str(name)!r}"
         )

@@ -18,7 +18,9 @@ from noisy_env.problems import Problem
 
 # Formats 1 to 3 are each for certain networks, which the tasks name. Format 4 is for any task, and
 # is the first to hold a problem's own arguments.
-NEWEST_FORMAT = PLUG_IN_FORMAT = 4
+PLUG_IN_FORMAT = 4
+NEWEST_FORMAT = 4
+
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
@@ -38,6 +40,7 @@ def own_arguments(problem: Problem) -> dict[str, object]:
 
 
 def serialise(arrays: Weights, metadata: dict[str, str] | None = None) -> bytes:
+    """The content of a safetensors file that holds these arrays."""
     # safetensors ignores strides, which would scramble a transposed array.
     in_order = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     return safetensors.numpy.save(in_order, metadata)
@@ -46,35 +49,45 @@ def serialise(arrays: Weights, metadata: dict[str, str] | None = None) -> bytes:
 def save_agent(folder: Path, description: Description, weights: Weights) -> None:
     """Replace the agent in a folder, so that at any moment the old one or the new is whole."""
     content = serialise(weights)
-    text = json.dumps({**description, "sha256": checksum(content)}, indent=2).encode() + b"\n"
-    for name, data in ((_NEXT_DESCRIPTION, text), (WEIGHTS, content), (DESCRIPTION, text)):
-        write_atomically(folder / name, data)
+    with_checksum = {**description, "sha256": checksum(content)}
+    text = json.dumps(with_checksum, indent=2).encode() + b"\n"
+
+    write_atomically(folder / _NEXT_DESCRIPTION, text)
+    write_atomically(folder / WEIGHTS, content)
+    write_atomically(folder / DESCRIPTION, text)
     (folder / _NEXT_DESCRIPTION).unlink()
 
 
 def read_description(folder: Path, name: str = DESCRIPTION) -> Description:
-    with reading(folder / name):
-        description = json.loads((folder / name).read_bytes())
-        found = description["format"]
-    check_format(folder / name, found)
+    """Read an agent's description, and check that this release can read its format."""
+    path = folder / name
+    with reading(path):
+        description = json.loads(path.read_bytes())
+        stored_format = description["format"]
+    check_format(path, stored_format)
     return description
 
 
 def read_agent(folder: Path) -> tuple[Description, Weights]:
     """A description and the weights that belong to it, also while they are being replaced."""
-    with reading(folder / WEIGHTS):
-        earlier, content = None, (folder / WEIGHTS).read_bytes()
-        while content != earlier:
+    path = folder / WEIGHTS
+    with reading(path):
+        previous_content = None
+        content = path.read_bytes()
+        # If no description matches, the weights may have been replaced since they were read.
+        while content != previous_content:
             for name in (_NEXT_DESCRIPTION, DESCRIPTION):
                 with suppress(ValueError):
                     description = read_description(folder, name)
                     if description.get("sha256") == checksum(content):
                         return description, safetensors.numpy.load(content)
-            earlier, content = content, (folder / WEIGHTS).read_bytes()
+            previous_content = content
+            content = path.read_bytes()
         raise ValueError(f"its checksum is not the one in {DESCRIPTION}")
 
 
-def checked(weights: Weights, name: str, *shape: int) -> NDArray[np.float32]:
+def checked_weight(weights: Weights, name: str, *shape: int) -> NDArray[np.float32]:
+    """The array of this name, which must have this shape."""
     if weights[name].shape != shape:
         raise ValueError(f"{name} has shape {weights[name].shape}, not {shape}")
     return weights[name]
@@ -85,6 +98,7 @@ def checksum(content: bytes) -> str:
 
 
 def check_format(path: Path, found: object) -> None:
+    """Refuse a file whose format number is newer than this release, or is no such number."""
     if type(found) is int and found > NEWEST_FORMAT:
         known = f"this release reads up to format {NEWEST_FORMAT}"
         raise ValueError(f"{path} has format {found}, and {known}; upgrade noisy-env")
@@ -102,4 +116,5 @@ def reading(path: Path) -> Iterator[None]:
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it lacks {error}") from error
     except (ValueError, TypeError, RuntimeError, SafetensorError) as error:
-        raise ValueError(f"{path} is damaged: {' '.join(str(error).split())}") from error
+        one_line = " ".join(str(error).split())
+        raise ValueError(f"{path} is damaged: {one_line}") from error

@@ -9,36 +9,41 @@ from numpy.typing import ArrayLike
 
 from noisy_env._internal import extras
 from noisy_env._internal.arrays import Counts, Observations, Rows
-from noisy_env._internal.docstrings import same_docstring
 from noisy_env.envs.observations import TALLIES, checked_observation
 from noisy_env.envs.settings import Settings
-from noisy_env.policies.base import BasePolicy, BatchPolicy, Masks
+from noisy_env.policies.base import BasePolicy, Masks
 
-from ..files.storage import checked
-from .forward import Array, Forward, Weights
+from ..files.storage import Weights, checked_weight
+from .arithmetic import Array
+from .forward import Forward
 
 if TYPE_CHECKING:
     from torch.nn import Module
 
 # Larger batches do not fit in the CPU cache.
-_MAX_ROWS, _MAX_CELLS = 512, 32_768
+_MAX_ROWS = 512
+_MAX_CELLS = 32_768
 
 
 class StoredNetwork:
     """The weights of an agent that was trained for `settings`, on NumPy."""
 
     def __init__(self, settings: Settings, forward: type[Forward], weights: Weights) -> None:
-        self.settings, self.forward, self.weights = settings, forward(settings), weights
-        checked(weights, "first_stop_logit")
+        self.settings = settings
+        self.forward = forward(settings)
+        self.weights = weights
+
+        checked_weight(weights, "first_stop_logit")
         for name, widths in self.forward.widths().items():
             layers = [f"{name}.0", f"{name}.2"] if len(widths) > 2 else [name]
             for layer, (inputs, outputs) in zip(layers, pairwise(widths), strict=True):
-                checked(weights, f"{layer}.weight", outputs, inputs)
-                checked(weights, f"{layer}.bias", outputs)
+                checked_weight(weights, f"{layer}.weight", outputs, inputs)
+                checked_weight(weights, f"{layer}.bias", outputs)
 
     def log_probs(self, obs: Array) -> Array:
-        """Shape (actions, batch)."""
-        return self.forward.policy(self.weights, obs)[0]
+        """The log-probability of each action, shape (actions, batch)."""
+        log_probs, _ = self.forward.policy(self.weights, obs)
+        return log_probs
 
 
 class Agent(BasePolicy):
@@ -86,8 +91,13 @@ class Agent(BasePolicy):
         batch = np.asarray(checked_observation(obs))[None]
         return int(self.act_batch(batch, np.zeros(1, np.intp))[0])
 
-    @same_docstring(BatchPolicy.reset_batch)
     def reset_batch(self, count: int, seed: int | None = None) -> None:
+        """Start a batch of episodes, each with its own shuffle of the items.
+
+        Args:
+            count: The number of episodes.
+            seed: Seeds the shuffles and the actions. With None, the generator goes on as it is.
+        """
         if seed is not None:
             self.rng = np.random.default_rng(seed)
         problem = self.settings.problem
@@ -97,20 +107,41 @@ class Agent(BasePolicy):
         # Maps each action on the shuffled items to the env's action.
         self._actions = np.concatenate([queries, answers], axis=1)
 
-    @same_docstring(BatchPolicy.act_batch)
     def act_batch(self, obs: Observations, episodes: Rows, masks: Masks | None = None) -> Counts:
-        shape, num_queries = np.shape(obs)[1:], self.settings.problem.num_queries
-        if shape != (length := TALLIES + num_queries,):
+        """Sample an action for each episode that is still running.
+
+        Args:
+            obs: The tally observations of those episodes, one a row.
+            episodes: For each row, the index of its episode in the batch of `reset_batch`.
+            masks: The action masks, which this agent does not use.
+
+        Returns:
+            An action for each row.
+
+        Raises:
+            ValueError: The rows of `obs` are not as long as the problem's tally observation.
+        """
+        num_queries = self.settings.problem.num_queries
+        length = TALLIES + num_queries
+        shape = np.shape(obs)[1:]
+        if shape != (length,):
             raise ValueError(f"obs must be a tally of length {length}, got shape {shape}")
-        actions = self._actions[episodes]
-        view = np.array(obs, np.float32)
-        tallies = np.take_along_axis(view[:, TALLIES:], actions[:, :num_queries], 1)
-        view[:, TALLIES:] = tallies * self._signs[episodes]
-        size = min(_MAX_ROWS, math.ceil(_MAX_CELLS / view.shape[1]))
-        chunks = np.split(view, range(size, len(view), size))
-        cumulative = np.exp(np.hstack([self._log_probs(rows) for rows in chunks])).cumsum(axis=0)
-        draws = self.rng.random(len(view)) * cumulative[-1]
-        return actions[np.arange(len(view)), (cumulative[:-1] <= draws).sum(axis=0)]
+
+        # The network sees the tallies of the shuffled items.
+        env_actions = self._actions[episodes]
+        shuffled = np.array(obs, np.float32)
+        tallies = np.take_along_axis(shuffled[:, TALLIES:], env_actions[:, :num_queries], 1)
+        shuffled[:, TALLIES:] = tallies * self._signs[episodes]
+
+        chunk_size = min(_MAX_ROWS, math.ceil(_MAX_CELLS / length))
+        chunks = np.split(shuffled, range(chunk_size, len(shuffled), chunk_size))
+        log_probs = np.hstack([self._log_probs(chunk) for chunk in chunks])  # (actions, batch)
+
+        # Sample by inverting the cumulative distribution.
+        cumulative = np.exp(log_probs).cumsum(axis=0)
+        draws = self.rng.random(len(shuffled)) * cumulative[-1]
+        sampled = (cumulative[:-1] <= draws).sum(axis=0)
+        return env_actions[np.arange(len(shuffled)), sampled]
 
     def _log_probs(self, obs: Array) -> Array:
         if isinstance(self._network, StoredNetwork):
@@ -120,4 +151,5 @@ class Agent(BasePolicy):
         from ..threads import one_thread
 
         with torch.inference_mode(), one_thread():
-            return self._network(torch.from_numpy(obs))[0].numpy().T
+            outputs = self._network(torch.from_numpy(obs))
+            return outputs[0].numpy().T

@@ -13,8 +13,13 @@ Array = NDArray[np.float32]
 
 
 class NumpyArithmetic:
-    log1p, at_least, at_most = np.log1p, np.maximum, np.minimum
-    concat, array = staticmethod(np.concatenate), staticmethod(np.asarray)
+    """What `Forward.xp` is while an agent plays."""
+
+    log1p = np.log1p
+    at_least = np.maximum
+    at_most = np.minimum
+    concat = staticmethod(np.concatenate)
+    array = staticmethod(np.asarray)
 
     @staticmethod
     def relu(values: Array) -> Array:
@@ -27,7 +32,8 @@ class NumpyArithmetic:
 
     @staticmethod
     def affine(bias: Array, weight: Array, inputs: Array) -> Array:
-        return np.add(product := weight @ inputs, bias, out=product)
+        product = weight @ inputs
+        return np.add(product, bias, out=product)
 
     @staticmethod
     def log_sigmoid(logits: Array) -> Array:

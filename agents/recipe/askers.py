@@ -11,8 +11,8 @@ from noisy_env.envs.settings import Settings
 from noisy_env.problems.referee import least
 from noisy_env.theory.channel import log_odds
 
-from ..files.storage import checked
-from .forward import Array, Weights
+from ..files.storage import Weights, checked_weight
+from .arithmetic import Array
 
 HIDDEN_WIDTHS = (32, 32)
 
@@ -38,69 +38,108 @@ class Shortlist:
     """
 
     leaders: ClassVar[int] = 4
-    slot_features, shared_features = 4, 6
+    slot_features = 4
+    shared_features = 6
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.problem, self.n = settings, settings.problem, settings.problem.n
-        self._threshold, step = -math.log(settings.delta), log_odds(settings.p)
-        self._steps, slots = self._threshold / step, range(self.leaders + 1)
-        self.constants = np.tanh(np.log([self.n, step, self._threshold]) / [4, 2, 4])
-        self.choices = np.array(list(combinations(slots, self.problem.items_per_query)))
-        self.num_features = self.slot_features * len(slots) + self.shared_features
+        self.settings = settings
+        self.problem = settings.problem
+        self.n = settings.problem.n
+
+        # The evidence that rules an item out, in nats and then as a number of responses.
+        nats_per_response = log_odds(settings.p)
+        self._threshold = -math.log(settings.delta)
+        self._steps = self._threshold / nats_per_response
+        self.constants = np.tanh(np.log([self.n, nats_per_response, self._threshold]) / [4, 2, 4])
+
+        num_slots = self.leaders + 1
+        self.choices = np.array(list(combinations(range(num_slots), self.problem.items_per_query)))
+        self.num_features = self.slot_features * num_slots + self.shared_features
 
     def look(self, views: Views) -> tuple[Rows, Array]:
-        """Fill the slots from `views`, the referee's observations, one a row.
+        """Fill the slots, and compute what the network sees of them.
 
-        Returns the item in each slot, shape (rows, leaders + 1), and the features that the network
-        sees, from -1 to 1, shape (rows, num_features).
+        Args:
+            views: The referee's observations, one a row.
+
+        Returns:
+            The item in each slot, shape (rows, leaders + 1), and the features that the network
+            sees, from -1 to 1, shape (rows, num_features).
         """
-        evidence, rows = views[:, : self.n], np.arange(len(views))[:, None]
+        evidence = views[:, : self.n]  # An item is ruled out when the evidence against it is 1.
         is_in = evidence < 1
-        still_in = np.count_nonzero(is_in, axis=1, keepdims=True)
+        num_in = np.count_nonzero(is_in, axis=1, keepdims=True)
         last = np.where(is_in, evidence, -2).argmax(axis=1)
         slots = np.array([*least(evidence, self.leaders), last]).T
         # A spare slot repeats the last one.
-        slots = np.where(np.arange(self.leaders + 1) < still_in, slots, last[:, None])
-        shares = evidence[rows, slots]
-        per_slot = [
-            shares,
-            (shares - shares[:, :1]) * (self._steps / 2),
-            (1 - shares) * (self._steps / 3),
-            # Tells an unqueried item from a loser that stochastic rounding has left near zero.
-            np.sign(shares),
-        ]
-        leader_odds = shares[:, :1] * self._threshold + math.log(self.n)
-        crowd, rest = np.log(np.maximum(still_in, 1)), views[:, self.n :].sum(axis=1, keepdims=True)
+        slots = np.where(np.arange(self.leaders + 1) < num_in, slots, last[:, None])
+
+        rows = np.arange(len(views))[:, None]
+        slot_evidence = evidence[rows, slots]  # (rows, slots)
+        leader_evidence = slot_evidence[:, :1]  # (rows, 1)
+        behind_leader = (slot_evidence - leader_evidence) * (self._steps / 2)
+        until_ruled_out = (1 - slot_evidence) * (self._steps / 3)
+        # The sign tells an unqueried item from a loser that stochastic rounding has left near zero.
+        per_slot = [slot_evidence, behind_leader, until_ruled_out, np.sign(slot_evidence)]
+
+        leader_odds = leader_evidence * self._threshold + math.log(self.n)
+        log_num_in = np.log(np.maximum(num_in, 1))
+        other_evidence = views[:, self.n :].sum(axis=1, keepdims=True)
+        shared = [leader_odds / 4, log_num_in / 3, other_evidence]
+
+        # The last three features are the constants.
         features = np.empty((len(views), self.num_features), np.float32)
-        features[:, :-3] = np.tanh(np.hstack([*per_slot, leader_odds / 4, crowd / 3, rest]))
+        features[:, :-3] = np.tanh(np.hstack(per_slot + shared))
         features[:, -3:] = self.constants
         return slots, features
 
     def items(self, slots: Rows, choices: Rows) -> Items:
-        """Turn `choices`, the network's action for each row, into the items to ask about.
+        """Turn the network's actions into the items to ask about.
 
-        `slots` is from `look`. Returns each row's item for each place in a query. Where spare slots
-        make a pair of one item twice, the first two slots are asked about.
+        Where spare slots make a pair of one item twice, the first two slots are asked about.
+
+        Args:
+            slots: The item in each slot, from `look`.
+            choices: The network's action for each row.
+
+        Returns:
+            Each row's item for each place in a query.
         """
-        items = slots[np.arange(len(slots)), self.choices[choices].T]
+        chosen_slots = self.choices[choices].T  # (items_per_query, rows)
+        items = slots[np.arange(len(slots)), chosen_slots]
         if len(items) > 1:
-            items = np.where(items[0] == items[1], slots[:, : len(items)].T, items)
+            first_slots = slots[:, : len(items)].T
+            items = np.where(items[0] == items[1], first_slots, items)
         return tuple(items)
 
     def draw_inputs(self, rng: np.random.Generator, count: int) -> Inputs | None:
-        """Draw `count` hidden inputs to train on, shape (count, n), using only `rng`.
+        """Draw hidden inputs to train on. Override it if the env's own would teach too little.
 
-        By default it returns None, for the env's own. Override it if those would teach too little.
+        Args:
+            rng: The only source of randomness to use.
+            count: How many inputs to draw.
+
+        Returns:
+            The inputs, shape (count, n). By default it is None, which means the env's own.
         """
         return None
 
     def evidence_lacking(self, views: Views) -> Array:
-        """Guess how much more evidence the referee needs, for each row of its observations `views`.
+        """Guess how much more evidence the referee needs.
 
-        It is the potential that shapes rewards, in units of ln(1/delta). By default, it is what it
-        takes to rule out all items but one.
+        This is the potential that shapes rewards. By default, it is what it takes to rule out all
+        items but one.
+
+        Args:
+            views: The referee's observations, one a row.
+
+        Returns:
+            The evidence for each row, in units of ln(1/delta).
         """
-        return (1 - views[:, : self.n]).sum(axis=1) - (1 - views[:, : self.n].min(axis=1))
+        evidence = views[:, : self.n]
+        for_all_items = (1 - evidence).sum(axis=1)
+        for_the_leader = 1 - evidence.min(axis=1)
+        return for_all_items - for_the_leader
 
 
 class NetworkAsker:
@@ -108,15 +147,17 @@ class NetworkAsker:
 
     def __init__(self, shortlist: Shortlist, weights: Weights) -> None:
         self._shortlist = shortlist
+        self._layers: list[tuple[Array, Array]] = []
         widths = (shortlist.num_features, *HIDDEN_WIDTHS, len(shortlist.choices))
-        self._layers = [
-            (checked(weights, f"weight.{k}", n_out, n_in).T, checked(weights, f"bias.{k}", n_out))
-            for k, (n_in, n_out) in enumerate(pairwise(widths))
-        ]
+        for layer, (inputs, outputs) in enumerate(pairwise(widths)):
+            weight = checked_weight(weights, f"weight.{layer}", outputs, inputs)
+            bias = checked_weight(weights, f"bias.{layer}", outputs)
+            self._layers.append((weight.T, bias))
 
     def __call__(self, views: Views, rng: np.random.Generator) -> Items:
         slots, hidden = self._shortlist.look(views)
-        *inner, (matrix, bias) = self._layers
-        for inner_matrix, inner_bias in inner:
-            hidden = np.tanh(hidden @ inner_matrix + inner_bias)
-        return self._shortlist.items(slots, (hidden @ matrix + bias).argmax(axis=1))
+        for weight, bias in self._layers[:-1]:
+            hidden = np.tanh(hidden @ weight + bias)
+        weight, bias = self._layers[-1]
+        logits = hidden @ weight + bias
+        return self._shortlist.items(slots, logits.argmax(axis=1))

@@ -17,7 +17,11 @@ from noisy_env.theory.channel import log_odds
 from ..files.storage import Weights
 from .arithmetic import Array, NumpyArithmetic
 
-_ITEM_WIDTH, _HEAD_WIDTH = 16, 48
+# The length of each item's embedding.
+_ITEM_WIDTH = 16
+# The width of the hidden layer in each head that reads the pooled features.
+_HEAD_WIDTH = 48
+# Scaled features are clipped to this magnitude.
 _FEATURE_LIMIT = 3.0
 # Scale the logits, or the policy would take too many updates to become nearly deterministic.
 _LOGIT_GAIN = 4.0
@@ -52,92 +56,148 @@ class Forward(ABC):
     shared_outputs: int = 0
 
     def __init__(self, settings: Settings, xp: type[NumpyArithmetic] = NumpyArithmetic) -> None:
-        self.problem, self.n, self.xp = settings.problem, settings.problem.n, xp
+        self.problem = settings.problem
+        self.n = settings.problem.n
+        self.xp = xp
         self.query_items = self.problem.items_of(np.arange(self.problem.num_queries))
         self.nats_per_response = log_odds(settings.p)
         self.nats_needed = -math.log(settings.delta)
 
     @abstractmethod
     def features(self, nats: Array) -> tuple[Array, Array, Array]:
-        """What the network sees. This is always NumPy, in float32.
+        """Compute what the network sees. This is always NumPy, in float32.
 
-        `nats` is the log-likelihood ratio of a true response of 1, shape (queries, batch). Returns
-        features of shape (item_features, n, batch) and of shape (shared_features, batch), and
-        pooling weights, shape (n, batch), which sum to 1 over the items that matter most.
+        Args:
+            nats: The log-likelihood ratio of a true response of 1, shape (queries, batch).
+
+        Returns:
+            Three arrays: the features of the items, shape (item_features, n, batch); the shared
+            features, shape (shared_features, batch); and pooling weights, shape (n, batch), which
+            sum to 1 over the items that matter most.
         """
 
     @abstractmethod
     def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
-        """The logits of the queries and of the answers, each with the batch last.
+        """Turn the network's outputs into logits.
 
-        `nats` is as for `features`, and still NumPy. The network's outputs are `items`, shape
-        (item_outputs, n, batch), and `shared`, shape (shared_outputs, batch). Use only operators,
-        indexing and `xp` on those.
+        Use only operators, indexing and `xp` on `items` and `shared`: in training they are tensors.
+
+        Args:
+            nats: As for `features`, and still NumPy.
+            items: The network's outputs for each item, shape (item_outputs, n, batch).
+            shared: Its outputs for the episode as a whole, shape (shared_outputs, batch).
+
+        Returns:
+            The logits of the queries and those of the answers, each with the batch last.
         """
 
     def widths(self) -> dict[str, tuple[int, ...]]:
-        """The widths of each stack of dense layers, from its inputs to its outputs, by its name.
+        """List the stacks of dense layers. The network's weights are made and checked from these.
 
-        The network's weights are made and checked from these.
+        Returns:
+            The widths of each stack, from its inputs to its outputs, by its name.
         """
         pooled = 2 * _ITEM_WIDTH + self.shared_features
-        heads = {"stop_head": 1, "value_head": 1, "answer_head": self.shared_outputs}
-        return {
+        widths: dict[str, tuple[int, ...]] = {
             "embed": (self.item_features + self.shared_features, _ITEM_WIDTH, _ITEM_WIDTH),
             "item_head": (_ITEM_WIDTH, self.item_outputs),
-            **{name: (pooled, _HEAD_WIDTH, width) for name, width in heads.items() if width},
+            "stop_head": (pooled, _HEAD_WIDTH, 1),
+            "value_head": (pooled, _HEAD_WIDTH, 1),
         }
+        if self.shared_outputs:
+            widths["answer_head"] = (pooled, _HEAD_WIDTH, self.shared_outputs)
+        return widths
 
     def policy(self, weights: Weights, obs: Array) -> tuple[Array, Array]:
-        """Run the network on `obs`, tally observations on NumPy, one a row.
+        """Run the network.
 
-        `weights` are its weights by name. Returns the log-probabilities of the actions, shape
-        (actions, batch), and the pooled features that the value head reads.
+        Args:
+            weights: Its weights, by name.
+            obs: Tally observations on NumPy, one a row.
+
+        Returns:
+            The log-probabilities of the actions, shape (actions, batch), and the pooled features
+            that the value head reads.
         """
-        xp, nats = self.xp, np.ascontiguousarray(obs[:, TALLIES:].T) * self.nats_per_response
+        xp = self.xp
+        nats = np.ascontiguousarray(obs[:, TALLIES:].T) * self.nats_per_response
         items, shared, attention = self.features(nats)
-        tiled = np.broadcast_to(shared[:, None], (len(shared), *items.shape[1:]))
-        inputs = xp.array(np.concatenate([items, tiled]))
-        hidden = xp.relu(self.two_layers(weights, "embed", inputs))
-        attended = (hidden * xp.array(attention)).sum(1)
-        pooled = xp.concat([hidden.sum(1) / self.n, attended, xp.array(shared)])
-        outputs = self.layer(weights, "item_head", hidden)
-        own = self.two_layers(weights, "answer_head", pooled) if self.shared_outputs else pooled[:0]
-        queries, answers = self.logits(nats, outputs, own)
-        stop = _LOGIT_GAIN * self.two_layers(weights, "stop_head", pooled)
-        stop = stop + weights["first_stop_logit"]
+
+        # Embed each item from its own features and the shared ones.
+        shared_by_item = np.broadcast_to(shared[:, None], (len(shared), *items.shape[1:]))
+        inputs = xp.array(np.concatenate([items, shared_by_item]))
+        embedded = xp.relu(self.two_layers(weights, "embed", inputs))  # (width, n, batch)
+
+        weighted_mean = (embedded * xp.array(attention)).sum(1)
+        mean = embedded.sum(1) / self.n
+        pooled = xp.concat([mean, weighted_mean, xp.array(shared)])
+
+        item_outputs = self.layer(weights, "item_head", embedded)
+        if self.shared_outputs:
+            shared_outputs = self.two_layers(weights, "answer_head", pooled)
+        else:
+            shared_outputs = pooled[:0]  # (0, batch)
+        query_logits, answer_logits = self.logits(nats, item_outputs, shared_outputs)
+
+        stop_logit = _LOGIT_GAIN * self.two_layers(weights, "stop_head", pooled)
+        stop_logit = stop_logit + weights["first_stop_logit"]
         # Damp large logits: an agent that always stops would never explore going on.
-        stop = xp.at_most(stop, 0) + xp.log1p(xp.relu(stop))
-        log_probs = [
-            xp.log_sigmoid(-stop) + xp.log_softmax(_LOGIT_GAIN * queries),
-            xp.log_sigmoid(stop) + xp.log_softmax(_LOGIT_GAIN * answers),
-        ]
-        return xp.at_least(xp.concat(log_probs), _NEGLIGIBLE_NATS), pooled
+        stop_logit = xp.at_most(stop_logit, 0) + xp.log1p(xp.relu(stop_logit))
+
+        query_log_probs = xp.log_sigmoid(-stop_logit) + xp.log_softmax(_LOGIT_GAIN * query_logits)
+        answer_log_probs = xp.log_sigmoid(stop_logit) + xp.log_softmax(_LOGIT_GAIN * answer_logits)
+        log_probs = xp.concat([query_log_probs, answer_log_probs])
+        return xp.at_least(log_probs, _NEGLIGIBLE_NATS), pooled
 
     def layer(self, weights: Weights, name: str, inputs: Array) -> Array:
-        """Apply the dense layer `name`, whose `weights` are "name.weight" and "name.bias".
+        """Apply one dense layer.
 
-        The outputs replace the features on the first axis of `inputs`. Other axes stay as they are.
+        Args:
+            weights: The network's weights, among them "name.weight" and "name.bias".
+            name: The layer's name.
+            inputs: An array with the features on its first axis.
+
+        Returns:
+            An array with the layer's outputs on its first axis, and the other axes of `inputs`.
         """
-        bias, flat = weights[f"{name}.bias"][:, None], inputs.reshape(len(inputs), -1)
-        return self.xp.affine(bias, weights[f"{name}.weight"], flat).reshape(-1, *inputs.shape[1:])
+        bias = weights[f"{name}.bias"][:, None]
+        flat_inputs = inputs.reshape(len(inputs), -1)
+        flat_outputs = self.xp.affine(bias, weights[f"{name}.weight"], flat_inputs)
+        return flat_outputs.reshape(-1, *inputs.shape[1:])
 
     def two_layers(self, weights: Weights, name: str, inputs: Array) -> Array:
-        """Like `layer` on `weights` and `inputs`, but two dense layers with a ReLU between them.
+        """Apply a stack of two dense layers, with a ReLU between them.
 
-        `name` is their stack, as `widths` names it.
+        Args:
+            weights: The network's weights, by name.
+            name: The stack's name in `widths`.
+            inputs: An array with the features on its first axis.
+
+        Returns:
+            An array with the stack's outputs on its first axis, and the other axes of `inputs`.
         """
         hidden = self.xp.relu(self.layer(weights, f"{name}.0", inputs))
         return self.layer(weights, f"{name}.2", hidden)
 
     def scaled(self, *nats: Array) -> Array:
-        """Turn `nats`, log-likelihood ratios in arrays of one shape, into features for any delta.
+        """Turn evidence into features that suit a network at any delta.
 
-        They are stacked on a new first axis, in units of ln(1/delta), from -3 to 3 to suit a
-        network.
+        Args:
+            *nats: Log-likelihood ratios, in arrays of one shape.
+
+        Returns:
+            The arrays stacked on a new first axis, in units of ln(1/delta), and clipped to the
+            range from -3 to 3.
         """
         return (np.stack(nats) / self.nats_needed).clip(-_FEATURE_LIMIT, _FEATURE_LIMIT)
 
     def odds(self, nats: Array) -> Array:
-        """The odds `exp(nats)` of log-odds, but at least `exp(-30)`, to avoid slow subnormals."""
+        """Turn log-odds into odds.
+
+        Args:
+            nats: The log-odds.
+
+        Returns:
+            `exp(nats)`, but at least `exp(-30)`, since subnormal floats are slow.
+        """
         return np.exp(np.maximum(nats, _NEGLIGIBLE_NATS))

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from itertools import pairwise, starmap
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -11,15 +11,21 @@ from torch.nn import functional
 
 from noisy_env.envs.settings import Settings
 
-from .forward import Forward, Weights
+from ..files.storage import Weights
+from .forward import Forward
 
 
 class TorchArithmetic:
     """The functions of `NumpyArithmetic`, for torch."""
 
-    log1p, at_least, at_most, relu = torch.log1p, torch.clamp_min, torch.clamp_max, torch.relu
-    concat, array = torch.cat, torch.from_numpy
-    affine, log_sigmoid = torch.addmm, functional.logsigmoid
+    log1p = torch.log1p
+    at_least = torch.clamp_min
+    at_most = torch.clamp_max
+    relu = torch.relu
+    concat = torch.cat
+    array = torch.from_numpy
+    affine = torch.addmm
+    log_sigmoid = functional.logsigmoid
     log_softmax = staticmethod(partial(torch.log_softmax, dim=0))
 
     @staticmethod
@@ -38,22 +44,29 @@ class SetNetwork(nn.Module):
         # Untrained, it stops at random after about as many queries as a good policy asks.
         queries = max(settings.scale.queries(settings.p), settings.scale.tests)
         self.register_buffer("first_stop_logit", torch.tensor(-math.log(queries)))
+
         for name, widths in self._forward.widths().items():
-            first, *last = starmap(nn.Linear, pairwise(widths))
-            self.add_module(name, nn.Sequential(first, nn.ReLU(), *last) if last else first)
+            layers = [nn.Linear(inputs, outputs) for inputs, outputs in pairwise(widths)]
+            if len(layers) == 1:
+                self.add_module(name, layers[0])
+            else:
+                self.add_module(name, nn.Sequential(layers[0], nn.ReLU(), *layers[1:]))
             # The heads on the pooled features start with outputs of zero.
             if name not in ("embed", "item_head"):
-                last[0].weight.data[:] = last[0].bias.data[:] = 0
+                nn.init.zeros_(layers[1].weight)
+                nn.init.zeros_(layers[1].bias)
 
     def forward(self, obs: Tensor) -> tuple[Tensor, Tensor]:
         """Log-probabilities, shape (batch, actions), and values, shape (batch, 1)."""
         weights = self.state_dict(keep_vars=True)
         log_probs, pooled = self._forward.policy(weights, obs.detach().numpy())
-        return log_probs.T, self._forward.two_layers(weights, "value_head", pooled).T
+        values = self._forward.two_layers(weights, "value_head", pooled)
+        return log_probs.T, values.T
 
     def forward_critic(self, obs: Tensor) -> Tensor:
-        """For Stable-Baselines3."""
-        return self(obs)[1]
+        """The values alone, which Stable-Baselines3 asks for by this name."""
+        _, values = self(obs)
+        return values
 
 
 def as_tensors(weights: Weights) -> dict[str, Tensor]:
@@ -61,6 +74,7 @@ def as_tensors(weights: Weights) -> dict[str, Tensor]:
 
 
 def network_with(weights: Weights, settings: Settings, forward: type[Forward]) -> SetNetwork:
+    """A torch module that holds a copy of stored weights."""
     # New layers draw their first weights from torch's global generator.
     with torch.random.fork_rng(devices=[]):
         network = SetNetwork(settings, forward)

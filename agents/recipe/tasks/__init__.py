@@ -26,13 +26,15 @@ def register(task: type[Task]) -> None:
     is_task = isinstance(task, type) and issubclass(task, Task)
     if not (is_task and hasattr(task, "name") and hasattr(task, "forward")):
         raise TypeError(f"task must be an agents.Task with a `name` and a `forward`, got {task!r}")
-    if not same_class(TASKS.get(task.name, task), task):
+    if task.name in TASKS and not same_class(TASKS[task.name], task):
         raise ValueError(f"the name {task.name!r} is taken; give {task.__name__} one of its own")
     TASKS[task.name] = task
 
 
 def task_of(settings: Settings) -> Task:
-    if (problem := settings.problem).task in TASKS:
+    """The registered task for these settings, or the default one for a `BitsProblem`."""
+    problem = settings.problem
+    if problem.task in TASKS:
         return TASKS[problem.task](settings)
     if isinstance(problem, BitsProblem):
         return BitsTask(settings)

@@ -43,29 +43,38 @@ class Task:
     name: ClassVar[str]
     forward: ClassVar[type[Forward]]
     shortlist: ClassVar[type[Shortlist] | None] = None
-    format = asking_format = PLUG_IN_FORMAT
+    format = PLUG_IN_FORMAT
+    asking_format = PLUG_IN_FORMAT
     old_forwards: ClassVar[Mapping[int, type[Forward]]] = {}
-    max_items, general_listed_up_to = 64, 0
-    rates, warm_rates = (3e-3, 2e-2), (3e-4, 0.0)
+    max_items = 64
+    general_listed_up_to = 0
+    rates = (3e-3, 2e-2)
+    warm_rates = (3e-4, 0.0)
     scatter = 0.045
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.problem = settings, settings.problem
+        self.settings = settings
+        self.problem = settings.problem
 
     @cached_property
     def prior(self) -> Floats:
         """The share of the training episodes that each family of inputs gets."""
-        return np.full(len(self.problem.families), 1 / len(self.problem.families))
+        num_families = len(self.problem.families)
+        return np.full(num_families, 1 / num_families)
 
     @property
     def typical_queries(self) -> float:
         """About what a good policy asks. It sizes the rewards, the budget and the run."""
-        return self.settings.lower_bound or self.settings.scale.queries(self.settings.p)
+        lower_bound = self.settings.lower_bound
+        if lower_bound:
+            return lower_bound
+        return self.settings.scale.queries(self.settings.p)
 
     def practice(self) -> Settings:
-        """The settings of an easier case that teaches the same, for the first part of a run.
+        """Choose an easier case that teaches the same, for the first part of a run.
 
-        By default they are the task's own, so that there is no practice.
+        Returns:
+            Its settings. By default they are the task's own, so that there is no practice.
         """
         return self.settings
 
@@ -85,31 +94,47 @@ class Task:
             Unbiased estimates of P(this family, and a wrong answer), shape (episodes, families).
         """
         findings = findings_of_tallies(self.settings, tallies)
-        if (posterior := self.problem.posterior(findings, inputs, answers)) is None:
+        posterior = self.problem.posterior(findings, inputs, answers)
+        if posterior is None:
             wrong = ~self.problem.is_correct(inputs, answers)
-            return (families[:, None] == np.arange(len(self.prior))) * wrong[:, None].astype(float)
+            in_family = families[:, None] == np.arange(len(self.prior))
+            return (in_family & wrong[:, None]).astype(float)
         # The posterior takes the families to be equally likely.
         return posterior.wrong.sum(axis=2) * self.prior / self.prior[families, None]
 
     def loss(self, risks: Floats, target: float) -> Floats:
-        """Shape the `risks`, an (episodes, families) array, before the reward penalises them.
+        """Shape the risks before the reward penalises them.
 
-        They come from the method of that name. Returns the same shape, by default `risks` itself.
-        Its slope must be 1 at `target`, the chance of error that training aims at just now.
+        The slope of the loss must be 1 where a risk equals `target`.
+
+        Args:
+            risks: What the method `risks` returned, shape (episodes, families).
+            target: The chance of error that training aims at just now.
+
+        Returns:
+            The losses, in the same shape. By default they are the risks themselves.
         """
         return risks
 
     def forward_of(self, stored_format: int) -> type[Forward]:
-        """The network that reads the weights of an agent whose `agent.json` has `stored_format`.
+        """Choose the network that reads the weights of a stored agent.
 
-        It is the one in `old_forwards` if that format number is there, and otherwise `forward`.
+        Args:
+            stored_format: The format number in its `agent.json`.
+
+        Returns:
+            The network in `old_forwards` if that number is there, and otherwise `forward`.
         """
         return self.old_forwards.get(stored_format, self.forward)
 
     def make_shortlist(self) -> Shortlist:
-        """Make what an agent chooses among under a referee: a `shortlist` for the task's settings.
+        """Make what an agent chooses among under a referee.
 
-        Raises `ValueError` if the task has no `shortlist`.
+        Returns:
+            An instance of `shortlist` for the task's settings.
+
+        Raises:
+            ValueError: The task has no `shortlist`.
         """
         if self.shortlist is None:
             raise ValueError(

@@ -9,27 +9,40 @@ from .base import Task
 class BitsForward(Forward):
     """Sees how sure each bit is, and also its place unless the problem is symmetric."""
 
-    item_features, shared_features, item_outputs = 4, 2, 2
+    item_features = 4
+    shared_features = 2
+    item_outputs = 2
 
     @property
     def shared_outputs(self) -> int:  # type: ignore[override]
         return self.problem.num_answers
 
     def features(self, nats: Array) -> tuple[Array, Array, Array]:
-        bits, places = np.zeros((2, self.n, nats.shape[1]), np.float32)
-        bits[self.query_items] = nats
+        shape = (self.n, nats.shape[1])
+        bit_nats = np.zeros(shape, np.float32)
+        bit_nats[self.query_items] = nats
+        places = np.zeros(shape, np.float32)
         if not self.problem.symmetric:
             places += np.linspace(-1, 1, self.n)[:, None]
-        leaning, least_sure = np.tanh(bits / 2), abs(bits).min(0)
-        items = np.concatenate([self.scaled(bits, abs(bits)), [leaning, places]])
-        doubt = self.odds(least_sure - abs(bits))
-        shared = np.stack([2 * leaning.mean(0), *self.scaled(least_sure)])
+
+        leaning = np.tanh(bit_nats / 2)  # P(1) - P(0), from an even prior.
+        certainty = abs(bit_nats)
+        least_certainty = certainty.min(0)
+        items = np.concatenate([self.scaled(bit_nats, certainty), [leaning, places]])
+        shared = np.stack([2 * leaning.mean(0), *self.scaled(least_certainty)])
+
+        # The bits that are most in doubt weigh most in the pooling.
+        doubt = self.odds(least_certainty - certainty)
         return items, shared, doubt / doubt.sum(0)
 
     def logits(self, nats: Array, items: Array, shared: Array) -> tuple[Array, Array]:
+        answer_logits = shared
         # If there are as many answers as bits, each answer probably names a bit.
-        answers = shared + items[1] if len(shared) == self.n else shared
-        return self.xp.take(items[0], self.xp.array(self.query_items[0])), answers
+        if len(shared) == self.n:
+            answer_logits = shared + items[1]
+        queried_bits = self.xp.array(self.query_items[0])
+        query_logits = self.xp.take(items[0], queried_bits)
+        return query_logits, answer_logits
 
 
 class BitsTask(Task):

@@ -14,14 +14,14 @@ from noisy_env import NoisyEnv, evaluate
 from noisy_env._internal.arrays import Flags
 from noisy_env.scoring.workload import FEWEST_FOR_TILTING
 
+from ...files.storage import Weights
 from ..agent import Agent, StoredNetwork
-from ..forward import Weights
 from ..networks import SetNetwork
 from ..tasks import task_of
 from .hyperparameters import (
-    CALIBRATION_EPISODES,
-    CALIBRATION_RANGE,
+    CALIBRATION_EPISODE_FACTOR,
     CALIBRATION_ROUNDS,
+    MAX_CALIBRATION_SHIFT,
     PPO_ARGUMENTS,
     VALUE_LAMBDA,
     Schedule,
@@ -44,7 +44,8 @@ class _SetPolicy(ActorCriticPolicy):
     """The network gives logits and values itself: a last dense layer would tell items apart."""
 
     mlp_extractor: Any
-    action_net = value_net = nn.Identity()  # type: ignore[assignment]
+    action_net = nn.Identity()
+    value_net = nn.Identity()  # type: ignore[assignment]
 
     def __init__(self, *args: Any, make_network: Callable[[], SetNetwork], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -60,66 +61,93 @@ class _TwoLambdaBuffer(RolloutBuffer):
     """Computes the value targets with a larger lambda than the advantages."""
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Flags) -> None:
-        advantage_lambda, self.gae_lambda = self.gae_lambda, VALUE_LAMBDA
+        advantage_lambda = self.gae_lambda
+
+        self.gae_lambda = VALUE_LAMBDA
         super().compute_returns_and_advantage(last_values, dones)
-        value_targets, self.gae_lambda = self.returns, advantage_lambda
+        value_targets = self.returns
+
+        self.gae_lambda = advantage_lambda
         super().compute_returns_and_advantage(last_values, dones)
         self.returns = value_targets
 
 
 class AnsweringTrainer(Trainer):
-    def _schedule(self, done: float) -> Schedule:
-        return schedule(self.task, done, warm=self.run.started_from is not None)
+    """Trains an agent that asks and answers, in an env whose penalties steer its error."""
 
-    def _start(self, done: float = 0) -> None:
-        self._stage = self._schedule(done).settings
-        self.env = SteeredEnv(task_of(self._stage), self.rng)
-        network = partial(SetNetwork, self._stage, self.task.forward_of(self.format))
-        own = {"policy_kwargs": {"make_network": network}, "rollout_buffer_class": _TwoLambdaBuffer}
-        self._build(_SetPolicy, self.env, PPO_ARGUMENTS | own)
+    def _schedule(self, progress: float) -> Schedule:
+        return schedule(self.task, progress, warm=self.run.started_from is not None)
+
+    def _start(self, progress: float = 0) -> None:
+        # These are the settings of the practice problem or of the real one.
+        self._trained_settings = self._schedule(progress).settings
+        self.env = SteeredEnv(task_of(self._trained_settings), self.rng)
+
+        forward = self.task.forward_of(self.format)
+        make_network = partial(SetNetwork, self._trained_settings, forward)
+        arguments = PPO_ARGUMENTS | {
+            "policy_kwargs": {"make_network": make_network},
+            "rollout_buffer_class": _TwoLambdaBuffer,
+        }
+        self._build(_SetPolicy, self.env, arguments)
         self.network = self.model.policy.mlp_extractor
 
-    def advance(self, done: float) -> None:
-        schedule = self._schedule(done)
-        if schedule.settings != self._stage:
+    def advance(self, progress: float) -> None:
+        now = self._schedule(progress)
+        if now.settings != self._trained_settings:
+            # Practice is over, so carry what was learned into a model for the real problem.
             learned = self.state()
-            self._start(done)
+            self._start(progress)
             self.restore(learned)
-        self.network.get_submodule("stop_head").requires_grad_(schedule.may_learn_to_stop)
-        self.env.steer(schedule.target, schedule.may_learn_to_stop)
-        for family, penalty in zip(self._stage.problem.families, self.env.penalties, strict=False):
+
+        self.network.get_submodule("stop_head").requires_grad_(now.may_learn_to_stop)
+        self.env.steer(now.target, learn=now.may_learn_to_stop)
+        families = self._trained_settings.problem.families
+        for family, penalty in zip(families, self.env.penalties, strict=False):
             self.model.logger.record(f"penalty/{family}", penalty)
-        self._learn(schedule.learning_rate, schedule.entropy_weight)
+        self._learn(now.learning_rate, now.entropy_weight)
 
     def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Metrics:
-        """With the scorer's estimate of the error, from `episodes` in all."""
-        settings, families = training_settings(self.task), len(self.task.problem.families)
+        """Score the weights on about `episodes` in all, with the scorer's estimate of the error."""
+        settings = training_settings(self.task)
         network = StoredNetwork(settings, self.task.forward_of(self.format), weights)
-        work = families * self.task.typical_queries * settings.problem.num_actions
-        each = max(FEWEST_FOR_TILTING, episodes // families)
-        each = min(each, max(2, int(episodes * _MAX_WORK_PER_EPISODE / work)))
-        seed = _FIRST_SEED + int(rng.integers(2**63))
-        agent, env = Agent(settings, network), NoisyEnv(**settings.arguments())
-        score = evaluate(agent, env, each, seed, force=True, progress=lambda done, total: None)
-        return score.error if score.estimate is None else score.estimate, score.queries
+
+        num_families = len(self.task.problem.families)
+        wanted_per_family = max(FEWEST_FOR_TILTING, episodes // num_families)
+        work = num_families * self.task.typical_queries * settings.problem.num_actions
+        affordable_per_family = max(2, int(episodes * _MAX_WORK_PER_EPISODE / work))
+
+        score = evaluate(
+            Agent(settings, network),
+            NoisyEnv(**settings.arguments()),
+            episodes=min(wanted_per_family, affordable_per_family),
+            seed=_FIRST_SEED + int(rng.integers(2**63)),
+            force=True,
+            progress=lambda done, total: None,
+        )
+        error = score.error if score.estimate is None else score.estimate
+        return Metrics(error, score.queries)
 
     def finish(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Weights:
         """Shift the logit of stopping until the error is just under the target, if a shift can.
 
         The penalties oscillate, so no checkpoint lands on the target.
         """
-        low, high, best = (
-            -CALIBRATION_RANGE,
-            CALIBRATION_RANGE,
-            weights,
-        )
-        is_near = self.run.chosen is not None and self.run.chosen.error <= 2 * self.settings.delta
-        for _ in range(CALIBRATION_ROUNDS if is_near else 0):
+        chosen = self.run.chosen
+        is_near = chosen is not None and chosen.error <= 2 * self.settings.delta
+        if not is_near:
+            return weights
+
+        best = weights
+        low, high = -MAX_CALIBRATION_SHIFT, MAX_CALIBRATION_SHIFT
+        for _ in range(CALIBRATION_ROUNDS):
             shift = (low + high) / 2
             shifted = {**weights, "first_stop_logit": weights["first_stop_logit"] + shift}
-            error, queries = self.validate(shifted, CALIBRATION_EPISODES * episodes, rng)
+            error, queries = self.validate(shifted, CALIBRATION_EPISODE_FACTOR * episodes, rng)
             if error <= final_target(self.task):
-                low, best, self.run.calibrated = shift, shifted, (error, queries)
+                low = shift
+                best = shifted
+                self.run.calibrated = (error, queries)
             else:
                 high = shift
         return best
@@ -127,9 +155,12 @@ class AnsweringTrainer(Trainer):
     def rank(self, entry: Validation) -> tuple[float, ...]:
         """Prefer an error near the target, then the fewest queries relative to that error."""
         target = final_target(self.task)
-        error = min(max(entry.error, target / _NEAR_TARGET), 0.49)
-        typical = task_of(replace(self.settings, delta=error)).typical_queries
-        return max(entry.error, target * _NEAR_TARGET), entry.queries / typical
+        # All errors that are near the target or under it tie, and the queries decide.
+        error_rank = max(entry.error, target * _NEAR_TARGET)
+        # An error far under the target earns no further credit, and a delta must be under 0.5.
+        credited_error = min(max(entry.error, target / _NEAR_TARGET), 0.49)
+        typical_queries = task_of(replace(self.settings, delta=credited_error)).typical_queries
+        return error_rank, entry.queries / typical_queries
 
     def state(self) -> dict[str, Weights]:
         return {**super().state(), "steering": {"corrections": self.env.corrections}}

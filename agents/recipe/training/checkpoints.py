@@ -11,7 +11,8 @@ import safetensors.numpy
 from noisy_env._internal.files.atomic import write_atomically
 
 from ...files import storage
-from ..forward import Array, Weights
+from ...files.storage import Weights
+from ..arithmetic import Array
 
 
 @dataclass
@@ -37,21 +38,30 @@ class Checkpoint:
 
     @classmethod
     def read(cls, folder: Path) -> "Checkpoint":
-        arrays: dict[str, dict[str, Array]] = {}
-        with storage.reading(path := folder / storage.CHECKPOINT):
+        path = folder / storage.CHECKPOINT
+        with storage.reading(path):
             # Training may replace the file at any moment, and `safe_open` would open it twice.
-            flat = safetensors.numpy.load(content := path.read_bytes())
-            header = content[8 : 8 + int.from_bytes(content[:8], "little")]
-            metadata = json.loads(header)["__metadata__"]
+            content = path.read_bytes()
+            flat = safetensors.numpy.load(content)
+            metadata = _metadata_of(content)
             stored_format = int(metadata["format"])
         storage.check_format(path, stored_format)
         with storage.reading(path):
             if _checksum(flat, metadata["state"]) != metadata["sha256"]:
                 raise ValueError("its checksum does not match")
+
+        arrays: dict[str, dict[str, Array]] = {}
         for key, array in flat.items():
             group, name = key.split("/")
             arrays.setdefault(group, {})[name] = array
         return cls(json.loads(metadata["state"]), arrays, stored_format)
+
+
+def _metadata_of(content: bytes) -> dict[str, str]:
+    """A safetensors file starts with the length of its JSON header in 8 bytes, then the header."""
+    header_length = int.from_bytes(content[:8], "little")
+    header = json.loads(content[8 : 8 + header_length])
+    return header["__metadata__"]
 
 
 def _checksum(arrays: Weights, state: str) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
@@ -15,8 +16,8 @@ from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 
 from ...files import storage
 from ...files.loading import Name, open_agent
+from ...files.storage import Weights
 from ...threads import one_thread
-from ..forward import Weights
 from ..tasks import Task, task_of
 from .answering import AnsweringTrainer
 from .asking import RefereedTrainer
@@ -35,8 +36,11 @@ from .runs import EVENTS_SUFFIX, TENSORBOARD, TrainingRun, Validation, open_run
 from .trainer import Trainer
 
 Progress = Callable[[TrainingRun, int], None]
+
 # Spawn keys of the random streams. The scorer's keys have length one, so they never collide.
-_TRAINING, _VALIDATION, _FINISHING = 0, 1, 2
+_TRAINING = 0
+_VALIDATION = 1
+_FINISHING = 2
 
 
 def train(
@@ -79,51 +83,79 @@ def train(
         ValueError: The problem has no registered `Task` or is too large, or `out` is in use, is not
             empty, or holds a run that differs from the one to resume.
     """
-    task, folder = _task_to_train(settings_of(env), force), Path(out)
-    settings, arguments = task.settings, storage.own_arguments(task.problem)
-    if (general := checks.flag("general", general)) and not settings.referee:
-        raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
-    asked = settings.case._asdict()
-    asked |= {"referee": settings.referee, "general": general, "arguments": arguments}
-    for name, value, least in (("steps", steps, 1), ("seed", seed, 0)):
-        if value is not None:
-            asked[name] = checks.whole_number(name, value, least)
-    stored_format = task.asking_format if settings.referee else task.format
-    # An older release would ignore the arguments, and play the agent on another problem.
-    origin = Checkpoint({}, {}, storage.PLUG_IN_FORMAT if arguments else stored_format)
-    if start is not None:
-        asked["started_from"], origin = _starting_point(start, settings)
-    opening = open_run(folder, asked, default_steps(task, general), resume, overwrite)
-    with global_generators(), one_thread(), opening as (run, stored):
-        origin, rng = stored or origin, _rng(run, _TRAINING, run.steps_done)
-        trainer_class = RefereedTrainer if settings.referee else AnsweringTrainer
-        trainer = trainer_class(task, run, origin.format, rng)
-        if origin.arrays:
-            trainer.restore(origin.arrays)
-        if stored is None:
+    task = _task_to_train(settings_of(env), force)
+    folder = Path(out)
+    asked = _asked_fields(task.settings, steps=steps, seed=seed, general=general)
+    if start is None:
+        origin = _empty_checkpoint(task)
+    else:
+        asked["started_from"], origin = _starting_point(start, task.settings)
+
+    opening = open_run(
+        folder,
+        asked,
+        default_steps=default_steps(task, asked["general"]),
+        resume=resume,
+        overwrite=overwrite,
+    )
+    with global_generators(), one_thread(), opening as (run, resumed):
+        if resumed is not None:
+            origin = resumed
+        trainer = _make_trainer(task, run, origin)
+        if resumed is None:
             Checkpoint(vars(run), trainer.state(), trainer.format).save(folder)
-        kept = _learn(trainer, origin.arrays.get("chosen", {}), folder, progress)
-        episodes = _capped(CANDIDATE_EPISODES, run)
-        final = trainer.finish(kept, episodes, _rng(run, _FINISHING, 0))
-        made = {"command": run.command, "method": "PPO on reward", "version": __version__}
-        storage.save_agent(folder, {"format": trainer.format, **made, **vars(run)}, final)
+
+        best_weights = _learn(trainer, origin.arrays.get("chosen", {}), folder, progress)
+        _save_agent(trainer, best_weights, folder)
     return run
 
 
 def _task_to_train(given: Settings, force: bool) -> Task:
     """The task at the given problem, p and delta, with the default rewards and budget."""
-    task, problem = task_of(given), given.problem
-    most = MAX_ASKER_ITEMS if given.referee else task.max_items
-    if not force and (problem.n > most or task.typical_queries > MAX_TYPICAL_QUERIES):
+    task = task_of(given)
+    problem = given.problem
+    max_items = MAX_ASKER_ITEMS if given.referee else task.max_items
+    if not force and (problem.n > max_items or task.typical_queries > MAX_TYPICAL_QUERIES):
         raise ValueError(
-            f"training takes up to {most:,} items and {MAX_TYPICAL_QUERIES:,} queries an "
+            f"training takes up to {max_items:,} items and {MAX_TYPICAL_QUERIES:,} queries an "
             f"episode, but {problem}, p={given.p}, delta={given.delta} takes about "
             f"{task.typical_queries:,.0f}; an agent trained with --referee on a smaller case plays "
             "at any size, and --force tries anyway"
         )
     if given.referee:
-        task.make_shortlist()
-    return task_of(Settings.create(*given.case, referee=given.referee, **problem.arguments))
+        task.make_shortlist()  # A task that has none is refused here, before a folder is made.
+    settings = Settings.create(*given.case, referee=given.referee, **problem.arguments)
+    return task_of(settings)
+
+
+def _asked_fields(
+    settings: Settings, steps: int | None, seed: int | None, general: bool
+) -> dict[str, Any]:
+    """Check what the user asked for, and return it as fields of a `TrainingRun`."""
+    arguments = storage.own_arguments(settings.problem)
+    general = checks.flag("general", general)
+    if general and not settings.referee:
+        raise ValueError("general is for an agent that only asks; add referee=True (--referee)")
+
+    asked = settings.case._asdict()
+    asked |= {"referee": settings.referee, "general": general, "arguments": arguments}
+    if steps is not None:
+        asked["steps"] = checks.whole_number("steps", steps, 1)
+    if seed is not None:
+        asked["seed"] = checks.whole_number("seed", seed, 0)
+    return asked
+
+
+def _empty_checkpoint(task: Task) -> Checkpoint:
+    """Where a run from scratch starts: no weights, and the format that it will be stored in."""
+    if task.problem.arguments:
+        # An older release would ignore the arguments, and play the agent on another problem.
+        stored_format = storage.PLUG_IN_FORMAT
+    elif task.settings.referee:
+        stored_format = task.asking_format
+    else:
+        stored_format = task.format
+    return Checkpoint(state={}, arrays={}, format=stored_format)
 
 
 def _starting_point(name: Name, settings: Settings) -> tuple[list[str], Checkpoint]:
@@ -134,54 +166,91 @@ def _starting_point(name: Name, settings: Settings) -> tuple[list[str], Checkpoi
     description, weights, _ = open_agent(name, settings)
     if description.get("referee"):
         raise ValueError(f"{refusal}, and {name} only asks")
-    commands = [*(description.get("started_from") or []), description.get("command", "")]
-    return commands, Checkpoint({}, {"network": weights}, description["format"])
+    earlier_commands = description.get("started_from") or []
+    commands = [*earlier_commands, description.get("command", "")]
+    return commands, Checkpoint(state={}, arrays={"network": weights}, format=description["format"])
 
 
-def _learn(trainer: Trainer, kept: Weights, folder: Path, progress: Progress | None) -> Weights:
+def _make_trainer(task: Task, run: TrainingRun, origin: Checkpoint) -> Trainer:
+    trainer_class = RefereedTrainer if task.settings.referee else AnsweringTrainer
+    trainer = trainer_class(task, run, origin.format, _rng(run, _TRAINING, run.steps_done))
+    if origin.arrays:
+        trainer.restore(origin.arrays)
+    return trainer
+
+
+def _learn(
+    trainer: Trainer, best_weights: Weights, folder: Path, progress: Progress | None
+) -> Weights:
     """Play the rollouts that are left, and return the weights of the best checkpoint."""
-    run, rollouts = trainer.run, math.ceil(trainer.run.steps / ROLLOUT_STEPS)
+    run = trainer.run
+    num_rollouts = math.ceil(run.steps / ROLLOUT_STEPS)
     with closing(SummaryWriter(folder / TENSORBOARD, filename_suffix=EVENTS_SUFFIX)) as board:
-        for index in range(run.steps_done // ROLLOUT_STEPS, rollouts):
-            trainer.advance(index / rollouts)
-            steps_done = (index + 1) * ROLLOUT_STEPS
-            if (index + 1) * STAGES // rollouts > index * STAGES // rollouts:
+        for rollout in range(run.steps_done // ROLLOUT_STEPS, num_rollouts):
+            trainer.advance(rollout / num_rollouts)
+            steps_done = (rollout + 1) * ROLLOUT_STEPS
+
+            stage = rollout * STAGES // num_rollouts
+            next_stage = (rollout + 1) * STAGES // num_rollouts
+            if next_stage > stage:
                 state = trainer.state()
-                if _validate(trainer, state["network"], steps_done):
-                    kept = state["network"]
+                is_best = _validate(trainer, state["network"], steps_done)
+                if is_best:
+                    best_weights = state["network"]
                 _log(trainer, board)
-                Checkpoint(vars(run), {**state, "chosen": kept}, trainer.format).save(folder)
+                arrays = {**state, "chosen": best_weights}
+                Checkpoint(vars(run), arrays, trainer.format).save(folder)
+
             if progress is not None:
                 progress(run, steps_done)
-    return kept
+    return best_weights
 
 
 def _validate(trainer: Trainer, weights: Weights, steps_done: int) -> bool:
     """Add a validation to the run's history, and say whether it is the best candidate so far."""
     run = trainer.run
-    candidate = steps_done >= CANDIDATES_FROM * run.steps
-    episodes = _capped(CANDIDATE_EPISODES if candidate else CURVE_EPISODES, run)
-    rng = _rng(run, _VALIDATION, steps_done)
-    latest = Validation(steps_done, *trainer.validate(weights, episodes, rng))
+    is_candidate = steps_done >= CANDIDATES_FROM * run.steps
+    episodes = _capped(CANDIDATE_EPISODES if is_candidate else CURVE_EPISODES, run)
+    metrics = trainer.validate(weights, episodes, _rng(run, _VALIDATION, steps_done))
+    latest = Validation(steps_done, metrics.error, metrics.queries)
     run.history.append(latest)
-    if candidate and (run.chosen is None or trainer.rank(latest) < trainer.rank(run.chosen)):
+
+    if is_candidate and (run.chosen is None or trainer.rank(latest) < trainer.rank(run.chosen)):
         run.chosen = latest
     return run.chosen is latest
 
 
+def _save_agent(trainer: Trainer, best_weights: Weights, folder: Path) -> None:
+    """Turn the best checkpoint's weights into the finished agent, and save it."""
+    run = trainer.run
+    episodes = _capped(CANDIDATE_EPISODES, run)
+    weights = trainer.finish(best_weights, episodes, _rng(run, _FINISHING, 0))
+    description = {
+        "format": trainer.format,
+        "command": run.command,
+        "method": "PPO on reward",
+        "version": __version__,
+        **vars(run),
+    }
+    storage.save_agent(folder, description, weights)
+
+
 def _capped(episodes: int, run: TrainingRun) -> int:
-    """A short run should not spend most of its time on validation."""
+    """Limit a validation's episodes, or a short run would spend most of its time on them."""
     return min(episodes, max(256, run.steps // 500))
 
 
 def _log(trainer: Trainer, board: SummaryWriter) -> None:
-    steps, error, queries = trainer.run.history[-1]
+    latest = trainer.run.history[-1]
     values = dict(trainer.model.logger.name_to_value)
-    values |= {"validation/error": error, "validation/queries": queries}
-    if bound := trainer.settings.lower_bound:
-        values["validation/ratio"] = queries / bound
+    values["validation/error"] = latest.error
+    values["validation/queries"] = latest.queries
+    lower_bound = trainer.settings.lower_bound
+    if lower_bound:
+        values["validation/ratio"] = latest.queries / lower_bound
+
     for name, value in values.items():
-        board.add_scalar(name, value, steps)
+        board.add_scalar(name, value, latest.steps)
     board.flush()
 
 

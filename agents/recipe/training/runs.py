@@ -74,10 +74,18 @@ class TrainingRun:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "TrainingRun":
-        """Rebuild a run from a checkpoint's `state`: its fields as JSON, ignoring unknown ones."""
-        run = cls(**{one.name: state[one.name] for one in fields(cls) if one.name in state})
+        """Rebuild a run from a checkpoint.
+
+        Args:
+            state: The run's fields, as they read back from JSON. Unknown ones are ignored.
+
+        Returns:
+            The run.
+        """
+        names = [known.name for known in fields(cls)]
+        run = cls(**{name: state[name] for name in names if name in state})
         run.history = [Validation(*entry) for entry in state["history"]]
-        run.chosen = state["chosen"] and Validation(*state["chosen"])
+        run.chosen = Validation(*state["chosen"]) if state["chosen"] else None
         return run
 
     @property
@@ -89,14 +97,19 @@ class TrainingRun:
     def command(self) -> str:
         """The command that repeats this run, less `--out`."""
         env_id = PROBLEMS[self.task].env_id if self.task in PROBLEMS else self.task
-        own = [shlex.quote(f"{name}={value!r}") for name, value in self.arguments.items()]
-        words = [f"--{name} {getattr(self, name)}" for name in ("n", "p", "delta", "steps")]
-        if own:
-            words += ["--argument", *own]
+        words = ["noisy-env train", env_id]
+        words.append(f"--n {self.n} --p {self.p} --delta {self.delta} --steps {self.steps}")
+        if self.arguments:
+            words.append("--argument")
+            words += [shlex.quote(f"{name}={value!r}") for name, value in self.arguments.items()]
         if self.started_from:
             words.append("--start AGENT")
-        words += [f"--{flag}" for flag in ("referee", "general") if getattr(self, flag)]
-        return f"noisy-env train {env_id} {' '.join(words)} --seed {self.seed}"
+        if self.referee:
+            words.append("--referee")
+        if self.general:
+            words.append("--general")
+        words.append(f"--seed {self.seed}")
+        return " ".join(words)
 
 
 @contextmanager
@@ -114,19 +127,23 @@ def open_run(
     if resume and not (folder / CHECKPOINT).exists():
         remedy = "pass --overwrite instead" if _has_content(folder) else "start without --resume"
         raise ValueError(f"{folder} has no {CHECKPOINT} to resume; {remedy}")
+
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder, "training"):
         if resume:
             yield _stored_run(folder, asked)
         else:
             _prepare_folder(folder, overwrite)
-            yield TrainingRun(**{"steps": default_steps, "seed": 0, **asked}), None
+            defaults = {"steps": default_steps, "seed": 0}
+            yield TrainingRun(**(defaults | asked)), None
 
 
 def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[TrainingRun, Checkpoint]:
     checkpoint = Checkpoint.read(folder)
     with storage.reading(folder / CHECKPOINT):
         run = TrainingRun.from_state(checkpoint.state)
+
+    # A resumed run may be made longer. All else that was asked for must be as it was.
     run.steps = max(run.steps, asked.get("steps", 0))
     for key, value in asked.items():
         if getattr(run, key) != value:
@@ -138,15 +155,17 @@ def _stored_run(folder: Path, asked: dict[str, Any]) -> tuple[TrainingRun, Check
 
 
 def _has_content(folder: Path) -> bool:
-    """What a failed first write leaves behind does not count."""
+    """Whether the folder holds more than what a failed first write leaves behind."""
     names = (entry.name for entry in folder.glob("*"))
     return any(name != FOLDER_LOCK and not name.endswith(PARTIAL_SUFFIX) for name in names)
 
 
 def _prepare_folder(folder: Path, overwrite: bool) -> None:
     if overwrite:
-        ours = [storage.DESCRIPTION, storage.WEIGHTS, CHECKPOINT, LEARNING_CURVE]
-        for path in (*map(folder.joinpath, ours), *folder.glob(f"{TENSORBOARD}/*{EVENTS_SUFFIX}")):
+        names = [storage.DESCRIPTION, storage.WEIGHTS, CHECKPOINT, LEARNING_CURVE]
+        our_files = [folder / name for name in names]
+        our_files += folder.glob(f"{TENSORBOARD}/*{EVENTS_SUFFIX}")
+        for path in our_files:
             path.unlink(missing_ok=True)
     elif _has_content(folder):
         resuming = "--resume to go on with its run, " if (folder / CHECKPOINT).exists() else ""

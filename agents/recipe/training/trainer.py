@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from stable_baselines3 import PPO
@@ -10,14 +10,18 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor, nn
 
-from ..forward import Weights
+from ...files.storage import Weights
 from ..networks import as_tensors
 from ..tasks import Task
 from .hyperparameters import ROLLOUT_STEPS
 from .runs import TrainingRun, Validation
 
-# The worst family's error, and the costliest family's mean queries.
-Metrics = tuple[float, float]
+
+class Metrics(NamedTuple):
+    """The worst family's error, and the costliest family's mean queries."""
+
+    error: float
+    queries: float
 
 
 class Trainer(ABC):
@@ -28,8 +32,11 @@ class Trainer(ABC):
     def __init__(
         self, task: Task, run: TrainingRun, stored_format: int, rng: np.random.Generator
     ) -> None:
-        self.task, self.settings, self.run = task, task.settings, run
-        self.format, self.rng = stored_format, rng
+        self.task = task
+        self.settings = task.settings
+        self.run = run
+        self.format = stored_format
+        self.rng = rng
         self._start()
 
     @abstractmethod
@@ -37,8 +44,8 @@ class Trainer(ABC):
         """Call `_build`, and set `network`."""
 
     @abstractmethod
-    def advance(self, done: float) -> None:
-        """Learn from one rollout. `done` is the share of the run that has passed."""
+    def advance(self, progress: float) -> None:
+        """Learn from one rollout. `progress` is the share of the run that has passed."""
 
     @abstractmethod
     def validate(self, weights: Weights, episodes: int, rng: np.random.Generator) -> Metrics:
@@ -70,8 +77,9 @@ class Trainer(ABC):
         optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
 
     def _build(self, policy: Any, env: VecEnv, arguments: dict[str, Any]) -> None:
-        """This seeds the global generators, from which Stable-Baselines3 draws."""
-        self.model = PPO(policy, env, seed=int(self.rng.integers(2**31)), device="cpu", **arguments)
+        """Make the model. This seeds the global generators, from which Stable-Baselines3 draws."""
+        seed = int(self.rng.integers(2**31))
+        self.model = PPO(policy, env, seed=seed, device="cpu", **arguments)
         self.model.set_logger(Logger(None, []))
 
     def _learn(self, learning_rate: float, entropy_weight: float) -> None:

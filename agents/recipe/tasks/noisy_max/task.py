@@ -1,5 +1,7 @@
 """How agents learn MAX."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from noisy_env._internal.arrays import Counts, Floats, Inputs, Rows
@@ -13,25 +15,32 @@ from ..base import Task
 from .forward import MaxForward
 from .legacy import Format1Forward
 
-_PRACTICE_N, _PRACTICE_P = 8, 0.1
+# Episodes are short enough to learn from up to this n and this p.
+_PRACTICE_N = 8
+_PRACTICE_P = 0.1
 
 
 class MaxTask(Task):
-    name, forward, shortlist = MaxProblem.task, MaxForward, Shortlist
-    format, asking_format, old_forwards = 3, 2, {1: Format1Forward}
+    name = MaxProblem.task
+    forward = MaxForward
+    shortlist = Shortlist
+    format = 3
+    asking_format = 2
+    old_forwards: ClassVar = {1: Format1Forward}
     general_listed_up_to = 100
-    rates = 6e-3, 4e-3
+    rates = (6e-3, 4e-3)
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.scatter = 0.015 if self.problem.n <= EXACT_POSTERIOR_UP_TO else 0.045
         # A warm run on short episodes gains from a higher learning rate. On long ones it does not.
         if self.problem.n <= _PRACTICE_N and settings.p <= _PRACTICE_P:
-            self.warm_rates = 1.5e-3, 1e-3
+            self.warm_rates = (1.5e-3, 1e-3)
 
     def practice(self) -> Settings:
         """Start with short episodes: in long ones, noise hides the value of a single query."""
-        n, p = min(self.problem.n, _PRACTICE_N), min(self.settings.p, _PRACTICE_P)
+        n = min(self.problem.n, _PRACTICE_N)
+        p = min(self.settings.p, _PRACTICE_P)
         return Settings.create(self.name, n, p, self.settings.delta, **self.problem.arguments)
 
     def risks(self, tallies: Floats, answers: Counts, inputs: Inputs, families: Rows) -> Floats:
@@ -39,6 +48,7 @@ class MaxTask(Task):
 
         The full posterior is a sum over n! orders. This has the same mean and is quick.
         """
-        on_top = on_top_given_the_rest(findings_of_tallies(self.settings, tallies), inputs)
+        findings = findings_of_tallies(self.settings, tallies)
+        on_top = on_top_given_the_rest(findings, inputs)  # (episodes, n)
         on_top[np.arange(len(inputs)), answers] = 0
         return on_top.sum(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ import agents
 import baselines
 import noisy_env
 from agents.recipe.tasks import task_of
-from agents.recipe.training.asking_env import _Group
+from agents.recipe.training.asking_env import SettingGroup
 from agents.recipe.training.hyperparameters import ROLLOUT_STEPS
 from noisy_env import NoisyEnv
 from tests.support import assert_refused
@@ -40,8 +40,8 @@ def test_a_masked_model_learns_and_is_scored_under_a_referee():
 @pytest.mark.parametrize("task", ["or", "max", "search"])
 def test_the_shaped_reward_sums_to_the_queries(task):
     rng = np.random.default_rng(0)
-    group = _Group(task_of(NoisyEnv(task, n=5, referee=True).settings), 1, rng)
-    start, total, queries, ended = group._lacking[0], 0, 0, [False]
+    group = SettingGroup(task_of(NoisyEnv(task, n=5, referee=True).settings), 1, rng)
+    start, total, queries, ended = group.queries_lacking[0], 0, 0, [False]
     while not ended[0]:
         reward, ended = group.step(rng.integers(3, size=1))
         total, queries = total + reward[0], queries + 1

@@ -53,8 +53,8 @@ def test_a_seed_decides_the_agent_and_the_global_generators_are_put_back(tmp_pat
 def test_a_checkpoint_restores_weights_moments_and_penalties(tmp_path):
     task, run = task_of(NoisyEnv("max", n=3).settings), TrainingRun("max", 3, 0.1, 0.01, 1, 0)
     first, second = (AnsweringTrainer(task, run, 3, np.random.default_rng(seed)) for seed in (0, 1))
-    for done in (0, 0.5):
-        first.advance(done)
+    for progress in (0, 0.5):
+        first.advance(progress)
     Checkpoint({}, first.state(), 3).save(tmp_path)
     second.restore(Checkpoint.read(tmp_path).arrays)
     assert {"network", "optimizer.0", "steering"} < set(second.state())
