@@ -17,7 +17,7 @@ only the layout: which items each query is about, and whether their order matter
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -39,7 +39,26 @@ from noisy_env.problems import Problem
 from ..sb3.vec_env import SB3VecEnv
 from .items import QUERY_HEADS, Layout, mlp, pool
 
-WIDTH, LARGEST_TALLY = 16, 12
+# The length of each item's vector.
+WIDTH = 16
+# The network sees a tally of greater magnitude as this one.
+LARGEST_TALLY = 12
+
+
+class Heads(NamedTuple):
+    """The three parts of a decision, and the value. Each has a row for each observation.
+
+    Attributes:
+        ask: The log-probability of each query, given that it asks.
+        answer: The log-probability of each answer, given that it stops.
+        stop: The probability that the network stops, shape (batch, 1).
+        value: The critic's estimate of the return, shape (batch, 1).
+    """
+
+    ask: Tensor
+    answer: Tensor
+    stop: Tensor
+    value: Tensor
 
 
 class ItemNetwork(nn.Module):
@@ -58,46 +77,73 @@ class ItemNetwork(nn.Module):
 
     def embed(self, tallies: Tensor) -> Tensor:
         """For each item, the sum of an MLP of its tallies. Each value goes through the MLP once."""
+        batch = len(tallies)
+        n = self.layout.n
         values = torch.arange(-LARGEST_TALLY, LARGEST_TALLY + 1)
-        table = self.tally(values[:, None] / 2)
-        signed = tallies.clamp(-LARGEST_TALLY, LARGEST_TALLY)[:, None] * self.layout.signs
+        table = self.tally(values[:, None] / 2)  # (values, WIDTH)
+
+        # Count how many of each item's tallies have each value, as seen from that item's side.
+        clipped = tallies.clamp(-LARGEST_TALLY, LARGEST_TALLY)
+        signed = clipped[:, None] * self.layout.signs  # (batch, items in a query, queries)
         cells = (self.layout.items * len(values) + signed + LARGEST_TALLY).flatten(1)
-        counts = torch.zeros(len(tallies), self.layout.n * len(values))
+        counts = torch.zeros(batch, n * len(values))
         counts.scatter_add_(1, cells, torch.ones(cells.shape))
-        return counts.view(len(tallies), self.layout.n, -1) @ (table - table[LARGEST_TALLY])
+
+        # A tally of zero adds nothing.
+        at_zero = table[LARGEST_TALLY]
+        return counts.view(batch, n, -1) @ (table - at_zero)
 
     def forward(self, tallies: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """The logits of the queries, of the answers and of stopping, and the value."""
-        items = self.embed(tallies)
-        score = self.layout.scores(self.score(items))
-        attention = score.softmax(1)
-        up_to = self.layout.ordered * attention.cumsum(1) - 0.5
-        items = items + self.from_attention(
-            4 * torch.stack([attention, up_to, up_to - attention], 2)
-        )
+        items = self.embed(tallies)  # (batch, n, WIDTH)
+
+        # Tell each item its share of the attention and, where order matters, the running sum.
+        scores = self.layout.scores(self.score(items))  # (batch, n)
+        attention = scores.softmax(1)
+        running_sum = attention.cumsum(1) if self.layout.ordered else torch.zeros_like(attention)
+        up_to = running_sum - 0.5
+        attention_features = 4 * torch.stack([attention, up_to, up_to - attention], 2)
+        items = items + self.from_attention(attention_features)
+
+        # Mix each item with the mean and the maximum over all of them.
         pooled = pool(items)
         items = (items + self.from_others(pooled)[:, None]).relu()
-        whole, heads = self.whole(torch.cat([pooled, pool(items)], 1)), self.ask(items)
-        answer = score if self.layout.answers_are_items else whole[:, 2:]
-        return self.layout.query_logits(heads), answer, whole[:, :1], whole[:, 1:2]
+
+        # Its columns are the logit of stopping, the value, and then a logit for each answer.
+        whole = self.whole(torch.cat([pooled, pool(items)], 1))
+        query_logits = self.layout.query_logits(self.ask(items))
+        answer_logits = scores if self.layout.answers_are_items else whole[:, 2:]
+        stop_logit = whole[:, :1]
+        value = whole[:, 1:2]
+        return query_logits, answer_logits, stop_logit, value
 
 
 class ReferencePolicy(ActorCriticPolicy):
     """Decides whether to stop, and then what to ask or to answer.
 
-    `horizon` is about the length of a good episode. While it trains, a share `blind` of the
-    decisions to stop ignore the network, and stop with a chance of 1 / `horizon`.
+    Args:
+        *args: Those of Stable-Baselines3's `ActorCriticPolicy`.
+        problem: The problem, of which it uses only the layout.
+        horizon: About the length of a good episode.
+        **kwargs: Those of `ActorCriticPolicy`.
+
+    Attributes:
+        blind: The share of the decisions to stop that ignore the network while it trains. They stop
+            with a chance of 1 / `horizon`.
     """
 
     def __init__(self, *args: Any, problem: Problem, horizon: float, **kwargs: Any) -> None:
-        self.problem, self.horizon, self.blind = problem, max(horizon, 2), 0.0
+        self.problem = problem
+        self.horizon = max(horizon, 2)
+        self.blind = 0.0
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = ItemNetwork(self.problem)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, foreach=True)
 
-    def heads(self, obs: PyTorchObs) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    def heads(self, obs: PyTorchObs) -> Heads:
+        """Run the network on a batch of observations."""
         assert isinstance(obs, Tensor)
         if obs.shape[1] == 2:  # The latest query and its response make a tally of one.
             query, response = obs.long().unbind(1)
@@ -105,37 +151,50 @@ class ReferencePolicy(ActorCriticPolicy):
             tallies = asked * (2 * response[:, None] - 1)
         else:
             tallies = obs[:, TALLIES:].long()
-        ask, answer, stop, value = self.network(tallies)
-        stop = (stop - math.log(self.horizon)).sigmoid()
-        return ask.log_softmax(1), answer.log_softmax(1), stop, value
+
+        query_logits, answer_logits, stop_logit, value = self.network(tallies)
+        stop = (stop_logit - math.log(self.horizon)).sigmoid()
+        return Heads(query_logits.log_softmax(1), answer_logits.log_softmax(1), stop, value)
 
     def log_chances(self, ask: Tensor, answer: Tensor, stop: Tensor) -> Tensor:
-        stop = (self.blind / self.horizon + (1 - self.blind) * stop).clamp(1e-6, 1 - 1e-6)
+        """The log-probability of each action, from the fields of `Heads` of the same names."""
+        stop = self.blind / self.horizon + (1 - self.blind) * stop
+        stop = stop.clamp(1e-6, 1 - 1e-6)
         return torch.cat([(1 - stop).log() + ask, stop.log() + answer], 1)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        *heads, value = self.heads(obs)
-        chances = self.log_chances(*heads)
-        actions = self._predict(obs, True) if deterministic else chances.exp().multinomial(1)[:, 0]
-        return actions, value, chances.gather(1, actions[:, None])[:, 0]
+        heads = self.heads(obs)
+        log_probs = self.log_chances(heads.ask, heads.answer, heads.stop)
+        if deterministic:
+            actions = self._predict(obs, deterministic=True)
+        else:
+            actions = log_probs.exp().multinomial(1)[:, 0]
+        action_log_probs = log_probs.gather(1, actions[:, None])[:, 0]
+        return actions, heads.value, action_log_probs
 
     def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        ask, answer, stop, value = self.heads(obs)
-        taken = self.log_chances(ask, answer, stop).gather(1, actions[:, None])[:, 0]
+        heads = self.heads(obs)
+        log_probs = self.log_chances(heads.ask, heads.answer, heads.stop)
+        action_log_probs = log_probs.gather(1, actions[:, None])[:, 0]
         # The entropy is of the queries alone. Over all actions it would reward not stopping.
-        return value, taken, -(ask.exp() * ask).sum(1)
+        entropy = -(heads.ask.exp() * heads.ask).sum(1)
+        return heads.value, action_log_probs, entropy
 
     def get_distribution(self, obs: PyTorchObs) -> Distribution:
-        return self.action_dist.proba_distribution(self.log_chances(*self.heads(obs)[:3]))
+        heads = self.heads(obs)
+        log_probs = self.log_chances(heads.ask, heads.answer, heads.stop)
+        return self.action_dist.proba_distribution(log_probs)
 
     def predict_values(self, obs: PyTorchObs) -> Tensor:
-        return self.heads(obs)[3]
+        return self.heads(obs).value
 
     def _predict(self, observation: PyTorchObs, deterministic: bool = False) -> Tensor:
         if not deterministic:
             return self.get_distribution(observation).sample()
-        ask, answer, stop, _ = self.heads(observation)
-        return torch.where(stop[:, 0] > 0.5, ask.shape[1] + answer.argmax(1), ask.argmax(1))
+        heads = self.heads(observation)
+        best_query = heads.ask.argmax(1)
+        best_answer = self.problem.num_queries + heads.answer.argmax(1)
+        return torch.where(heads.stop[:, 0] > 0.5, best_answer, best_query)
 
 
 @accepts_released_keywords
@@ -163,7 +222,7 @@ def learn(
     model = PPO(
         ReferencePolicy,
         SB3VecEnv(envs),
-        learning_rate,
+        learning_rate=learning_rate,
         n_steps=32,
         batch_size=512,
         n_epochs=1,
@@ -179,11 +238,12 @@ def learn(
     )
     assert isinstance(model.policy, ReferencePolicy)
     model.set_logger(Logger(None, []))  # The default makes a folder at each call of `learn`.
+
     for goal in steps:
         while model.num_timesteps < goal:
-            done = model.num_timesteps / steps[-1]
-            model.policy.blind = float(np.interp(done, [0.15, 0.4], [1, 0.3]))
-            model.lr_schedule = ConstantSchedule(learning_rate * (1 - done))
+            progress = model.num_timesteps / steps[-1]
+            model.policy.blind = float(np.interp(progress, [0.15, 0.4], [1, 0.3]))
+            model.lr_schedule = ConstantSchedule(learning_rate * (1 - progress))
             model.learn(model.n_steps * envs.num_envs, reset_num_timesteps=False)
         yield model
 

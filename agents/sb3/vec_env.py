@@ -9,10 +9,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal.arrays import Counts, Flags, Observations
-from noisy_env._internal.docstrings import same_docstring
 from noisy_env.envs.settings import Info
 
-_SINGLE_SPACES = {name: f"single_{name}" for name in ("action_space", "observation_space")}
+# What the vector env calls the spaces of one copy.
+_SINGLE_SPACES = {
+    "action_space": "single_action_space",
+    "observation_space": "single_observation_space",
+}
 _ATTRIBUTE_METHODS = ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr")
 
 
@@ -67,14 +70,23 @@ class SB3VecEnv(VecEnv):
         self.reset_infos = [{"queries": 0} for _ in range(self.num_envs)]
         return obs
 
-    @same_docstring(VecEnv.step_async)
     def step_async(self, actions: Counts) -> None:
+        """Keep the actions that the next `step_wait` will take.
+
+        Args:
+            actions: An action for each copy.
+        """
         self._actions = actions
 
-    @same_docstring(VecEnv.step_wait)
     def step_wait(self) -> VecEnvStepReturn:
+        """Step every copy with the actions from `step_async`, and restart those that finish.
+
+        Returns:
+            The observations, the rewards, whether each episode has ended, and each copy's info.
+        """
         obs, rewards, terminated, truncated, info = self.envs.step(self._actions)
         dones = terminated | truncated
+
         infos: list[Info] = [{"queries": count} for count in info["queries"].tolist()]
         for row in dones.nonzero()[0].tolist():
             infos[row]["terminal_observation"] = obs[row].copy()
@@ -84,6 +96,7 @@ class SB3VecEnv(VecEnv):
                 infos[row]["x"] = info["x"][row].copy()
                 if "answer" in info:
                     infos[row]["answer"] = int(info["answer"][row])
+
         if dones.any():
             obs = self._restart(dones)
         return obs, rewards.astype(np.float32), dones, infos
@@ -92,17 +105,30 @@ class SB3VecEnv(VecEnv):
         """Close the vector env inside."""
         self.envs.close()
 
-    @same_docstring(VecEnv.get_attr)
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Read an attribute of the vector env, which the copies share.
+
+        Args:
+            attr_name: Its name. "action_space" and "observation_space" give those of one copy.
+            indices: Which copies, by default all.
+
+        Returns:
+            Its value, once for each of those copies.
+        """
         value = getattr(self.envs, _SINGLE_SPACES.get(attr_name, attr_name))
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        """Change the noise or the inputs of all copies to `value`, from their next episodes on.
+        """Change the noise or the inputs of all copies, from their next episodes on.
 
-        `attr_name` is "true_p" or "input_distribution", and any other raises `AttributeError`. The
-        copies share it, so `indices` is None or all of them. Raises `ValueError` if it leaves out a
-        copy, or the value is not valid.
+        Args:
+            attr_name: "true_p" or "input_distribution".
+            value: Its new value.
+            indices: None or all of the copies, since they share the attribute.
+
+        Raises:
+            AttributeError: It is another attribute.
+            ValueError: `indices` leaves out a copy, or the value is not valid.
         """
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise ValueError(
@@ -134,17 +160,28 @@ class SB3VecEnv(VecEnv):
         if method_name not in _ATTRIBUTE_METHODS:
             known = ", ".join(["action_masks", *_ATTRIBUTE_METHODS])
             raise AttributeError(f"the methods of a copy are {known}, got {method_name!r}")
+
         name = args[0] if args else kwargs["name"]
         if method_name == "get_wrapper_attr":
             return self.get_attr(name, rows)
         if method_name == "has_wrapper_attr":
             return [self.has_attr(name)] * len(rows)
-        self.set_attr(name, args[1] if len(args) > 1 else kwargs["value"], rows)
+        value = args[1] if len(args) > 1 else kwargs["value"]
+        self.set_attr(name, value, rows)
         return [True] * len(rows)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        """False for each copy in `indices`, by default all: none is in a `wrapper_class`."""
+        """Say whether the copies are in a Gymnasium wrapper, which they never are.
+
+        Args:
+            wrapper_class: The wrapper to look for.
+            indices: Which copies, by default all.
+
+        Returns:
+            False for each of those copies.
+        """
         return [False for _ in self._get_indices(indices)]
 
     def _restart(self, mask: Flags, seed: int | None = None) -> Observations:
-        return self.envs.reset(seed=seed, options={"reset_mask": mask})[0]
+        obs, _ = self.envs.reset(seed=seed, options={"reset_mask": mask})
+        return obs

@@ -32,7 +32,8 @@ def load_trusted_zip(path: Path, statistics: Path | None = None) -> BaseAlgorith
 
 def _algorithm_of(path: Path) -> type[BaseAlgorithm]:
     try:
-        data: Any = load_from_zip_file(path, device="cpu")[0]
+        data: Any
+        data, _, _ = load_from_zip_file(path, device="cpu")
         policy = data["policy_class"]
     except (KeyError, TypeError, ValueError, ImportError) as error:
         raise ValueError(
@@ -41,26 +42,30 @@ def _algorithm_of(path: Path) -> type[BaseAlgorithm]:
     for algorithm in _ALGORITHMS:
         if issubclass(policy, tuple(algorithm.policy_aliases.values())):
             return algorithm
+    known = ", ".join(algorithm.__name__ for algorithm in _ALGORITHMS)
     raise ValueError(
-        f"{path} holds a {policy.__name__}, and only the policies of "
-        f"{', '.join(known.__name__ for known in _ALGORITHMS)}, A2C and TRPO are opened; load it "
-        "yourself and name it as module:object"
+        f"{path} holds a {policy.__name__}, and only the policies of {known}, A2C and TRPO are "
+        "opened; load it yourself and name it as module:object"
     )
 
 
 def _statistics_beside(path: Path) -> Path:
     """Look where CheckpointCallback, rl_zoo3 and the SB3 docs put them."""
-    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", path.stem):
-        found = [path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")]
+    checkpoint = re.fullmatch(r"(.*)_(\d+_steps)", path.stem)
+    if checkpoint:
+        prefix, steps = checkpoint.groups()
+        candidates = [path.with_name(f"{prefix}_vecnormalize_{steps}.pkl")]
     else:
         names = ("vecnormalize.pkl", "vec_normalize.pkl")
-        found = [folder / name for folder in (path.with_suffix(""), path.parent) for name in names]
-    for candidate in found:
+        folders = (path.with_suffix(""), path.parent)
+        candidates = [folder / name for folder in folders for name in names]
+
+    for candidate in candidates:
         if candidate.is_file():
             return candidate
     raise ValueError(
-        f"{path} was trained under VecNormalize, and {found[0]} is not there; name the file of its "
-        "statistics with --vec-normalize"
+        f"{path} was trained under VecNormalize, and {candidates[0]} is not there; name the file "
+        "of its statistics with --vec-normalize"
     )
 
 
