@@ -57,7 +57,11 @@ def accepts_released_keywords(function: Callable[_P, _T]) -> Callable[_P, _T]:
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> _T:
-        renamed = {new: kwargs.pop(old) for old, new in RELEASED_KEYWORDS.items() if old in kwargs}
+        # They are kept apart, so that Python refuses an argument that is given under both names.
+        renamed = {}
+        for old, new in RELEASED_KEYWORDS.items():
+            if old in kwargs:
+                renamed[new] = kwargs.pop(old)
         return function(*args, **kwargs, **renamed)
 
     return call
@@ -76,29 +80,40 @@ def give_short_name(name: str) -> None:
 
 
 def _replace(alias: ModuleType, real: str) -> None:
-    sys.modules[alias.__name__] = module = import_module(real)
+    """Put the module `real` in the place of `alias`, which is being imported."""
+    module = import_module(real)
+    sys.modules[alias.__name__] = module
     # Another thread that is importing the alias is handed this placeholder.
     vars(alias)["__getattr__"] = partial(getattr, module)
 
 
 def _real_name(name: str) -> str:
-    top = name.partition(".")[0]
-    if top in SHORT_NAMES and getattr(sys.modules.get(top), "__name__", top) == top:
-        return name  # The short name is another project's, or is not taken yet.
+    """The name that `name` stands for, which may be an alias too. Any other name stays as it is."""
+    package, _, _ = name.partition(".")
+    if package in SHORT_NAMES:
+        # Once a short name is ours, the module under it has the long name.
+        loaded_name = getattr(sys.modules.get(package), "__name__", package)
+        if loaded_name == package:
+            return name  # The short name is another project's, or is not taken yet.
+
     for alias, real in RELEASED_PATHS.items():
-        if f"{name}.".startswith(f"{alias}."):
+        if name == alias or name.startswith(f"{alias}."):
             return real + name.removeprefix(alias)
-    return f"noisy_env.{name}" if top in SHORT_NAMES else name
+    return f"noisy_env.{name}" if package in SHORT_NAMES else name
 
 
 class _Aliases(MetaPathFinder, Loader):
+    """An import hook that finds each alias, and loads the real module in its place."""
+
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         parent, _, child = name.rpartition(".")
         # A wheel has these inside noisy_env, and a checkout has them beside it.
         if parent == "noisy_env" and child in SHORT_NAMES:
-            inside, beside = (at / child / "__init__.py" for at in (_NOISY_ENV, _NOISY_ENV.parent))
+            inside = _NOISY_ENV / child / "__init__.py"
+            beside = _NOISY_ENV.parent / child / "__init__.py"
             if beside.is_file() and not inside.is_file():
                 return spec_from_file_location(name, beside)
+
         real = _real_name(name)
         if real != name and find_spec(real):
             return ModuleSpec(name, self, loader_state=real)
@@ -110,5 +125,6 @@ class _Aliases(MetaPathFinder, Loader):
 
 
 def install() -> None:
+    """Make the aliases importable."""
     # First in line, or the modules of an aliased package would be loaded a second time.
     sys.meta_path.insert(0, _Aliases())
