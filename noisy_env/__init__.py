@@ -56,8 +56,10 @@ __all__ = [
     "suite",
 ]
 
+# The module paths of earlier releases keep working.
 _aliases.install()
 
+# `agents` and `baselines` import this package, so they are themselves imported on first use.
 if _typing.TYPE_CHECKING:
     from noisy_env import agents as agents
     from noisy_env import baselines as baselines

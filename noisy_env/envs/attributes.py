@@ -13,6 +13,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.problems import Problem
 
 T = TypeVar("T")
+# The attributes that can be changed after an env is made.
 SETTABLE = ("true_p", "input_distribution")
 
 
@@ -20,13 +21,16 @@ class _ReadOnly(Generic[T]):
     """An attribute of an env that is read from its settings."""
 
     def __init__(self, path: str, advice: str = "make a new env") -> None:
-        self._refusal, self._get = f"{path} is fixed; {advice}", attrgetter(f"settings.{path}")
+        self._error_message = f"{path} is fixed; {advice}"
+        self._get = attrgetter(f"settings.{path}")
 
     def __get__(self, env: object, kind: type) -> T:
-        return self if env is None else self._get(env)  # type: ignore[return-value]
+        if env is None:  # It was looked up on the class.
+            return self  # type: ignore[return-value]
+        return self._get(env)
 
     def __set__(self, env: object, value: T) -> None:
-        raise AttributeError(self._refusal)
+        raise AttributeError(self._error_message)
 
 
 class HasSettings:
@@ -46,11 +50,15 @@ class HasSettings:
     """
 
     settings: Settings
-    problem, n = _ReadOnly[Problem]("problem"), _ReadOnly[int]("problem.n")
-    delta, obs_type = _ReadOnly[float]("delta"), _ReadOnly[str]("obs_type")
-    max_queries, referee = _ReadOnly[int]("max_queries"), _ReadOnly[bool]("referee")
-    p = _ReadOnly[float]("p", "it is what the policy is told, so set true_p instead")
-    query_cost, error_penalty = _ReadOnly[float]("query_cost"), _ReadOnly[float]("error_penalty")
+    problem = _ReadOnly[Problem]("problem")
+    n = _ReadOnly[int]("problem.n")
+    p = _ReadOnly[float]("p", advice="it is what the policy is told, so set true_p instead")
+    delta = _ReadOnly[float]("delta")
+    obs_type = _ReadOnly[str]("obs_type")
+    max_queries = _ReadOnly[int]("max_queries")
+    referee = _ReadOnly[bool]("referee")
+    query_cost = _ReadOnly[float]("query_cost")
+    error_penalty = _ReadOnly[float]("error_penalty")
 
     @property
     def true_p(self) -> TrueP:
@@ -78,11 +86,15 @@ class HasSettings:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
-            spec = replace(spec, kwargs={name: _plain(one) for name, one in spec.kwargs.items()})
+            kwargs = {name: _plain(value) for name, value in spec.kwargs.items()}
+            spec = replace(spec, kwargs=kwargs)
         vars(self)["spec"] = spec
 
 
 def _plain(value: object) -> object:
+    """Turn NumPy scalars and arrays into Python numbers and lists."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    return [_plain(part) for part in value] if type(value) is list else value
+    if type(value) is list:
+        return [_plain(part) for part in value]
+    return value

@@ -1,4 +1,10 @@
-"""The episodes of a vector env, as rows of a few arrays: the rules of a step, without restarts."""
+"""The episodes of a vector env, as rows of a few arrays: the rules of a step.
+
+`NoisyVectorEnv` decides when a copy restarts. Until then, a copy whose episode is over is *idle*.
+
+This is the hot loop. It indexes flattened arrays, since that is faster than indexing by row and
+column: entry (row, column) is at `starts[row] + column`.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial
@@ -20,7 +26,14 @@ _RESPONSE_OF_SIGN = np.array([NO_RESPONSE, 1, 0], np.int64)
 
 
 class Step(NamedTuple):
-    """`finished` lists the copies that are `ending`. A negative answer is none."""
+    """What one step did in all copies.
+
+    Attributes:
+        ending: Whether each copy's episode terminated, shape (copies,).
+        finished: The indices of those copies.
+        answers: The answer of each of `finished`. It is negative if the budget ran out.
+        rewards: Each copy's reward, before any penalty for a wrong answer, shape (copies,).
+    """
 
     ending: Flags
     finished: Rows
@@ -29,31 +42,47 @@ class Step(NamedTuple):
 
 
 class Episodes(ABC):
+    """The state that episodes have with or without a referee.
+
+    Attributes:
+        x: The hidden inputs, shape (copies, n).
+        queries: How many queries each episode has paid for, shape (copies,).
+    """
+
     def __init__(self, settings: Settings, count: int, channel: VectorChannel) -> None:
-        self._settings, self._problem = settings, settings.problem
+        self._settings = settings
+        self._problem = settings.problem
+        self._channel = channel
+        # The plain channel needs to see no queries, which allows a fast path.
+        self._only_flips = type(channel) is VectorChannel
+
         self.x = np.zeros((count, settings.problem.n), np.int8)
         # Narrow counters are several times quicker to turn into the share of the budget.
-        counter = np.int32 if settings.max_queries < 2**30 else np.int64
-        self.queries: NDArray[np.signedinteger] = np.zeros(count, counter)
-        self._channel, self._only_flips = channel, type(channel) is VectorChannel
+        counter_dtype = np.int32 if settings.max_queries < 2**30 else np.int64
+        self.queries: NDArray[np.signedinteger] = np.zeros(count, counter_dtype)
         self._x_starts = np.arange(count) * settings.problem.n
         self._query_rewards = np.full(count, -settings.query_cost)
 
     def use(self, rng: np.random.Generator) -> None:
+        """Draw the inputs and the noise from this generator from now on."""
         self.rng = rng
         self._channel.use(rng)
-        self._default_inputs = Predrawn(partial(self._problem.draw_inputs, rng), len(self.x))
+        draw_inputs = partial(self._problem.draw_inputs, rng)
+        self._default_inputs = Predrawn(draw_inputs, size=len(self.x))
 
     def restart(self, rows: Rows, settings: Settings, inputs: Inputs | None = None) -> None:
-        """`settings` has the true noise and the input distribution as they are now."""
+        """Start new episodes in the copies `rows`, on `inputs` or else on drawn ones.
+
+        `settings` has the true noise and the input distribution as they are now.
+        """
         if inputs is None:
-            in_bulk = len(self.x) >= BULK_FROM and settings.input_distribution is None
-            inputs = (
-                self._default_inputs.take(len(rows))
-                if in_bulk
-                else settings.draw_inputs(self.rng, len(rows))
-            )
+            if len(self.x) >= BULK_FROM and settings.input_distribution is None:
+                inputs = self._default_inputs.take(len(rows))
+            else:
+                inputs = settings.draw_inputs(self.rng, len(rows))
         self._channel.start(rows, settings.noise)
+
+        # `x` starts narrow, and widens if the inputs need it.
         if inputs.dtype != self.x.dtype:
             self.x = self.x.astype(np.result_type(self.x, inputs), copy=False)
         self.x[rows] = inputs
@@ -61,20 +90,24 @@ class Episodes(ABC):
 
     @abstractmethod
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
-        """Step every copy that does not await a reset. The rewards leave out any penalty."""
+        """Play an action in every copy that is not `idle`."""
 
     @abstractmethod
     def steps(self, latest: Step) -> NDArray[np.signedinteger]:
-        """How many steps each copy's episode has taken."""
+        """How many steps each copy's episode has taken, including the `latest`."""
 
     @abstractmethod
-    def observe(self) -> Observations: ...
+    def observe(self) -> Observations:
+        """A new array with each copy's observation."""
 
     @abstractmethod
-    def action_masks(self) -> Flags: ...
+    def action_masks(self) -> Flags:
+        """The actions that are worth taking, shape (copies, actions)."""
 
     def _truths(self, starts: Rows, items: Items) -> Flags:
-        return self._problem.true_response(*[self.x.take(starts + part) for part in items])
+        """The true response to a query about `items`, in each row of `x` that `starts` gives."""
+        item_values = [self.x.take(starts + part) for part in items]
+        return self._problem.true_response(*item_values)
 
 
 class AnsweringEpisodes(Episodes):
@@ -83,16 +116,25 @@ class AnsweringEpisodes(Episodes):
     def __init__(self, settings: Settings, count: int, channel: VectorChannel) -> None:
         super().__init__(settings, count, channel)
         self._num_queries = settings.problem.num_queries
+
+        # The tallies, in the layout of the observation. `observe` fills in its first two columns.
         self._tally: Observations | None = None
         if settings.obs_type == "tally":
             observations.check_tally_size(self._num_queries, count)
             # Narrow tallies leave more of the cache for the observation that is made from them.
-            kind = np.int16 if settings.max_queries < 2**15 else np.float32
-            self._tally = np.zeros((count, TALLIES + self._num_queries), kind)
+            dtype = np.int16 if settings.max_queries < 2**15 else np.float32
+            self._tally = np.zeros((count, TALLIES + self._num_queries), dtype)
             self._tally_starts = np.arange(count) * self._tally.shape[1] + TALLIES
+
+        # The sign of each copy's latest response: +1 for yes, -1 for no, and 0 before the first.
         self._latest = np.zeros(count, np.int8)
-        self._asked = np.zeros(count, np.int64) if settings.obs_type == "query_response" else None
+        # Each copy's latest query, if the observation shows it.
+        self._asked: Counts | None = None
+        if settings.obs_type == "query_response":
+            self._asked = np.zeros(count, np.int64)
+
         self._budget = np.array(settings.max_queries, np.float32)
+        # An upper bound on the queries of any copy.
         self._most_queries = 0
         # NumPy takes a minimum quicker with an array than with a scalar.
         self._last_query = np.full(count, self._num_queries - 1)
@@ -106,24 +148,34 @@ class AnsweringEpisodes(Episodes):
             self._tally[rows] = 0
 
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
-        ending = self._or_out_of_budget(actions >= self._num_queries)
+        # An episode ends with an answer, or with a query past the budget.
+        ending = actions >= self._num_queries
+        self._end_those_out_of_budget(ending)
         ending[idle] = False
-        finished = ending.nonzero()[0]
-        # Idle copies are about to be reset, so their counts do not matter.
+        (finished,) = ending.nonzero()
+
+        # Each copy that goes on pays a query. Idle ones are about to restart, so they may too.
         self.queries += ~ending
-        self._ask(np.minimum(actions, self._last_query), finished, idle)
+        # An answer is clipped to a valid query, which `_ask` then undoes.
+        queries = np.minimum(actions, self._last_query)
+        self._ask(queries, finished, idle)
+
         rewards = self._query_rewards.copy()
-        rewards[finished] = rewards[idle] = 0.0
-        return Step(ending, finished, actions[finished] - self._num_queries, rewards)
+        rewards[finished] = 0.0
+        rewards[idle] = 0.0
+        answers = actions[finished] - self._num_queries
+        return Step(ending, finished, answers, rewards)
 
     def steps(self, latest: Step) -> NDArray[np.signedinteger]:
+        # The step that ends an episode is the only one that is not counted as a query.
         return self.queries + latest.ending
 
     def observe(self) -> Observations:
-        if self._asked is not None:
+        if self._asked is not None:  # "query_response"
             return np.stack([self._asked, _RESPONSE_OF_SIGN[self._latest]], axis=1)
-        if self._tally is None:
+        if self._tally is None:  # "response"
             return _RESPONSE_OF_SIGN[self._latest]
+
         obs = self._tally.astype(np.float32)
         obs[:, LATEST] = self._latest
         np.divide(self.queries.astype(np.float32), self._budget, out=obs[:, BUDGET_USED])
@@ -132,13 +184,13 @@ class AnsweringEpisodes(Episodes):
     def action_masks(self) -> Flags:
         return self._settings.action_masks(self.queries)
 
-    def _or_out_of_budget(self, ending: Flags) -> Flags:
-        """No copy has asked more than `_most_queries`, so most steps need not look."""
+    def _end_those_out_of_budget(self, ending: Flags) -> None:
+        """Set `ending` for each copy that has spent its budget."""
+        # No copy has asked more than `_most_queries`, so most steps need not look.
         if self._most_queries >= self._settings.max_queries:
             ending |= self.queries >= self._settings.max_queries
             self._most_queries = int(self.queries.max())
         self._most_queries += 1
-        return ending
 
     def _ask(self, queries: NDArray[np.int64], finished: Rows, idle: Rows) -> None:
         """Query all copies, then undo the finished rows. That is faster than masking."""
@@ -146,15 +198,22 @@ class AnsweringEpisodes(Episodes):
         if self._only_flips:
             responses = responses ^ self._channel.flips()
         else:
+            # Another channel may watch the queries, so it sees only those that are really asked.
             rows = np.delete(np.arange(len(queries)), np.append(finished, idle))
             responses[rows] = self._channel.respond(rows, queries[rows], responses[rows])
+
+        # This is signs = 2 * responses - 1, done in place for speed.
         signs = responses.view(np.int8)
         signs += signs
         signs -= 1
+
+        # A finished copy adds nothing to its tally.
         signs[finished] = 0
         if self._tally is not None:
             cells = self._tally.reshape(-1)
             np.add.at(cells, self._tally_starts + queries, signs.astype(cells.dtype))
+
+        # It also keeps the latest response and query that it had.
         signs[finished] = self._latest[finished]
         self._latest = signs
         if self._asked is not None:
@@ -163,7 +222,7 @@ class AnsweringEpisodes(Episodes):
 
 
 class RefereedEpisodes(Episodes):
-    """The policy only asks."""
+    """The policy only asks, and a referee answers."""
 
     def __init__(self, settings: Settings, count: int, channel: VectorChannel) -> None:
         super().__init__(settings, count, channel)
@@ -174,29 +233,38 @@ class RefereedEpisodes(Episodes):
         self._referee.restart(rows)
 
     def step(self, actions: NDArray[np.int64], idle: Rows) -> Step:
-        referee, items = self._referee, self._problem.items_of(actions)
+        referee = self._referee
+
+        # Every copy that is not idle pays for its query.
         rewards = self._query_rewards.copy()
         rewards[idle] = 0.0
         self.queries += 1
         self.queries[idle] -= 1
-        open_items = referee.open_items(referee.view)
+
+        # A query gets a response only if all of its items are still open.
+        items = self._problem.items_of(actions)
+        open_items = referee.open_items(referee.view)  # (copies, n)
         is_open = np.logical_and.reduce([open_items.take(self._x_starts + part) for part in items])
         is_open[idle] = False
-        rows = is_open.nonzero()[0]
-        self._ask(rows, tuple(part.take(rows) for part in items))
+        (asking,) = is_open.nonzero()
+        self._ask(asking, tuple(part.take(asking) for part in items))
 
-        rows = (self.queries >= self._settings.max_queries).nonzero()[0]
-        while (rows := rows[referee.answers[rows] == UNDECIDED]).size:
-            self.queries[rows] += 1
-            rewards[rows] -= self._settings.query_cost
-            self._ask(rows, referee.own_questions(rows))
+        # Where the budget is spent, the referee asks its own queries until it can answer.
+        (spent,) = (self.queries >= self._settings.max_queries).nonzero()
+        undecided = spent[referee.answers[spent] == UNDECIDED]
+        while undecided.size:
+            self.queries[undecided] += 1
+            rewards[undecided] -= self._settings.query_cost
+            self._ask(undecided, referee.own_questions(undecided))
+            undecided = undecided[referee.answers[undecided] == UNDECIDED]
 
         ending = referee.answers != UNDECIDED
         ending[idle] = False
-        finished = ending.nonzero()[0]
+        (finished,) = ending.nonzero()
         return Step(ending, finished, referee.answers[finished], rewards)
 
     def steps(self, latest: Step) -> NDArray[np.signedinteger]:
+        # Queries past the budget are the referee's, and take no steps.
         return np.minimum(self.queries, self._settings.max_queries)
 
     def observe(self) -> Observations:
@@ -206,9 +274,11 @@ class RefereedEpisodes(Episodes):
         return self._settings.open_queries(self._referee.view)
 
     def _ask(self, rows: Rows, items: Items) -> None:
+        """Ask about `items` in the copies `rows`, and show the responses to the referee."""
         truths = self._truths(rows * self._problem.n, items)
         if self._only_flips:
             responses = truths ^ self._channel.flips(rows)
         else:
-            responses = self._channel.respond(rows, self._problem.query_of(*items)[0], truths)
+            queries, _ = self._problem.query_of(*items)
+            responses = self._channel.respond(rows, queries, truths)
         self._referee.record(rows, items, responses, self.rng)

@@ -9,28 +9,37 @@ from noisy_env._internal import checks
 from noisy_env._internal.arrays import Flags, Observations
 
 OBS_TYPES = ("tally", "response", "query_response")
-# What an env with a referee shows.
+# The type of observation in an env with a referee.
 EVIDENCE = "evidence"
 
-# Places in a tally observation.
-LATEST, BUDGET_USED, TALLIES = 0, 1, 2
+# The indices in a tally observation.
+LATEST = 0  # The latest response: +1, -1, or 0 before the first.
+BUDGET_USED = 1  # The share of `max_queries` that is spent.
+TALLIES = 2  # From here on, the yeses minus the noes of each query.
+
 # The response observation before the first query.
 NO_RESPONSE = 2
 
+# The most counts in one tally.
 MAX_TALLY_LENGTH = 5_000_000
+# The most entries in the tallies, or in the action masks, of all copies together.
 MAX_TALLY_CELLS = 100_000_000
 
 
 def checked_type(obs_type: str | None, referee: bool) -> str:
-    if not referee:
-        if obs_type == EVIDENCE:
-            raise ValueError(f"obs_type={EVIDENCE!r} is what a referee shows; pass referee=True")
-        return checks.one_of("obs_type", "tally" if obs_type is None else obs_type, OBS_TYPES)
-    if obs_type not in (None, EVIDENCE):
-        raise ValueError(
-            f"with a referee, obs_type must be {EVIDENCE!r} or left out, got {obs_type!r}"
-        )
-    return EVIDENCE
+    """Return `obs_type`, or its default, if it suits an env with or without a referee."""
+    if referee:
+        if obs_type not in (None, EVIDENCE):
+            raise ValueError(
+                f"with a referee, obs_type must be {EVIDENCE!r} or left out, got {obs_type!r}"
+            )
+        return EVIDENCE
+
+    if obs_type is None:
+        return "tally"
+    if obs_type == EVIDENCE:
+        raise ValueError(f"obs_type={EVIDENCE!r} is what a referee shows; pass referee=True")
+    return checks.one_of("obs_type", obs_type, OBS_TYPES)
 
 
 def check_tally_size(num_queries: int, num_envs: int = 1) -> None:
@@ -48,6 +57,7 @@ def observation_space(obs_type: str, num_queries: int, max_queries: int) -> spac
         return spaces.Discrete(3)
     if obs_type == "query_response":
         return spaces.MultiDiscrete([num_queries + 1, 3])
+
     high = np.full(TALLIES + num_queries, max_queries, np.float32)
     high[:TALLIES] = 1
     low = -high
@@ -56,24 +66,29 @@ def observation_space(obs_type: str, num_queries: int, max_queries: int) -> spac
 
 
 def outline(space: spaces.Space[Any]) -> str:
-    """A space without its limits, which follow the budget."""
+    """Describe a space without its limits, since those depend on `max_queries`."""
     if isinstance(space, spaces.Dict):
-        return f"Dict({', '.join(f'{key}: {outline(part)}' for key, part in space.items())})"
-    return f"Box{space.shape}" if isinstance(space, spaces.Box) else str(space)
+        parts = ", ".join(f"{key}: {outline(part)}" for key, part in space.items())
+        return f"Dict({parts})"
+    if isinstance(space, spaces.Box):
+        return f"Box{space.shape}"
+    return str(space)
 
 
 def latest_response(obs: Any) -> int:
     """The latest response in an observation of any type: 0, 1 or NO_RESPONSE."""
     if isinstance(obs, np.ndarray) and obs.ndim:
-        if len(obs) == 2:
+        if len(obs) == 2:  # A query and its response. A tally is always longer.
             return obs.item(1)
         sign = obs.item(LATEST)
-        return int(sign > 0) if sign else NO_RESPONSE
+        if sign == 0:
+            return NO_RESPONSE
+        return 1 if sign > 0 else 0
     return int(checked_observation(obs))
 
 
 def checked_observation(obs: Any) -> Any:
-    """The observation, unless it is all that `reset` or `step` returned."""
+    """Return `obs`, but refuse the whole tuple that `reset` or `step` returned."""
     if type(obs) is tuple and obs and isinstance(obs[-1], dict):
         raise TypeError(
             "obs must be one observation, got a tuple that ends in info; unpack it, as in "
@@ -84,4 +99,8 @@ def checked_observation(obs: Any) -> Any:
 
 def latest_responses(obs: Observations) -> Flags:
     """Whether the latest response was 1, in each row of observations after a query."""
-    return (obs if obs.ndim == 1 else obs[:, 1 if obs.shape[1] == 2 else LATEST]) > 0
+    if obs.ndim == 1:  # "response"
+        return obs > 0
+    if obs.shape[1] == 2:  # "query_response"
+        return obs[:, 1] > 0
+    return obs[:, LATEST] > 0

@@ -11,12 +11,17 @@ BULK_FROM = 2048
 
 
 class Predrawn:
+    """A buffer of random values, which `draw(size)` refills."""
+
     def __init__(self, draw: Callable[[int], NDArray[Any]], size: int) -> None:
-        self._draw, self._size = draw, size
+        self._draw = draw
+        self._size = size
         self._left: NDArray[Any] = np.empty(0)
 
     def take(self, count: int) -> NDArray[Any]:
+        """The next `count` values, which must be at most `size`."""
         if len(self._left) <= count:
             self._left = self._draw(self._size)
-        taken, self._left = self._left[:count], self._left[count:]
+        taken = self._left[:count]
+        self._left = self._left[count:]
         return taken

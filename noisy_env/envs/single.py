@@ -1,4 +1,12 @@
-"""The single environment, for every problem."""
+"""The single environment, for every problem.
+
+`NoisyEnv` runs the episode and pays the rewards. It leaves the rest to four parts:
+
+- The `Problem` knows the task: what each query asks, its true response, and which answer is right.
+- The `Channel` adds the noise, by flipping some of the true responses.
+- The `Settings` hold the constructor's arguments, checked and with the defaults filled in.
+- With `referee=True`, a referee watches the responses and answers in the agent's place.
+"""
 
 import copy
 from collections.abc import Iterator
@@ -19,34 +27,58 @@ from noisy_env.envs.observations import BUDGET_USED, LATEST, NO_RESPONSE, TALLIE
 from noisy_env.envs.settings import Info, Settings
 from noisy_env.problems.referee import EpisodeReferee
 
-# Up to this many queries, their true responses are worked out together at a reset.
-_MOST_TRUTHS_AHEAD = 500
-_RESPONSES = tuple(np.arange(3, dtype=np.int64))
+# If a problem has at most this many queries, `reset` computes all their true responses at once.
+_MAX_PRECOMPUTED_TRUTHS = 500
+# The observations of obs_type="response" (no, yes, and none yet), made once to save time in `step`.
+_RESPONSE_OBSERVATIONS = tuple(np.arange(3, dtype=np.int64))
+
+# The observation, the reward, `terminated`, `truncated` and `info`.
 _Step = tuple[Observation, float, bool, bool, Info]
 
 
 class NoMove(NamedTuple):
-    """What `step` takes for an illegal move in words. It may cost a query, and lose the episode."""
+    """What `TextEnv` and `ChatPolicy` pass to `step` when a message has no move that can be played.
+
+    Attributes:
+        is_paid: Whether it costs a query.
+        ends: Whether it ends the episode, as a wrong answer.
+    """
 
     is_paid: bool
     ends: bool
 
 
 class _Episode:
-    """All that changes as one episode is played."""
+    """The state of one episode.
+
+    Attributes:
+        x: The hidden input.
+        queries: How many queries have been paid for.
+        running: False once the episode has ended.
+        query: The latest query. It is not kept up if there is a tally or a referee.
+        response: The response to `query`.
+        truths: The true response to each query, or None if there are too many to precompute.
+        referee: The episode's referee, if the env has one.
+        tally: The current observation, if `obs_type` is "tally".
+        cells: A memoryview of `tally`, which sets one entry several times faster than NumPy does.
+    """
 
     def __init__(self, x: Inputs, settings: Settings) -> None:
-        self.x, self.queries, self.running = x, 0, True
-        self.query, self.response = settings.problem.num_queries, NO_RESPONSE
+        num_queries = settings.problem.num_queries
+        self.x = x
+        self.queries = 0
+        self.running = True
+        self.query = num_queries  # One past the last query stands for "none yet".
+        self.response = NO_RESPONSE
         self.truths: list[bool] | None = None
         self.referee: EpisodeReferee | None = None
         self.tally: NDArray[np.float32] | None = None
         if settings.obs_type == "tally":
-            self.tally = np.zeros(TALLIES + self.query, np.float32)
-            # Single cells are several times faster to reach this way than through NumPy.
+            self.tally = np.zeros(TALLIES + num_queries, np.float32)
             self.cells: Any = self.tally.data
 
     def __getstate__(self) -> dict[str, object]:
+        # A memoryview cannot be pickled, so `__setstate__` makes a new one.
         return {name: value for name, value in vars(self).items() if name != "cells"}
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -59,34 +91,49 @@ class _Episode:
 class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
     """Ask questions about a hidden input x, get responses flipped with probability p, then answer.
 
+    Each episode draws a hidden input x of n items, such as n bits. At each step the agent either
+    asks a *query*, which is a yes-or-no question about x, or gives its *answer*, which ends the
+    episode. Each *response* to a query is wrong with probability p, independently of the others, so
+    it pays to ask again. The aim is to answer wrongly with probability at most delta, after as few
+    queries as possible.
+
     `gym.make` makes one from an id, and passes its keywords on. Attributes such as `problem` and
     `max_queries` are then on `env.unwrapped`.
 
-    **Actions** are `Discrete`: the Q queries, then the answers. `problem.query_action`,
-    `problem.answer_action` and `problem.decode` convert.
+    **Actions** are `Discrete`: first the Q different queries, then the answers.
+    `problem.query_action`, `problem.answer_action` and `problem.decode` convert between actions and
+    their meanings.
 
     | | Actions 0 ... Q-1 | Actions Q ... |
     |---|---|---|
-    | NoisyOR-v0 | read bit i | Q says 0, Q+1 says 1 |
+    | NoisyOR-v0 | read bit i | Q says that no bit is set, and Q+1 that one is |
     | NoisyMax-v0 | is `x[i] < x[j]`? In `np.triu_indices(n, 1)` order | Q+i names a largest item |
     | NoisySearch-v0 | read bit i of n sorted bits, for i up to n-2 | Q+i names the first 1 |
 
     **Observations** depend on `obs_type`:
 
-    - "tally": float32, shape (Q+2,). The latest response (+1, -1, or 0 before the first), the
-      share of the budget used, then yeses minus noes for each query.
-    - "response": `Discrete(3)`. The latest response, or 2 before the first.
-    - "query_response": `MultiDiscrete([Q+1, 3])`. The latest query, or Q, and that response.
+    - "tally": float32, shape (Q+2,). It has the latest response (+1 for yes, -1 for no, or 0 before
+      the first), the share of `max_queries` used, and then the yeses minus the noes of each query.
+    - "response": `Discrete(3)`. The latest response: 1 for yes, 0 for no, or 2 before the first.
+    - "query_response": `MultiDiscrete([Q+1, 3])`. The latest query, or Q before the first, and its
+      response as above.
+
+    **Rewards** are `-query_cost` for each query, 0 for a right answer and `-error_penalty` for a
+    wrong one.
+
+    **An episode terminates** at an answer. It also does at a query beyond the *budget* of
+    `max_queries`, which counts as a wrong answer. The env never truncates an episode.
 
     **Inputs** are by default all zeros or a single 1 for OR, with even chances; a uniform
     permutation for MAX; and a uniform place of the first 1 for search.
 
-    **With a referee** the actions are the Q queries alone. The referee answers once it has enough
-    evidence, and errs at most delta whatever is asked. The observation is float32 from -1 to 1. It
-    starts with the evidence against each item, which is ruled out at 1. OR adds that against "no
-    bit is set", and search how unlikely each place is. A query that `action_masks` forbids is paid
-    for and changes nothing. At `max_queries` the referee finishes by its own rule and charges for
-    it.
+    **With a referee** the agent only asks, so the actions are the Q queries alone. The referee
+    answers once it has enough evidence, and errs with probability at most delta whatever is asked.
+    The observation is float32 from -1 to 1. It starts with the evidence against each item being the
+    answer, and an item is ruled out when that reaches 1. OR adds the evidence against "no bit is
+    set", and search adds how unlikely each place is. A query that `action_masks` forbids is paid
+    for and changes nothing. At `max_queries` the referee asks the remaining queries by its own
+    rule, and the agent pays for them.
 
     Args:
         task: The problem's short name, such as "or", "max" or "search". An id fills it in.
@@ -95,15 +142,18 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         delta: The chance of error aimed at, strictly between 0 and 0.5.
         obs_type: One of the three above, by default "tally". Leave it out with a referee.
         max_queries: The most queries in an episode. The default is far above what baselines use.
-        query_cost: What a query takes off the reward. By default, the asymptotic count costs 1.
-        error_penalty: What a wrong answer takes off. The default is the price at which, in the
-            limit, an error of delta earns the most. With a referee it is 0.
+        query_cost: What a query takes off the reward. The default is 1 over the number of queries
+            that a good policy needs as delta shrinks, so that good returns are of the order of -1.
+        error_penalty: What a wrong answer takes off. The default is the penalty at which, as delta
+            shrinks, an error rate of delta earns the most. With a referee it is 0.
         referee: Whether a referee gives the answer, so that the policy only asks.
         true_p: The real chance of a flip if it is not p, or a function of a NumPy generator that
             draws one for each episode.
-        input_distribution: Other inputs than the default: "families" for each family equally often,
-            a list to draw from, or a function of a NumPy generator that draws one.
-        constant_info: Give every `info` the last step's keys, as arrays, with zeros until then.
+        input_distribution: Other inputs than the default: a list to draw from, a function of a
+            NumPy generator that draws one, or "families" to draw equally often from each kind of
+            input that `problem.families` names.
+        constant_info: Give every `info` the keys of an episode's last step, as arrays, with zeros
+            until then.
         mask_in_info: Give every `info` an `action_mask`, as int8.
         render_mode: None, "ansi", "rgb_array" or "human".
         channel: The noise, if it is not independent flips at `true_p`.
@@ -149,23 +199,39 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         channel: Channel | None = None,
         **own: Any,
     ) -> None:
-        game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
-        more = true_p, input_distribution, constant_info, mask_in_info
-        self.settings = Settings.create(*game, *more, **own)
+        self.settings = Settings.create(
+            task=task,
+            n=n,
+            p=p,
+            delta=delta,
+            obs_type=obs_type,
+            max_queries=max_queries,
+            query_cost=query_cost,
+            error_penalty=error_penalty,
+            referee=referee,
+            true_p=true_p,
+            input_distribution=input_distribution,
+            constant_info=constant_info,
+            mask_in_info=mask_in_info,
+            **own,
+        )
         self.observation_space = self.settings.observation_space()
         self.action_space = gym.spaces.Discrete(self.settings.num_actions)
+        self.channel = channel or Channel()
+        self._episode: _Episode | None = None
+
         self.render_mode = render_mode
-        self.metadata = dict(self.metadata)
+        self.metadata = dict(self.metadata)  # A copy, so that each env has its own `render_fps`.
         self._renderer = None
         if render_mode is not None:
             self._renderer = rendering.Renderer(self.settings, render_mode, self.metadata)
+
+        # These are computed once, to keep `step` and `reset` fast.
         self._num_queries = self.problem.num_queries
         self._num_actions = self.settings.num_actions
-        self._all_items = None
-        if self._num_queries <= _MOST_TRUTHS_AHEAD:
+        self._all_items = None  # The items that each query is about, such as a pair for MAX.
+        if self._num_queries <= _MAX_PRECOMPUTED_TRUTHS:
             self._all_items = self.problem.items_of(np.arange(self._num_queries))
-        self.channel = channel or Channel()
-        self._episode: _Episode | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -173,7 +239,7 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         """Start an episode on a new hidden input.
 
         Args:
-            seed: Decides the inputs and the noise from here on. With None, the generator goes on.
+            seed: Decides the inputs and the noise from here on. None leaves the generator as it is.
             options: `{"x": input}` fixes this episode's input. Unknown keys are ignored, since a
                 wrapper may use them. A near miss, such as "X", raises.
 
@@ -184,14 +250,22 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
             ValueError: The input is not valid, or an option is misspelt.
         """
         settings = self.settings
-        fixed = checks.reset_options(options, ["x"]).get("x")
-        x = None if fixed is None else settings.problem.check_input(fixed)
-        super().reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+        x = checks.reset_options(options, ["x"]).get("x")
+        if x is not None:
+            x = settings.problem.check_input(x)
+        if seed is not None:
+            seed = checks.whole_number("seed", seed, 0)
+        super().reset(seed=seed)
         rng = self.np_random
-        x = settings.draw_inputs(rng, 1)[0] if x is None else x
-        self._episode = episode = _Episode(x, settings)
+
+        if x is None:
+            x = settings.draw_inputs(rng, 1)[0]
+        episode = _Episode(x, settings)
+        self._episode = episode
         if self._all_items is not None:
-            episode.truths = settings.problem.true_response(*map(x.take, self._all_items)).tolist()
+            item_values = map(x.take, self._all_items)
+            episode.truths = settings.problem.true_response(*item_values).tolist()
+
         self.channel.start(x, settings.noise, rng)
         if settings.referee:
             episode.referee = settings.referee_rules.episode(rng)
@@ -218,57 +292,82 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
             TypeError: The action is no whole number.
             ValueError: The action is out of range.
         """
+        # This is the hot loop, so the common case (a query, with a tally) is written out in full.
         episode = self._episode
         if episode is None or not episode.running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         settings = self.settings
-        if type(action) is not int:
-            if isinstance(action, NoMove) and not settings.referee:
-                return self._skip(episode, action)
-            action = int(action) if type(action) is np.int64 else settings.check_action(action)
-        if not 0 <= action < self._num_actions:
-            settings.check_action(action)
-        if episode.referee is not None:
-            return self._step_under(episode, episode.referee, action)
-        if action >= self._num_queries:
-            return self._finish(episode, action - self._num_queries)
-        if episode.queries >= settings.max_queries:
-            return self._finish(episode, None)
 
+        # Make the action an int in range. The full check is slow, so the usual types avoid it.
+        if type(action) is not int:
+            if type(action) is np.int64:
+                action = int(action)
+            elif isinstance(action, NoMove) and not settings.referee:
+                return self._step_without_move(episode, action)
+            else:
+                action = settings.check_action(action)
+        if not 0 <= action < self._num_actions:
+            settings.check_action(action)  # This raises the error.
+
+        if episode.referee is not None:
+            return self._step_with_referee(episode, episode.referee, action)
+        if action >= self._num_queries:
+            return self._finish(episode, answer=action - self._num_queries)
+        if episode.queries >= settings.max_queries:
+            return self._finish(episode, answer=None)
+
+        # The action is a query within the budget.
         response = self._respond(episode, action)
-        episode.queries = queries = episode.queries + 1
-        if (tally := episode.tally) is None:
-            episode.query, episode.response = action, int(response)
-            obs = self._observe(episode)
-        else:
+        episode.queries += 1
+
+        if episode.tally is not None:
+            sign = 1.0 if response else -1.0
             cells = episode.cells
-            cells[LATEST] = sign = 1.0 if response else -1.0
-            cells[BUDGET_USED] = queries / settings.max_queries
+            cells[LATEST] = sign
+            cells[BUDGET_USED] = episode.queries / settings.max_queries
             cells[TALLIES + action] += sign
-            obs = tally.copy()
+            obs = episode.tally.copy()
+        else:
+            episode.query = action
+            episode.response = int(response)
+            obs = self._observe(episode)
         if self._renderer is not None:
             self._renderer.record_query(action, response)
-        is_plain = not (settings.constant_info or settings.mask_in_info)
-        info = {"queries": queries} if is_plain else self._info(episode)
+
+        if settings.constant_info or settings.mask_in_info:
+            info = self._info(episode)
+        else:
+            info = {"queries": episode.queries}  # What `_info` would give, without the call.
         return obs, -settings.query_cost, False, False, info
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Flag each action that is worth taking now, as `MaskablePPO` asks.
 
-        All are set until the budget is spent, and then only the answers. With a referee, the
-        queries that can still count are set.
+        Returns:
+            A bool for each action. All are True until the budget is spent, and then only those of
+            the answers. With a referee, those of the queries that can still count are True.
         """
-        settings, episode = self.settings, self._episode
+        settings = self.settings
+        episode = self._episode
         if not settings.referee:
-            return settings.action_masks(episode.queries if episode else 0)
-        blank = np.zeros(settings.referee_rules.view_length, np.float32)
-        return settings.open_queries(self._observe(episode) if episode else blank)
+            queries = 0 if episode is None else episode.queries
+            return settings.action_masks(queries)
+
+        if episode is None:
+            obs = np.zeros(settings.referee_rules.view_length, np.float32)
+        else:
+            obs = self._observe(episode)
+        return settings.open_queries(obs)
 
     def render(self) -> Any:
         """Show the episode so far. The hidden input appears only once it has ended.
 
-        Returns text for "ansi", and uint8 of shape (height, width, 3) for "rgb_array". "human"
-        prints the text and gives None. Raises `ValueError` if there are more than 1,000 items.
+        Returns:
+            Text for "ansi", and uint8 of shape (height, width, 3) for "rgb_array". "human" prints
+            the text and returns None.
+
+        Raises:
+            ValueError: There are more than 1,000 items.
         """
         if self._renderer is None:
             gym.logger.warn('render() needs a render_mode: gym.make(id, render_mode="ansi")')
@@ -277,53 +376,42 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Play other episodes, unrendered, and then carry on as if they had never been.
+        """Set the current episode aside, so that others can be played in a `with` block.
 
-        It yields nothing. On leaving, the env gets its episode, generator and settings back.
+        The scorer uses this to borrow a user's env. The other episodes are not rendered.
+
+        Yields:
+            Nothing. On leaving the block, the env gets its episode, generator and settings back.
         """
-        kept = self._episode, self._np_random, self._np_random_seed, self._renderer, self.settings
-        self._episode = self._np_random = self._renderer = None
-        channel, self.channel = self.channel, copy.copy(self.channel)
+        episode = self._episode
+        rng = self._np_random
+        seed = self._np_random_seed
+        renderer = self._renderer
+        settings = self.settings
+        channel = self.channel
+
+        self._episode = None
+        self._np_random = None
+        self._renderer = None
+        self.channel = copy.copy(channel)
         try:
             yield
         finally:
-            self._episode, self._np_random, self._np_random_seed = kept[:3]
-            self._renderer, self.settings, self.channel = *kept[3:], channel
+            self._episode = episode
+            self._np_random = rng
+            self._np_random_seed = seed
+            self._renderer = renderer
+            self.settings = settings
+            self.channel = channel
 
     def _respond(self, episode: _Episode, query: int) -> bool:
+        """The noisy response to a query: the true one, sent through the channel."""
         if episode.truths is not None:
-            return self.channel.respond(query, episode.truths[query])
-        values = map(episode.x.item, self.problem.items_of(query))
-        return self.channel.respond(query, bool(self.problem.true_response(*values)))
-
-    def _step_under(self, episode: _Episode, referee: EpisodeReferee, query: int) -> _Step:
-        settings, problem, before = self.settings, self.settings.problem, episode.queries
-        items, response = problem.items_of(query), None
-        episode.queries += 1
-        if referee.is_open(items):
-            referee.record(items, response := self._respond(episode, query))
-        if referee.answer is None and episode.queries >= settings.max_queries:
-            for items in referee.own_questions():
-                episode.queries += 1
-                referee.record(items, self._respond(episode, problem.query_of(*items)[0]))
-        if self._renderer is not None:
-            self._renderer.record_ruling(query, response, referee.view, episode.queries)
-        reward = -settings.query_cost * (episode.queries - before)
-        if referee.answer is None:
-            return referee.view.copy(), reward, False, False, self._info(episode)
-        obs, penalty, _, _, info = self._finish(episode, referee.answer)
-        return obs, reward + penalty, True, False, info
-
-    def _skip(self, episode: _Episode, move: NoMove) -> _Step:
-        is_paid = move.is_paid and episode.queries < self.settings.max_queries
-        cost = is_paid * self.settings.query_cost
-        if is_paid:
-            episode.queries += 1
-            self.channel.skip()
-        if is_paid and not move.ends:
-            return self._observe(episode), -cost, False, False, self._info(episode)
-        obs, penalty, _, _, info = self._finish(episode, None)
-        return obs, penalty - cost, True, False, info
+            truth = episode.truths[query]
+        else:
+            item_values = map(episode.x.item, self.problem.items_of(query))
+            truth = bool(self.problem.true_response(*item_values))
+        return self.channel.respond(query, truth)
 
     def _observe(self, episode: _Episode) -> Observation:
         if episode.referee is not None:
@@ -331,29 +419,85 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         if episode.tally is not None:
             return episode.tally.copy()
         if self.settings.obs_type == "response":
-            return _RESPONSES[episode.response]
+            return _RESPONSE_OBSERVATIONS[episode.response]
         return np.array([episode.query, episode.response], np.int64)
 
     def _finish(self, episode: _Episode, answer: int | None) -> _Step:
-        """End the episode. No answer means a query past the budget."""
+        """End the episode and judge the answer. None, as for a query past the budget, is wrong."""
         episode.running = False
         self.channel.finish(answer)
-        success = answer is not None and bool(
-            self.settings.problem.is_correct(episode.x[None], np.array([answer]))[0]
-        )
+
+        success = False
+        if answer is not None:
+            # The problem judges batches, so this is a batch of one.
+            is_correct = self.settings.problem.is_correct(episode.x[None], np.array([answer]))
+            success = bool(is_correct[0])
         if self._renderer is not None:
             self._renderer.record_end(answer, success, episode.x)
+
         reward = 0.0 if success else -self.settings.error_penalty
         return self._observe(episode), reward, True, False, self._info(episode, success)
 
     def _info(self, episode: _Episode, success: bool = False) -> Info:
+        settings = self.settings
         info: Info = {"queries": episode.queries}
-        ended, constant = not episode.running, self.settings.constant_info
-        if ended or constant:
-            x = episode.x.copy() if ended else np.zeros_like(episode.x)
-            info |= {"is_success": success, "x": x}
+        if not episode.running:
+            info["is_success"] = success
+            info["x"] = episode.x.copy()
             if episode.referee is not None:
-                info["answer"] = episode.referee.answer if ended else 0
-        if self.settings.mask_in_info:
+                info["answer"] = episode.referee.answer
+        elif settings.constant_info:
+            # The same keys with zeros, so that the hidden input stays hidden.
+            info["is_success"] = False
+            info["x"] = np.zeros_like(episode.x)
+            if episode.referee is not None:
+                info["answer"] = 0
+
+        if settings.mask_in_info:
             info["action_mask"] = self.action_masks().view(np.int8)
-        return {key: np.asarray(value) for key, value in info.items()} if constant else info
+        if settings.constant_info:
+            return {key: np.asarray(value) for key, value in info.items()}
+        return info
+
+    def _step_with_referee(self, episode: _Episode, referee: EpisodeReferee, query: int) -> _Step:
+        """Ask a query, show the response to the referee, and end the episode if it answers."""
+        settings = self.settings
+        problem = settings.problem
+        queries_before = episode.queries
+
+        # A query about an item that is ruled out is paid for, but gets no response.
+        episode.queries += 1
+        items = problem.items_of(query)
+        response = None
+        if referee.is_open(items):
+            response = self._respond(episode, query)
+            referee.record(items, response)
+
+        # Once the budget is spent, the referee asks its own queries until it can answer.
+        if referee.answer is None and episode.queries >= settings.max_queries:
+            for own_items in referee.own_questions():
+                episode.queries += 1
+                own_query, _ = problem.query_of(*own_items)
+                referee.record(own_items, self._respond(episode, own_query))
+
+        if self._renderer is not None:
+            self._renderer.record_ruling(query, response, referee.view, episode.queries)
+
+        reward = -settings.query_cost * (episode.queries - queries_before)
+        if referee.answer is None:
+            return referee.view.copy(), reward, False, False, self._info(episode)
+        obs, answer_reward, _, _, info = self._finish(episode, referee.answer)
+        return obs, reward + answer_reward, True, False, info
+
+    def _step_without_move(self, episode: _Episode, move: NoMove) -> _Step:
+        """Charge a query and ask nothing. A move that is not or cannot be paid ends the episode."""
+        cost = 0.0
+        if move.is_paid and episode.queries < self.settings.max_queries:
+            cost = self.settings.query_cost
+            episode.queries += 1
+            self.channel.skip()
+            if not move.ends:
+                return self._observe(episode), -cost, False, False, self._info(episode)
+
+        obs, answer_reward, _, _, info = self._finish(episode, answer=None)
+        return obs, answer_reward - cost, True, False, info

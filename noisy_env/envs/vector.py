@@ -13,13 +13,14 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal import checks
-from noisy_env._internal.arrays import Flags, Floats, Inputs, Observations, Rows
+from noisy_env._internal.arrays import Counts, Flags, Floats, Inputs, Observations, Rows
 from noisy_env.envs.attributes import SETTABLE, HasSettings
 from noisy_env.envs.episodes import AnsweringEpisodes, RefereedEpisodes, Step
 from noisy_env.envs.inputs import GivenInputs
 from noisy_env.envs.noise import TrueP, VectorChannel
 from noisy_env.envs.settings import Info, Settings
 
+# The most items in the hidden inputs of all copies together.
 MAX_INPUT_CELLS = 200_000_000
 # The steps of all the envs in this process. The suite uses it to detect a learner's own envs.
 ALL_ENVS = SimpleNamespace(steps=0)
@@ -76,6 +77,7 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     was_changed = False
+    # The settings that the env was made with. Setting an attribute replaces `settings`.
     _first_settings: Settings | None = None
 
     def __init__(
@@ -106,26 +108,48 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
                 f"render_mode must be None in the native vector env, got {render_mode!r}; "
                 'to render, pass vectorization_mode="sync"'
             )
-        game = task, n, p, delta, obs_type, max_queries, query_cost, error_penalty, referee
-        more = true_p, input_distribution, constant_info, mask_in_info
-        self.settings = self._first_settings = Settings.create(*game, *more, **own)
+        self.settings = Settings.create(
+            task=task,
+            n=n,
+            p=p,
+            delta=delta,
+            obs_type=obs_type,
+            max_queries=max_queries,
+            query_cost=query_cost,
+            error_penalty=error_penalty,
+            referee=referee,
+            true_p=true_p,
+            input_distribution=input_distribution,
+            constant_info=constant_info,
+            mask_in_info=mask_in_info,
+            **own,
+        )
+        self._first_settings = self.settings
         self.num_envs = checks.whole_number("num_envs", num_envs, 1, MAX_INPUT_CELLS // self.n)
         self.channel = channel or VectorChannel(self.settings.noise, self.num_envs)
-        kind = RefereedEpisodes if self.referee else AnsweringEpisodes
-        self._episodes = kind(self.settings, self.num_envs, self.channel)
+        # The episodes apply the rules of a step. This class adds restarts, penalties and `info`.
+        episodes_class = RefereedEpisodes if self.referee else AnsweringEpisodes
+        self._episodes = episodes_class(self.settings, self.num_envs, self.channel)
+
         self._num_actions = self.settings.num_actions
         self.single_observation_space = self.settings.observation_space()
         self.single_action_space = gym.spaces.Discrete(self._num_actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
         self.autoreset_mode = autoreset_mode
         self.max_episode_steps = None
-        if max_episode_steps not in (None, -1):
+        if max_episode_steps not in (None, -1):  # Gymnasium takes -1 for "no limit".
             self.max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
+
+        # The reward for an answer, indexed by whether it is right.
         self._penalties = np.array([-self.error_penalty, 0.0])
+        # What the last step of an episode adds to `info`: each key, with the key of its mask.
         keys = ("is_success", "x", "answer") if self.referee else ("is_success", "x")
         self._result_keys = [(key, f"_{key}") for key in keys]
+        # The mask that selects every copy.
         self._everyone = np.ones(self.num_envs, np.bool_)
+
         # The copies whose episodes are over, and that have not restarted yet.
         self._over = np.zeros(0, np.intp)
         self._started = False
@@ -139,7 +163,8 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
     @autoreset_mode.setter
     def autoreset_mode(self, mode: AutoresetMode | str) -> None:
         if not isinstance(mode, AutoresetMode):
-            mode = checks.one_of("autoreset_mode", mode, [one.value for one in AutoresetMode])
+            names = [known.value for known in AutoresetMode]
+            mode = checks.one_of("autoreset_mode", mode, names)
         self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(mode)}
 
     def reset(
@@ -169,14 +194,17 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         if inputs is not None:
             inputs = self.problem.check_input(inputs, self.num_envs)
             inputs = np.broadcast_to(inputs, (self.num_envs, self.n))[mask]
+
         super().reset(seed=_checked_seed(seed, self.num_envs))
         if not self._started or self._episodes.rng is not self.np_random:
             self._episodes.use(self.np_random)
+
         if mask.any():
             self._restart(np.flatnonzero(mask), inputs)
-        self._over = self._over[~mask[self._over]]
+        was_restarted = mask[self._over]
+        self._over = self._over[~was_restarted]
         self._started = True
-        return self._episodes.observe(), self._info(mask, {})
+        return self._episodes.observe(), self._info(mask, results={})
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Flags, Flags, Info]:
         """Play one action in each copy.
@@ -195,36 +223,60 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
             ValueError: Their shape is wrong, or one is out of range.
         """
         self._check_running()
-        episodes, idle = self._episodes, self._over
+        episodes = self._episodes
+
+        # A copy whose episode ended on the last step is idle: it ignores its action and restarts.
+        idle = self._over
         step = episodes.step(self._check_actions(actions), idle)
         self.total_steps += self.num_envs
         ALL_ENVS.steps += self.num_envs
         if idle.size:
             self._restart(idle)
+
+        terminated = step.ending
         results = self._judge(step) if step.finished.size else {}
-        truncated, self._over = np.zeros(self.num_envs, np.bool_), step.finished
-        if self.max_episode_steps is not None:
+        if self.max_episode_steps is None:
+            truncated = np.zeros(self.num_envs, np.bool_)
+            self._over = step.finished
+        else:
             truncated = episodes.steps(step) >= self.max_episode_steps
             truncated[idle] = False
-            self._over = np.flatnonzero(step.ending | truncated)
-        obs, info = episodes.observe(), self._info(self._everyone, results)
+            self._over = np.flatnonzero(terminated | truncated)
+
+        obs = episodes.observe()
+        info = self._info(self._everyone, results)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._over.size:
-            obs, info = self._restart_at_once(obs, step.ending | truncated, results)
-        return obs, step.rewards, step.ending, truncated, info
+            obs, info = self._restart_in_same_step(obs, terminated | truncated, results)
+        return obs, step.rewards, terminated, truncated, info
 
     def action_masks(self) -> Flags:
-        """Flag the actions worth taking now, as `NoisyEnv` does, with shape (num_envs, actions)."""
+        """Flag the actions that are worth taking now, as `NoisyEnv.action_masks` does.
+
+        Returns:
+            Bools of shape (num_envs, actions).
+        """
         return self._episodes.action_masks()
 
     def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
-        """Give each copy's attribute `name`, or call its "action_masks", as in `SyncVectorEnv`.
+        """Get an attribute of each copy, or call its `action_masks`, as in `SyncVectorEnv`.
 
-        `args` and `kwargs` are passed on to `action_masks`, which takes none. Any other method
-        raises `AttributeError`: the copies are rows, and not envs of their own.
+        Args:
+            name: The attribute's name, or "action_masks".
+            *args: Passed on to `action_masks`, which takes none.
+            **kwargs: Passed on in the same way.
+
+        Returns:
+            A value for each copy.
+
+        Raises:
+            AttributeError: `name` is any other method. The copies are rows of arrays, and not envs
+                of their own.
         """
         if name == "action_masks":
             return tuple(self.action_masks(*args, **kwargs))
-        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+
+        attribute = f"single_{name}" if name.endswith("_space") else name
+        value = getattr(self, attribute)
         if inspect.ismethod(value):
             raise AttributeError(
                 f"the only method of a copy is action_masks, got {name!r}; call it on the vector "
@@ -233,72 +285,123 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
         return (value,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Give each copy's attribute `name`, such as "n" or "observation_space", as `call` does."""
+        """Get an attribute of each copy, as `call` does.
+
+        Args:
+            name: The attribute's name, such as "n" or "observation_space".
+
+        Returns:
+            A value for each copy.
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: object) -> None:
-        """Change the noise or the inputs of all copies to `values`, from their next episodes on.
+        """Change the noise or the inputs of all copies, from their next episodes on.
 
-        `name` is "true_p" or "input_distribution", and any other raises `AttributeError`. As in
-        `SyncVectorEnv`, a list or a tuple has one value for each copy. Raises `ValueError` if they
-        differ, or are not valid.
+        Args:
+            name: "true_p" or "input_distribution".
+            values: The new value. As in `SyncVectorEnv`, a list or a tuple has one for each copy.
+
+        Raises:
+            AttributeError: `name` is anything else.
+            ValueError: The values differ between the copies, or are not valid.
         """
         if name not in SETTABLE:
             raise AttributeError(f"cannot set {name!r}; only {' and '.join(SETTABLE)} can be")
-        each: Any = values if isinstance(values, list | tuple) else [values] * self.num_envs
-        if len(each) != self.num_envs or not all(np.array_equal(each[0], one) for one in each):
+
+        per_copy: Any = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        is_shared = len(per_copy) == self.num_envs and all(
+            np.array_equal(per_copy[0], value) for value in per_copy
+        )
+        if not is_shared:
             raise ValueError(
                 f"the copies share {name}, so values must be one value or {self.num_envs} equal "
                 f"ones, got {reprlib.repr(values)}"
             )
-        setattr(self, name, each[0])
+        setattr(self, name, per_copy[0])
 
     def _restart(self, rows: Rows, inputs: Inputs | None = None) -> None:
-        self.was_changed |= inputs is not None or self.settings is not self._first_settings
+        if inputs is not None or self.settings is not self._first_settings:
+            self.was_changed = True
         self._episodes.restart(rows, self.settings, inputs)
 
     def _judge(self, step: Step) -> Info:
-        """Charge the wrong answers, and give what the last step of an episode adds to `info`."""
-        inputs, answers = self._episodes.x.take(step.finished, axis=0), step.answers
-        is_correct = self.settings.problem.is_correct
-        # A negative answer is none, and wrong. `argmin` finds one quicker than `min` does.
-        if answers[answers.argmin()] >= 0:
-            right = is_correct(inputs, answers)
-        else:
-            right = is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
-        step.rewards[step.finished] += self._penalties.take(right)
-        return self._results(step.ending, step.finished, right, inputs, answers)
+        """Add the penalties to `step.rewards`, and return what finished episodes add to `info`."""
+        inputs = self._episodes.x.take(step.finished, axis=0)
+        answers = step.answers
+        problem = self.settings.problem
 
-    def _results(self, mask: Flags, rows: Rows, *values: NDArray[np.generic]) -> Info:
+        # A negative answer stands for none, and is wrong. `argmin` is faster than `min`.
+        lowest_answer = answers[answers.argmin()]
+        if lowest_answer >= 0:
+            is_success = problem.is_correct(inputs, answers)
+        else:
+            is_success = problem.is_correct(inputs, np.maximum(answers, 0)) & (answers >= 0)
+
+        step.rewards[step.finished] += self._penalties.take(is_success)
+        return self._results(
+            mask=step.ending,
+            rows=step.finished,
+            is_success=is_success,
+            inputs=inputs,
+            answers=answers,
+        )
+
+    def _results(
+        self, mask: Flags, rows: Rows, is_success: Flags, inputs: Inputs, answers: Counts
+    ) -> Info:
+        """Spread the results of the copies `rows` over arrays that have zeros for the others."""
         results = {}
-        for (key, mask_key), told in zip(self._result_keys, values, strict=False):
-            results[key] = column = np.zeros(mask.shape + told.shape[1:], told.dtype)
-            column[rows] = told
+        # Without a referee there is no key for the answers, so `zip` leaves them out.
+        columns = (is_success, inputs, answers)
+        for (key, mask_key), values in zip(self._result_keys, columns, strict=False):
+            for_all_copies = np.zeros(mask.shape + values.shape[1:], values.dtype)
+            for_all_copies[rows] = values
+            results[key] = for_all_copies
             results[mask_key] = mask.copy()
         return results
 
     def _info(self, mask: Flags, results: Info) -> Info:
+        """The `info` of the copies in `mask`, with the `results` of those that finished."""
         info = {"queries": self._episodes.queries.astype(np.int64), "_queries": mask.copy()}
         if self.settings.mask_in_info:
-            info |= {"action_mask": self.action_masks().view(np.int8), "_action_mask": mask.copy()}
+            info["action_mask"] = self.action_masks().view(np.int8)
+            info["_action_mask"] = mask.copy()
         if not self.settings.constant_info:
             return info | results
-        none = self._over[:0]
-        blank = self._results(mask, none, self._everyone[none], self._episodes.x[none], none)
-        return info | blank | {key: told for key, told in results.items() if key[0] != "_"}
 
-    def _restart_at_once(
-        self, last_obs: Observations, over: Flags, results: Info
+        # The results of no copy are all zeros, and have masks that are set for all of `mask`.
+        no_rows = self._over[:0]
+        zeros = self._results(
+            mask=mask,
+            rows=no_rows,
+            is_success=self._everyone[no_rows],
+            inputs=self._episodes.x[no_rows],
+            answers=no_rows,
+        )
+        without_masks = {key: values for key, values in results.items() if key[0] != "_"}
+        return info | zeros | without_masks
+
+    def _restart_in_same_step(
+        self, last_obs: Observations, is_over: Flags, results: Info
     ) -> tuple[Observations, Info]:
-        final_obs, final_info = np.full(self.num_envs, None, object), self._info(over, results)
-        final_info["queries"] *= over
+        """Restart the copies that are over, and move their last `obs` and `info` into the new."""
+        final_info = self._info(is_over, results)
+        final_info["queries"] *= is_over  # This zeroes the other copies, faster than indexing.
+        final_obs = np.full(self.num_envs, None, object)
         for row in self._over.tolist():
             final_obs[row] = last_obs[row]
+
         self._restart(self._over)
         self._over = self._over[:0]
-        final = {"final_obs": final_obs, "_final_obs": over, "final_info": final_info}
-        final["_final_info"] = over.copy()
-        return self._episodes.observe(), self._info(self._everyone, {}) | final
+
+        obs = self._episodes.observe()
+        info = self._info(self._everyone, results={})
+        info["final_obs"] = final_obs
+        info["_final_obs"] = is_over
+        info["final_info"] = final_info
+        info["_final_info"] = is_over.copy()
+        return obs, info
 
     def _check_running(self) -> None:
         if not self._started:
@@ -315,11 +418,12 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
             raise TypeError(f"actions must be whole numbers, got {reprlib.repr(actions)}")
         if given.shape != (self.num_envs,):
             raise ValueError(f"actions must have shape ({self.num_envs},), got {given.shape}")
+
         checked = given.astype(np.int64, copy=False)
         # Read as unsigned, a negative action is huge, so one pass tests both ends.
         worst = checked.view(np.uint64).argmax()
         if not 0 <= checked[worst] < self._num_actions:
-            self.settings.check_action(given.item(worst))
+            self.settings.check_action(given.item(worst))  # This raises the error.
         return checked
 
     def _check_mask(self, reset_mask: ArrayLike | None) -> Flags:
@@ -335,7 +439,13 @@ class NoisyVectorEnv(HasSettings, VectorEnv[Observations, ArrayLike, NDArray[Any
 
 def _checked_seed(seed: object, num_envs: int) -> int | None:
     """The copies share a generator, so a seed for each is folded into one."""
-    if isinstance(seed, list | tuple) and len(seed) == num_envs:
-        seeds = [checks.whole_number("seed", each, 0) for each in seed if each is not None]
-        return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
-    return None if seed is None else checks.whole_number("seed", seed, 0)
+    if seed is None:
+        return None
+    if not isinstance(seed, list | tuple) or len(seed) != num_envs:
+        return checks.whole_number("seed", seed, 0)
+
+    seeds = [checks.whole_number("seed", each, 0) for each in seed if each is not None]
+    if not seeds:
+        return None
+    (folded,) = np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+    return int(folded)

@@ -37,18 +37,29 @@ def modification(env: AnyEnv) -> str:
     """What makes stepping this env differ from a plain `NoisyEnv` with its settings, or ""."""
     *wrappers, base = layers(env)
     for wrapper in wrappers:
-        kind = type(wrapper)
-        is_passive = (kind.__module__.partition(".")[0], kind.__name__) in _PASSIVE_WRAPPERS
-        if not (is_passive and is_unmodified(wrapper, kind)):
-            return f"the wrapper {kind.__name__}"
+        if not _is_passive(wrapper):
+            return f"the wrapper {type(wrapper).__name__}"
     if not (is_unmodified(base, NoisyEnv) or is_unmodified(base, NoisyVectorEnv)):
         return f"the overrides of {type(base).__name__}"
     if not (is_unmodified(base.channel, Channel) or is_unmodified(base.channel, VectorChannel)):
         return f"the channel {type(base.channel).__name__}"
-    return "" if getattr(base, "max_episode_steps", None) is None else "a time limit"
+    if getattr(base, "max_episode_steps", None) is not None:
+        return "a time limit"
+    return ""
+
+
+def _is_passive(wrapper: object) -> bool:
+    kind = type(wrapper)
+    package, _, _ = kind.__module__.partition(".")
+    return (package, kind.__name__) in _PASSIVE_WRAPPERS and is_unmodified(wrapper, kind)
 
 
 def has_unmodified_dynamics(env: AnyEnv) -> bool:
-    if (found := modification(env)) and not isinstance(env, gym.Env):
+    """Whether the env steps as a plain one does.
+
+    A modified env must be stepped one episode at a time, so a modified vector env is refused.
+    """
+    found = modification(env)
+    if found and not isinstance(env, gym.Env):
         raise TypeError(f"env must be a single env, since it has {found}, got {env!r}")
     return not found

@@ -46,6 +46,7 @@ class Renderer:
         n = self._scene.settings.problem.n
         if n > MAX_ITEMS_SHOWN:
             raise ValueError(f"n must be at most {MAX_ITEMS_SHOWN:,} to render, got {n:,}")
+
         if self._mode == "rgb_array":
             from noisy_env.envs.rendering.image import draw_image
 
@@ -61,11 +62,15 @@ class Renderer:
             self.render()
 
     def _show(self, text: str) -> None:
+        """Print a frame. On a terminal, it replaces the last one."""
         if not sys.stdout.isatty():
             print(text, flush=True)
             return
+
         if self._lines_shown:
             time.sleep(1 / self._metadata["render_fps"])
-            text = f"\x1b[{self._lines_shown}F\x1b[J{text}"  # back over the last frame
+            cursor_up = f"\x1b[{self._lines_shown}F"
+            erase_below = "\x1b[J"
+            text = cursor_up + erase_below + text
         print(text, end="", flush=True)
         self._lines_shown = text.count("\n")

@@ -10,18 +10,31 @@ from noisy_env.envs.settings import Settings
 from noisy_env.theory.channel import decisive_lead
 
 MAX_ITEMS_SHOWN = 1000
+# The caption names at most this many true items.
+_MAX_TRUE_ITEMS_LISTED = 6
 
 
 @dataclass
 class Scene:
-    """One episode so far. It is not given the hidden input until the episode ends."""
+    """One episode so far. It is not given the hidden input until the episode ends.
+
+    Attributes:
+        settings: Those of the env.
+        tallies: The yeses minus the noes of each query that was asked.
+        queries: How many queries were paid for.
+        latest_items: The items that the latest query was about.
+        event: What happened last, in a few words for the text.
+        sentence: The same in more words, for the picture.
+        success: Whether the answer was right, once there is one.
+        truth: Whether each item is marked as true, once the episode has ended.
+        view: The referee's latest observation, if there is one.
+    """
 
     settings: Settings
     tallies: dict[int, int] = field(default_factory=dict)
     queries: int = 0
     latest_items: tuple[int, ...] = ()
     event: str = "no query yet"
-    # The same in more words, for a picture.
     sentence: str = "Nothing asked yet"
     success: bool | None = None
     truth: Flags | None = None
@@ -29,12 +42,15 @@ class Scene:
 
     def add_query(self, query: int, response: int) -> None:
         problem = self.settings.problem
-        self.tallies[query] = self.tallies.get(query, 0) + (1 if response else -1)
+        sign = 1 if response else -1
+        self.tallies[query] = self.tallies.get(query, 0) + sign
         self.queries += 1
         self.latest_items = problem.items_of(query)
+
+        question = problem.describe_query(query)
         heard = "yes" if response else "no"
-        self.event = f"{problem.describe_query(query)} {heard}"
-        self.sentence = f"Asked: {problem.describe_query(query)}  Heard: {heard} (may be wrong)"
+        self.event = f"{question} {heard}"
+        self.sentence = f"Asked: {question}  Heard: {heard} (may be wrong)"
 
     def add_ruling(self, query: int, response: bool | None, view: Views, queries: int) -> None:
         """A step under a referee. A query about an item that is out has no response."""
@@ -42,13 +58,16 @@ class Scene:
         if response is None:
             self.event = f"{self.settings.problem.describe_query(query)} already out, not asked"
             self.sentence = f"Wasted: {self.event}"
-        self.view, self.queries = view.copy(), queries
+        self.view = view.copy()
+        self.queries = queries
 
     def add_end(self, answer: int | None, success: bool, x: Inputs) -> None:
         problem = self.settings.problem
         said = "out of budget" if answer is None else f"answer: {problem.describe_answer(answer)}"
-        self.event = f"{said} ({'right' if success else 'wrong'})"
-        self.sentence = f"{said.capitalize()}. That is {'right' if success else 'wrong'}."
+        verdict = "right" if success else "wrong"
+        self.event = f"{said} ({verdict})"
+        self.sentence = f"{said.capitalize()}. That is {verdict}."
+
         self.latest_items = ()
         self.success = success
         self.truth = problem.true_items(x)
@@ -61,6 +80,7 @@ class Scene:
 
     @property
     def evidence(self) -> Counts:
+        """The height of each item's bar. With a referee, it is a percentage."""
         problem = self.settings.problem
         if not self.settings.referee:
             return problem.evidence(self.tallies)
@@ -75,6 +95,7 @@ class Scene:
 
     @property
     def evidence_rises(self) -> bool:
+        """Whether the bars need room above zero."""
         return self.settings.referee or self.settings.problem.evidence_rises
 
     @property
@@ -89,5 +110,7 @@ class Scene:
         if self.truth is None:
             return ""
         items = np.flatnonzero(self.truth).tolist()
-        listed = ", ".join(map(str, items[:6])) + (", ..." if len(items) > 6 else "")
+        listed = ", ".join(map(str, items[:_MAX_TRUE_ITEMS_LISTED]))
+        if len(items) > _MAX_TRUE_ITEMS_LISTED:
+            listed += ", ..."
         return f"truth, {self.settings.problem.truth_label} {listed or 'none'}"
