@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from noisy_env._internal.arrays import Action, Flags, Observations, Rows
-from noisy_env._internal.docstrings import same_docstring
 from noisy_env.envs.observations import NO_RESPONSE, TALLIES, latest_response
 from noisy_env.envs.settings import Settings
 from noisy_env.policies.plans import Dialogue, Plan, one_at_a_time
@@ -21,7 +20,9 @@ _POLICY_STREAM = (2**31,)
 # How the scorer plays a policy: by its plan, by `act_batch`, or by `act`.
 Method = Literal["simulated", "batched", "stepwise"]
 State = TypeVar("State")
+# Gives the action masks of a batch. It is a function, since most policies never need them.
 Masks = Callable[[], Flags]
+# Makes the plan of one episode, from the policy's generator.
 PlanMaker = Callable[[np.random.Generator], Plan[int]]
 
 
@@ -35,13 +36,18 @@ class Policy(Protocol):
     def reset(self, seed: int | None = None) -> None:
         """Get ready for a new episode. It is called before each.
 
-        `seed` is for the policy's own random choices. The scorer gives a fresh one each time.
+        Args:
+            seed: For the policy's own random choices. The scorer gives a fresh one each time.
         """
 
     def act(self, obs: Any, /) -> Action:
-        """Choose the next query or an answer, as the action to pass to `env.step`.
+        """Choose the next query or an answer.
 
-        `obs` is the latest observation, from `env.reset` or `env.step`.
+        Args:
+            obs: The latest observation, from `env.reset` or `env.step`.
+
+        Returns:
+            The action to pass to `env.step`.
         """
 
 
@@ -53,13 +59,23 @@ class BatchPolicy(Protocol):
     """
 
     def reset_batch(self, count: int, seed: int | None = None) -> None:
-        """Get ready for `count` episodes that start together, with `seed` for random choices."""
+        """Get ready for episodes that start together.
+
+        Args:
+            count: How many there are.
+            seed: For the policy's own random choices.
+        """
 
     def act_batch(self, obs: Observations, episodes: Rows, masks: Masks) -> ArrayLike:
-        """Choose an action for each row of `obs`, the latest observations of the running episodes.
+        """Choose an action in each episode that is still running.
 
-        `episodes` says which each row is, from 0 to `count - 1`, for a policy with a memory. Call
-        `masks` for their action masks, shape (rows, actions).
+        Args:
+            obs: The latest observations, with a row for each running episode.
+            episodes: Which episode each row is, from 0 to `count - 1`, for a policy with a memory.
+            masks: A function that returns their action masks, shape (rows, actions).
+
+        Returns:
+            An action for each row.
         """
 
 
@@ -88,20 +104,29 @@ class BasePolicy(ABC):
         self.rng = np.random.default_rng()
         # Guesses for the scorer's workload, where they are unusual.
         self.seconds_a_query: dict[Method, float] = {}
+        # A copy of this policy for each copy of the env that `predict` has seen.
         self._players: list[BasePolicy] = []
 
     def reset(self, seed: int | None = None) -> None:
         """Get ready for a new episode.
 
-        `seed` seeds `rng`, and may safely be the env's seed too. With None, `rng` goes on.
+        Args:
+            seed: Seeds `rng`, and may safely be the env's seed too. None leaves `rng` as it is.
         """
         if seed is not None:
             self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=_POLICY_STREAM))
             self._players = []
 
     @abstractmethod
-    @same_docstring(Policy.act)
-    def act(self, obs: ArrayLike) -> int: ...
+    def act(self, obs: ArrayLike) -> int:
+        """Choose the next query or an answer.
+
+        Args:
+            obs: The latest observation, from `env.reset` or `env.step`.
+
+        Returns:
+            The action to pass to `env.step`.
+        """
 
     def predict(
         self,
@@ -122,18 +147,28 @@ class BasePolicy(ABC):
             The action, or one for each copy, and `state`.
         """
         observations = np.asarray(observation)
-        single = observations.ndim == (self.settings.obs_type != "response")
-        rows = observations[None] if single else observations
+        ndim_of_one = 0 if self.settings.obs_type == "response" else 1
+        is_single = observations.ndim == ndim_of_one
+        rows = observations[None] if is_single else observations
+
         while len(self._players) < len(rows):
             player = copy.copy(self)
             player.reset(int(self.rng.integers(2**63)))
             self._players.append(player)
+
         actions = np.empty(len(rows), np.int64)
         for index, (player, obs) in enumerate(zip(self._players, rows, strict=False)):
-            if not obs.any() if self.settings.referee else latest_response(obs) == NO_RESPONSE:
+            if self.settings.referee:
+                is_new_episode = not obs.any()
+            else:
+                is_new_episode = latest_response(obs) == NO_RESPONSE
+            if is_new_episode:
                 player.reset()
             actions[index] = player.act(obs)
-        return actions.reshape(()) if single else actions, state
+
+        if is_single:
+            return actions.reshape(()), state
+        return actions, state
 
 
 class Planner(BasePolicy):
@@ -152,7 +187,9 @@ class Planner(BasePolicy):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
+        # The running plan, which asks one query at a time.
         self._dialogue: Dialogue[int] | None = None
+        # Whether the latest query is the opposite of the plan's question, as for a reversed pair.
         self._inverted: bool | Flags = False
 
     def reset(self, seed: int | None = None) -> None:
@@ -170,20 +207,24 @@ class Planner(BasePolicy):
             else:
                 items = self._dialogue.send(response != self._inverted)
         except StopIteration as stop:
+            # The plan has returned its answer.
             self._dialogue = None
             return problem.answer_action(stop.value)
+
         query, self._inverted = problem.query_of(*items)
         return query
 
     def _check_first(self, obs: ArrayLike) -> None:
-        """A one-hot response or a stack of frames would be misread, and silently."""
-        if isinstance(obs, np.ndarray) and obs.shape not in ((), (2,)):
-            length = TALLIES + self.settings.problem.num_queries
-            if obs.shape != (length,) or obs.dtype.kind != "f":
-                raise ValueError(
-                    f"obs must be a response or a tally of {length} floats, got {obs.dtype} of "
-                    f"shape {obs.shape}; use the env without wrappers that reshape it"
-                )
+        """Refuse a one-hot response or a stack of frames, which would be misread silently."""
+        if not isinstance(obs, np.ndarray) or obs.shape in ((), (2,)):
+            return  # It is a response, alone or with its query.
+
+        length = TALLIES + self.settings.problem.num_queries
+        if obs.shape != (length,) or obs.dtype.kind != "f":
+            raise ValueError(
+                f"obs must be a response or a tally of {length} floats, got {obs.dtype} of "
+                f"shape {obs.shape}; use the env without wrappers that reshape it"
+            )
 
 
 class PlanPolicy(Planner):

@@ -47,7 +47,9 @@ class First(NamedTuple):
     items: Questions
 
 
+# Yields batches of questions, is sent their outcomes, and returns a T.
 Plan = Generator[Each | First, Any, T]
+# Yields the items of one query at a time, is sent each response, and returns a T.
 Dialogue = Generator[tuple[int, ...], bool, T]
 
 
@@ -68,7 +70,8 @@ def check_start(plan: object) -> None:
     """Refuse a plan that is no generator, or whose first batch has the wrong form."""
     if not isinstance(plan, Generator):
         raise TypeError(f"a plan must yield `Each` or `First`, but it returned {plan!r} at once")
-    if (batch := next(plan, None)) is None:
+    batch = next(plan, None)
+    if batch is None:
         return
     if not isinstance(batch, Each | First) or not isinstance(batch.items, tuple | list):
         raise TypeError(
@@ -79,7 +82,10 @@ def check_start(plan: object) -> None:
 
 def is_many(part: object) -> bool:
     """Whether an entry of a batch's `items` is a sequence. This is quicker than `np.ndim`."""
-    return bool(getattr(part, "ndim", type(part) is not int))
+    if type(part) is int:
+        return False
+    # A list has no `ndim`, and that of a NumPy integer is 0.
+    return bool(getattr(part, "ndim", 1))
 
 
 def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
@@ -94,16 +100,23 @@ def one_at_a_time(plan: Plan[T]) -> Dialogue[T]:
 
 
 def _settle(batch: Each | First) -> Dialogue[Flags | int | None]:
+    """Repeat each question of a batch until its rule settles it, and return the result."""
     parts: tuple[Any, ...] = batch.items
     columns = [map(int, part) if is_many(part) else repeat(int(part)) for part in parts]
     outcome_of = batch.rule.outcome
+
     outcomes: list[bool] = []
     for items in zip(*columns, strict=False):
-        lead = asked = 0
+        lead = 0  # The yeses minus the noes.
+        asked = 0
         while (outcome := outcome_of(lead, asked)) is None:
-            lead += 1 if (yield items) else -1
+            said_yes = yield items
+            lead += 1 if said_yes else -1
             asked += 1
         if outcome and isinstance(batch, First):
-            return len(outcomes)
+            return len(outcomes)  # The index of this question.
         outcomes.append(outcome)
-    return None if isinstance(batch, First) else np.array(outcomes, np.bool_)
+
+    if isinstance(batch, First):
+        return None
+    return np.array(outcomes, np.bool_)

@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
 _DATASET_ID = re.compile(r"([-\w]+/)*[-\w]+-v\d+")
-# How many numbers are buffered before a write, and the most that one episode may hold.
-_CELLS_AT_ONCE, _MOST_CELLS = 5_000_000, 10_000_000
+# How many numbers are buffered before a write.
+_CELLS_PER_WRITE = 5_000_000
+# The most numbers that one episode may hold.
+_MAX_EPISODE_CELLS = 10_000_000
 
 
 def record(
@@ -64,33 +66,42 @@ def record(
         raise ValueError(
             f"the dataset {dataset_id!r} exists; choose another id, or delete it with minari"
         )
-    count, seed = checks.whole_number("episodes", episodes, 1), checks.whole_number("seed", seed, 0)
-    stored_env, player = _recoverable(env), as_player(policy, env).stepped
-    name = name or type(policy).__name__
-    with warnings.catch_warnings():
-        # Minari asks for an author and a link, which only the user can give.
-        warnings.filterwarnings(
-            "ignore", "`(author|author_email|code_permalink|eval_env)` is set to None"
-        )
-        dataset = minari.create_dataset_from_buffers(
-            dataset_id,
-            [],
-            env=stored_env,
-            algorithm_name=name,
-            description=f"{name} on {settings_of(env).problem}",
-            requirements=["noisy-env"],
-        )
+    episodes = checks.whole_number("episodes", episodes, 1)
+    seed = checks.whole_number("seed", seed, 0)
+    stored_env = _recoverable(env)
+    player = as_player(policy, env).stepped
+
+    dataset = _create_empty_dataset(dataset_id, stored_env, name or type(policy).__name__)
     try:
-        played = cast(NoisyEnv, env.unwrapped)
-        with played.paused():
-            played.settings = settings_of(stored_env)
-            for chunk in _chunks(_episodes(player, played, count, seed)):
+        # The user's own env is played, since the policy may hold on to it.
+        played_env = cast(NoisyEnv, env.unwrapped)
+        with played_env.paused():
+            played_env.settings = settings_of(stored_env)
+            for chunk in _chunks(_episodes(player, played_env, episodes, seed)):
                 dataset.update_dataset_from_buffer(chunk)
     except BaseException:
         # Half a dataset would pass for a whole one, and block its id.
         shutil.rmtree(get_dataset_path(dataset_id))
         raise
     return minari.load_dataset(dataset_id)
+
+
+def _create_empty_dataset(dataset_id: str, env: SingleEnv, policy_name: str) -> "MinariDataset":
+    import minari
+
+    with warnings.catch_warnings():
+        # Minari asks for an author and a link, which only the user can give.
+        warnings.filterwarnings(
+            "ignore", "`(author|author_email|code_permalink|eval_env)` is set to None"
+        )
+        return minari.create_dataset_from_buffers(
+            dataset_id,
+            [],
+            env=env,
+            algorithm_name=policy_name,
+            description=f"{policy_name} on {settings_of(env).problem}",
+            requirements=["noisy-env"],
+        )
 
 
 def _recoverable(env: SingleEnv) -> SingleEnv:
@@ -100,56 +111,72 @@ def _recoverable(env: SingleEnv) -> SingleEnv:
         raise ValueError(
             f"env must be a single env with no wrappers, got {env}; use minari.DataCollector"
         )
+
+    # Minari stores an array for each key of `info`, so every step needs the same keys.
     arguments = settings.arguments() | {"constant_info": True}
     if any(map(callable, arguments.values())):
         raise ValueError("a dataset cannot store a function as true_p or input_distribution")
-    cells = settings.lower_bound * (
-        settings.problem.n + np.prod(settings.observation_space().shape or 1)
-    )
-    if cells > _MOST_CELLS:
+
+    # Each step stores an observation and the `x` of its `info`.
+    observation_size = np.prod(settings.observation_space().shape or 1)
+    cells = settings.lower_bound * (settings.problem.n + observation_size)
+    if cells > _MAX_EPISODE_CELLS:
         raise ValueError(
             f"an episode of {settings.problem} would hold about {cells:,.0f} numbers, and the "
-            f"limit is {_MOST_CELLS:,}; use a smaller n or another obs_type"
+            f"limit is {_MAX_EPISODE_CELLS:,}; use a smaller n or another obs_type"
         )
     return gym.make(settings.problem.env_id, **arguments)
 
 
 def _episodes(policy: Policy, env: NoisyEnv, count: int, seed: int) -> Iterator["EpisodeBuffer"]:
-    from minari.data_collector import EpisodeBuffer
-
     rng = np.random.default_rng(seed)
     for _ in range(count):
         env_seed, policy_seed = rng.integers(2**32, size=2).tolist()
-        obs, info = env.reset(seed=env_seed)
-        policy.reset(seed=policy_seed)
-        observations, infos = [obs], [info]
-        actions: list[int] = []
-        rewards: list[float] = []
-        ended = False
-        while not ended:
-            actions.append(env.settings.check_action(policy.act(obs)))
-            obs, reward, ended, _, info = env.step(actions[-1])
-            observations.append(obs)
-            rewards.append(reward)
-            infos.append(info)
-        yield EpisodeBuffer(
-            seed=env_seed,
-            observations=np.array(observations),
-            actions=np.array(actions),
-            rewards=rewards,
-            terminations=[False] * (len(actions) - 1) + [True],
-            truncations=[False] * len(actions),
-            infos={key: np.array([each[key] for each in infos]) for key in info},
-        )
+        yield _play_episode(policy, env, env_seed, policy_seed)
+
+
+def _play_episode(
+    policy: Policy, env: NoisyEnv, env_seed: int, policy_seed: int
+) -> "EpisodeBuffer":
+    from minari.data_collector import EpisodeBuffer
+
+    obs, info = env.reset(seed=env_seed)
+    policy.reset(seed=policy_seed)
+    observations = [obs]
+    infos = [info]
+    actions: list[int] = []
+    rewards: list[float] = []
+
+    terminated = False
+    while not terminated:
+        action = env.settings.check_action(policy.act(obs))
+        obs, reward, terminated, _, info = env.step(action)
+        actions.append(action)
+        observations.append(obs)
+        rewards.append(reward)
+        infos.append(info)
+
+    return EpisodeBuffer(
+        seed=env_seed,
+        observations=np.array(observations),
+        actions=np.array(actions),
+        rewards=rewards,
+        terminations=[False] * (len(actions) - 1) + [True],
+        truncations=[False] * len(actions),
+        infos={key: np.array([each[key] for each in infos]) for key in info},
+    )
 
 
 def _chunks(episodes: Iterator["EpisodeBuffer"]) -> Iterator[list["EpisodeBuffer"]]:
-    chunk, cells = [], 0
+    """Group the episodes into lists that are each worth a write."""
+    chunk = []
+    cells = 0
     for episode in episodes:
         chunk.append(episode)
         cells += episode.observations.size + episode.infos["x"].size
-        if cells > _CELLS_AT_ONCE:
+        if cells > _CELLS_PER_WRITE:
             yield chunk
-            chunk, cells = [], 0
+            chunk = []
+            cells = 0
     if chunk:
         yield chunk

@@ -34,7 +34,8 @@ def shuffled(policy: PolicyLike, env: AnyEnv) -> BasePolicy:
             env.
     """
     check_observations(env)
-    if (problem := settings_of(env).problem).symmetric is None:
+    problem = settings_of(env).problem
+    if problem.symmetric is None:
         warnings.warn(
             f"{type(problem).__name__} does not say whether it is `symmetric`; if it is not, "
             "shuffling its items gives wrong answers",
@@ -44,6 +45,8 @@ def shuffled(policy: PolicyLike, env: AnyEnv) -> BasePolicy:
 
 
 class _Shuffled(BasePolicy):
+    """Translates observations and actions between the env's order of items and the policy's."""
+
     def __init__(self, policy: Policy, env: AnyEnv) -> None:
         super().__init__(settings_of(env))
         self._policy = policy
@@ -53,40 +56,62 @@ class _Shuffled(BasePolicy):
     def __copy__(self) -> "_Shuffled":
         """`predict` copies a policy for each env, and the copies must not share an episode."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _policy=copy.copy(self._policy))
+        vars(twin).update(vars(self))
+        vars(twin)["_policy"] = copy.copy(self._policy)
         return twin
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         problem = self.settings.problem
-        kept = problem.symmetric is False
-        self._order = np.arange(problem.n) if kept else self.rng.permutation(problem.n)
+
+        # The env's item for each of the policy's.
+        if problem.symmetric is False:
+            self._order = np.arange(problem.n)
+        else:
+            self._order = self.rng.permutation(problem.n)
+        # Whether the latest query was the opposite of the policy's, as for a reversed pair.
         self._inverted: bool | Flags = False
         if self.settings.obs_type == "tally":
-            (self._queries,), (self._signs,) = problem.relabel_queries(self._order[None])
+            # The env's query for each of the policy's, and -1 where it is the opposite.
+            queries, signs = problem.relabel_queries(self._order[None])
+            self._queries = queries[0]
+            self._signs = signs[0]
+
         self._policy.reset(seed=int(self.rng.integers(2**32)))
 
     def act(self, obs: ArrayLike) -> int:
         problem = self.settings.problem
-        self._action: Any = self._policy.act(self._view(checked_observation(obs)))
+        view = self._view(checked_observation(obs))
+        self._action: Any = self._policy.act(view)
+
         move = problem.decode(self._action)
         if isinstance(move, Answer):
-            return problem.answer_action(problem.relabel_answers(self._order[None])[0, move.value])
-        query, self._inverted = problem.query_of(*map(self._order.item, move.items))
+            env_answers = problem.relabel_answers(self._order[None])
+            return problem.answer_action(env_answers[0, move.value])
+        env_items = map(self._order.item, move.items)
+        query, self._inverted = problem.query_of(*env_items)
         return query
 
     def _view(self, obs: Any) -> Any:
-        if not np.ndim(obs):
-            return np.int64(1 - obs) if self._inverted and obs != NO_RESPONSE else obs
+        """The observation as it would be if the items were in the policy's order."""
+        if np.ndim(obs) == 0:  # A response alone.
+            if self._inverted and obs != NO_RESPONSE:
+                return np.int64(1 - obs)
+            return obs
+
         view = np.array(obs)
         if self.settings.referee:
             view[: len(self._order)] = view[self._order]
             return view
+
         if self.settings.obs_type == "query_response":
-            if view[1] == NO_RESPONSE:
+            response = view[1]
+            if response == NO_RESPONSE:
                 return view
-            return np.array([self._action, view[1] ^ self._inverted])
-        view[TALLIES:] = view[TALLIES:][self._queries] * self._signs
+            return np.array([self._action, response ^ self._inverted])
+
+        tallies = view[TALLIES:]
+        view[TALLIES:] = tallies[self._queries] * self._signs
         if self._inverted:
             view[LATEST] *= -1
         return view
