@@ -32,7 +32,8 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
 def _real_number(name: str, value: object, allowed: str, fits: Callable[[float], bool]) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {allowed}, got {reprlib.repr(value)}")
-    if not fits(number := float(value)):
+    number = float(value)
+    if not fits(number):
         raise ValueError(f"{name} must be {allowed}, got {number}")
     return number
 
@@ -67,9 +68,10 @@ def one_of(name: str, value: object, known: Iterable[str]) -> str:
     choices = list(known)
     if isinstance(value, str) and value in choices:
         return value
-    folded = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(value).lower(), folded, n=1, cutoff=0.5)
-    hint = f" (did you mean {folded[nearest[0]]!r}?)" if nearest else ""
+
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(value).lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f" (did you mean {by_lower_case[nearest[0]]!r}?)" if nearest else ""
     raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(choices)}")
 
 
@@ -84,10 +86,13 @@ def reset_options(options: dict[str, Any] | None, known: Iterable[str]) -> dict[
         raise TypeError(f"options must be a dict or None, got {reprlib.repr(options)}")
     for key in options:
         if key not in known and _looks_like_a_typo(str(key).lower(), known):
-            one_of("reset option", key, known)
+            one_of("reset option", key, known)  # This raises the error.
     return options
 
 
 def _looks_like_a_typo(key: str, known: Iterable[str]) -> bool:
+    """Whether a key is as short as "x" or "p", or is near a name that a user might try."""
+    if len(key) <= 2:
+        return True
     likely = [*known, "input", "noise", "true_p", "delta", "mask"]
-    return len(key) <= 2 or bool(difflib.get_close_matches(key, likely, cutoff=0.7))
+    return bool(difflib.get_close_matches(key, likely, cutoff=0.7))

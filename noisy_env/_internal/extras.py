@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 from gymnasium.error import DependencyNotInstalled
 
+# The modules whose presence shows that each extra is installed.
 _MODULES = {
     "train": ("torch", "sb3_contrib", "tensorboard", "matplotlib"),
     "plot": ("matplotlib",),

@@ -18,7 +18,7 @@ from noisy_env._internal import checks, extras
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_CONNECT_SECONDS = 10
+# How often a worker checks that its parent is alive.
 _WATCH_SECONDS = 0.3
 _DIED = "a worker process died, perhaps for lack of memory"
 # There is one worker per core, so BLAS threads would only compete.
@@ -28,7 +28,10 @@ _IMPORTING = threading.Lock()
 
 
 def checked_jobs(jobs: int | None) -> int | None:
-    return None if jobs in (None, -1) else checks.whole_number("jobs", jobs, 1)
+    """Return the number of workers, or None for one per core, which -1 also stands for."""
+    if jobs in (None, -1):
+        return None
+    return checks.whole_number("jobs", jobs, 1)
 
 
 def on_processes(
@@ -38,29 +41,38 @@ def on_processes(
 
     If `jobs` is None, there is one worker per core.
     """
-    if (jobs := _worker_count(jobs, tasks)) < 2:
+    num_workers = _worker_count(jobs, tasks)
+    if num_workers < 2:
         return ((task, work(task)) for task in tasks)
-    return _on_a_pool(work, tasks, jobs)
+    return _on_a_pool(work, tasks, num_workers)
 
 
 def map_surviving_crashes(
     work: Callable[[Task], Result], tasks: Sequence[Task], jobs: int | None
 ) -> Generator[tuple[Task, Result | str], None, None]:
     """Like `on_processes`, but if a worker crashes, its task yields an error message."""
-    left, suspects = list(tasks), 0
-    while left:
-        # A crash breaks the whole pool, so each task that was running is retried alone.
-        batch, suspects = left[:1] if suspects else left[:], max(0, suspects - 1)
+    remaining = list(tasks)
+    # A crash breaks the whole pool, so each task that was running is a suspect, and is retried
+    # alone. The suspects are the first so many of the remaining tasks.
+    num_suspects = 0
+    while remaining:
+        if num_suspects > 0:
+            batch = [remaining[0]]
+            num_suspects -= 1
+        else:
+            batch = list(remaining)
+
+        num_workers = _worker_count(jobs, batch)
         try:
-            with closing(_on_a_pool(work, batch, _worker_count(jobs, batch))) as ended:
-                for task, result in ended:
-                    left.remove(task)
+            with closing(_on_a_pool(work, batch, num_workers)) as finished:
+                for task, result in finished:
+                    remaining.remove(task)
                     yield task, result
         except ChildProcessError:
             if len(batch) == 1:
-                yield left.pop(0), _DIED
+                yield remaining.pop(0), _DIED
             else:
-                suspects = _worker_count(jobs, batch)
+                num_suspects = num_workers
 
 
 def _worker_count(jobs: int | None, tasks: Sequence[object]) -> int:
@@ -82,7 +94,8 @@ def _pickled(value: object) -> bytes:
 
 def _load_and_call(work: bytes, task: bytes) -> Any:
     try:
-        function, argument = pickle.loads(work), pickle.loads(task)
+        function = pickle.loads(work)
+        argument = pickle.loads(task)
     except (Exception, SystemExit) as error:
         return f"a worker could not unpickle its task: {type(error).__name__}: {error}"
     return function(argument)
@@ -93,7 +106,7 @@ def _on_a_pool(
 ) -> Generator[tuple[Task, Result | str], None, None]:
     from joblib.externals import loky
 
-    call = _load_and_call, _pickled(work)
+    pickled_work = _pickled(work)
     # Loky starts new interpreters. A fork could copy a lock that another thread holds.
     pool = loky.ProcessPoolExecutor(
         jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
@@ -106,17 +119,21 @@ def _on_a_pool(
                 handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
                 starting.callback(signal.signal, signal.SIGINT, handler)
             for task in tasks:
-                futures[pool.submit(*call, _pickled(task))] = task
-        yield from ((futures[future], future.result()) for future in as_completed(futures))
+                future = pool.submit(_load_and_call, pickled_work, _pickled(task))
+                futures[future] = task
+
+        for future in as_completed(futures):
+            yield futures[future], future.result()
     except BrokenExecutor as error:
         raise ChildProcessError(f"{_DIED}; what was finished is saved") from error
     finally:
         # Idle workers end by themselves. To kill one, loky needs psutil or pgrep.
-        pool.shutdown(kill_workers=not all(future.done() for future in futures))
+        is_busy = not all(future.done() for future in futures)
+        pool.shutdown(kill_workers=is_busy)
 
 
 def _start_worker(parent: int) -> None:
-    """Exit once the parent is gone, as after kill -9."""
+    """Make a worker ignore Ctrl-C, and exit once its parent is gone, as after kill -9."""
     # Loky replaces a worker whose memory has grown, and the new one does not inherit SIG_IGN.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -131,21 +148,29 @@ def _start_worker(parent: int) -> None:
 
 
 def on_a_cluster(
-    work: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str
+    work: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str, timeout: float = 10
 ) -> Generator[tuple[Task, Result | str], None, None]:
-    """Like `map_surviving_crashes`, on the workers of a Dask scheduler."""
+    """Like `map_surviving_crashes`, on the workers of a Dask scheduler.
+
+    It waits `timeout` seconds for a connection, and as long again for a first worker.
+    """
     extras.require("cluster")
     import distributed
 
-    call = _in_a_new_process, _pickled(work)
+    pickled_work = _pickled(work)
     logging.getLogger("distributed.client").addFilter(_is_not_a_cancelled_reconnect)
     try:
-        with distributed.Client(scheduler, timeout=_CONNECT_SECONDS) as client:
+        with distributed.Client(scheduler, timeout=timeout) as client:
             try:
-                client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+                client.wait_for_workers(1, timeout=timeout)
             except distributed.TimeoutError:  # Not the builtin, before Python 3.11.
                 raise OSError(f"the scheduler at {scheduler} has no workers") from None
-            futures = {client.submit(*call, _pickled(task), pure=False): task for task in tasks}
+
+            futures = {}
+            for task in tasks:
+                future = client.submit(_in_a_new_process, pickled_work, _pickled(task), pure=False)
+                futures[future] = task
+
             for future in distributed.as_completed(futures):
                 try:
                     yield futures[future], future.result()
@@ -160,8 +185,8 @@ def _in_a_new_process(work: bytes, task: bytes) -> Any:
     """A Dask worker keeps old versions of modules, and a crash would end its other threads too."""
     # Dask starts a worker as a daemon, which Python lets have no children.
     multiprocessing.current_process().daemon = False
-    ((_, result),) = map_surviving_crashes(partial(_load_and_call, work), [task], 1)
-    return result
+    results = dict(map_surviving_crashes(partial(_load_and_call, work), [task], jobs=1))
+    return results[task]
 
 
 def _is_not_a_cancelled_reconnect(record: logging.LogRecord) -> bool:

@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 import noisy_env
-from noisy_env._internal import workers
 from noisy_env._internal.workers import on_a_cluster, on_processes
 from tests.support import run_python, wait_for
 
@@ -132,10 +131,9 @@ with LocalCluster(n_workers=int(sys.argv[1]), threads_per_worker=2, processes=Fa
 
 
 @pytest.fixture
-def scheduler(request, tmp_path, monkeypatch):
+def scheduler(request, tmp_path):
     """The process and address of a Dask scheduler that has `request.param` workers."""
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 3)
     file = tmp_path / "address"
     command = [sys.executable, "-c", SCHEDULER, str(request.param), file]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
@@ -148,19 +146,19 @@ def scheduler(request, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("scheduler", [1], indirect=True)
 def test_a_task_that_a_cluster_cannot_unpickle_fails_alone(scheduler):
-    assert_only_the_bad_tasks_fail(partial(on_a_cluster, scheduler=scheduler[1]))
+    assert_only_the_bad_tasks_fail(partial(on_a_cluster, scheduler=scheduler[1], timeout=3))
 
 
 @pytest.mark.parametrize("scheduler", [0], indirect=True)
 def test_a_scheduler_with_no_workers_gives_a_clear_error(scheduler):
     with pytest.raises(OSError, match=f"the scheduler at {scheduler[1]} has no workers"):
-        list(on_a_cluster(abs, [1], scheduler[1]))
+        list(on_a_cluster(abs, [1], scheduler[1], timeout=3))
 
 
 @pytest.mark.parametrize("scheduler", [1], indirect=True)
 def test_a_scheduler_that_dies_gives_a_clear_error(scheduler, caplog):
     process, address = scheduler
-    with closing(on_a_cluster(time.sleep, [0, 600], address)) as finished:
+    with closing(on_a_cluster(time.sleep, [0, 600], address, timeout=3)) as finished:
         assert next(finished) == (0, None)
         process.kill()
         with pytest.raises(ConnectionError, match=f"no connection to the scheduler at {address}"):

@@ -8,6 +8,7 @@ PARTIAL_SUFFIX = ".partial"
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    """Write to a temporary file beside `path`, and then rename it. A symlink is followed."""
     real = path.resolve()
     partial = real.with_name(f".{real.name}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+_BOM = "\ufeff"  # The byte-order mark.
 _LINE_END = re.compile(r"\r\n|\r|\n")
 # UTF-32's little-endian byte-order mark starts with UTF-16's, so it comes first.
 _BOM_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
@@ -22,6 +23,7 @@ class JsonLines:
     encoding: str = "utf-8"
     # The byte offset of a last line that a crash cut short.
     partial_line_at: int | None = None
+    # Whether the last line is whole but lacks its newline.
     ends_mid_line: bool = False
 
     @classmethod
@@ -31,38 +33,39 @@ class JsonLines:
         If `edited`, blank lines may follow it, and a line that ends in "}" is never skipped.
         """
         content = path.read_bytes()
-        marked = (name for name in _BOM_ENCODINGS if content.startswith("\ufeff".encode(name)))
-        encoding = next(marked, None) or json.detect_encoding(content)
-        try:
-            text = codecs.getincrementaldecoder(encoding)().decode(content)
-        except UnicodeDecodeError as error:
-            number = content[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise ValueError(f"{path}, line {number}: not {encoding.upper()} text") from None
-        lines = _LINE_END.split(text.removeprefix("\ufeff"))
-        file = cls(path, lines, encoding, ends_mid_line=bool(lines[-1]))
+        encoding = _detect_encoding(content)
+        text = _decode(path, content, encoding)
+        lines = _LINE_END.split(text.removeprefix(_BOM))
+
         last = len(lines) - 1
-        while edited and last and not lines[last].strip():
-            last -= 1
-        line = lines[last].rstrip()
-        if _is_partial(line, starts) and not (edited and line.endswith("}")):
-            file.partial_line_at = len(text[: text.rindex(lines[last])].encode(encoding))
-            file.ends_mid_line = False
-            del lines[last:]
-        elif len(text.encode(encoding)) < len(content):
+        if edited:
+            while last > 0 and not lines[last].strip():
+                last -= 1
+        last_line = lines[last].rstrip()
+        looks_finished = edited and last_line.endswith("}")
+        if _is_partial(last_line, starts) and not looks_finished:
+            text_before = text[: text.rindex(lines[last])]
+            offset = len(text_before.encode(encoding))
+            return cls(path, lines[:last], encoding, partial_line_at=offset)
+
+        # Only a partial line may end in half a character.
+        if len(text.encode(encoding)) < len(content):
             raise ValueError(f"{path}, line {len(lines)}: not {encoding.upper()} text")
-        return file
+        return cls(path, lines, encoding, ends_mid_line=lines[-1] != "")
 
     def values(self, kind: str) -> Iterator[tuple[int, Any]]:
         """Each line that is not blank, parsed, with its number. `kind` says what it should be."""
         for number, line in enumerate(self.lines, 1):
             # Files joined with cat keep their byte-order marks.
-            if line := line.strip().removeprefix("\ufeff"):
-                try:
-                    yield number, json.loads(line)
-                except json.JSONDecodeError as error:
-                    raise ValueError(
-                        f"{self.path}, line {number}: not {kind}: bad JSON at column {error.colno}"
-                    ) from None
+            text = line.strip().removeprefix(_BOM)
+            if not text:
+                continue
+            try:
+                yield number, json.loads(text)
+            except json.JSONDecodeError as error:
+                raise ValueError(
+                    f"{self.path}, line {number}: not {kind}: bad JSON at column {error.colno}"
+                ) from None
 
     def open(self) -> BinaryIO:
         """Open the file for `write`, and drop a partial last line."""
@@ -74,6 +77,7 @@ class JsonLines:
         return file
 
     def write(self, file: BinaryIO, value: object) -> None:
+        """Add a value as a line of JSON, to the `file` that `open` returned."""
         self.write_text(file, json.dumps(value, allow_nan=False))
 
     def write_text(self, file: BinaryIO, line: str) -> None:
@@ -84,8 +88,29 @@ class JsonLines:
         self.ends_mid_line = False
 
 
+def _detect_encoding(content: bytes) -> str:
+    for encoding in _BOM_ENCODINGS:
+        if content.startswith(_BOM.encode(encoding)):
+            return encoding
+    return json.detect_encoding(content)
+
+
+def _decode(path: Path, content: bytes, encoding: str) -> str:
+    """Decode all but a last character that was cut short, which is left out."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        return decoder.decode(content)
+    except UnicodeDecodeError as error:
+        text_before = content[: error.start].decode(encoding, "replace")
+        number = text_before.count("\n") + 1
+        raise ValueError(f"{path}, line {number}: not {encoding.upper()} text") from None
+
+
 def _is_partial(line: str, starts: Sequence[str]) -> bool:
-    if not line or not any(start.startswith(line[: len(start)]) for start in starts):
+    """Whether a line begins like one of `starts`, as far as it goes, but is not whole JSON."""
+    if not line:
+        return False
+    if not any(line.startswith(start) or start.startswith(line) for start in starts):
         return False
     try:
         json.JSONDecoder().raw_decode(line)

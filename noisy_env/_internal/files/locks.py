@@ -11,7 +11,9 @@ from pathlib import Path
 
 from noisy_env._internal.files.atomic import PARTIAL_SUFFIX
 
+# The name of the lock file inside a locked folder.
 FOLDER_LOCK = ".lock"
+# The errors by which a file system says that it has no `flock`.
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
@@ -23,6 +25,7 @@ def locked(path: Path, user: str) -> Iterator[None]:
     real = path.resolve()
     file = real / FOLDER_LOCK if real.is_dir() else real.with_name(f".{real.name}.lock")
     in_use = f"{path} is in use by another {user}; wait for it, or choose another path"
+
     with ExitStack() as stack:
         try:
             lock = FileLock(file, timeout=0, thread_local=False, fallback_to_soft=False)
