@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,20 @@ from noisy_env.scoring.transcripts import Transcripts
 from noisy_env.text.env import TextEnv
 from noisy_env.text.policy import ChatPolicy
 
-# With a generator of its own for the rule's noise, a batch's figures do not depend on the others.
-Batch = tuple[Inputs, Transcripts, np.random.Generator | None]
+
+class Batch(NamedTuple):
+    """Episodes that were played, and are to be diagnosed.
+
+    Attributes:
+        inputs: Their hidden inputs.
+        transcripts: What happened in them.
+        rng: A generator of the batch's own for the rule's noise, or None to share one. With its
+            own, a batch's figures do not depend on the other batches.
+    """
+
+    inputs: Inputs
+    transcripts: Transcripts
+    rng: np.random.Generator | None
 
 
 def chat_episodes(policy: ChatPolicy, env: AnyEnv, count: int, seed: int) -> list[Batch]:
@@ -38,6 +51,7 @@ def chat_episodes(policy: ChatPolicy, env: AnyEnv, count: int, seed: int) -> lis
     policy.check_env(env)
     calls = count * (policy.budget + 1)
     print(f"diagnose: {count:,} episodes, with at most {calls:,} calls", file=sys.stderr)
+
     finished: list[Batch] = []
     cut_off = 0
     try:
@@ -77,7 +91,8 @@ def play_episode(policy: ChatPolicy, env: AnyEnv, seed: int, index: int) -> Batc
         A batch of that one episode.
     """
     inputs, rng = _draw(env, seed, index)
-    return inputs, play(as_player(policy, env), env, inputs, rng, "responses"), rng
+    transcripts = play(as_player(policy, env), env, inputs, rng, detail="responses")
+    return Batch(inputs, transcripts, rng)
 
 
 def start_episode(env: TextEnv, seed: int, index: int) -> str:
@@ -98,5 +113,6 @@ def start_episode(env: TextEnv, seed: int, index: int) -> str:
 
 
 def _draw(env: AnyEnv, seed: int, index: int) -> tuple[Inputs, np.random.Generator]:
+    """An episode's input, as a batch of one, and the generator for the rest of the episode."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4, index)))
     return settings_of(env).draw_inputs(rng, 1), rng

@@ -70,6 +70,7 @@ def game_task(
 
 
 def _make(game: dict[str, Any]) -> TextEnv:
+    """Make the env that a sample's metadata describes."""
     env = gym.make(game["id"], **game["arguments"])
     return TextEnv(env, tallies=game["tallies"], budget=game["budget"])
 
@@ -77,7 +78,8 @@ def _make(game: dict[str, Any]) -> TextEnv:
 def _episode(state: TaskState) -> tuple[int, int]:
     """The seed and the index of a sample's episode. Each epoch goes on where the last one ended."""
     game = state.metadata
-    return game["seed"], game["index"] + (state.epoch - 1) * game["episodes"]
+    in_earlier_epochs = (state.epoch - 1) * game["episodes"]
+    return game["seed"], in_earlier_epochs + game["index"]
 
 
 @solver
@@ -164,7 +166,8 @@ def _replay(env: TextEnv, state: TaskState) -> tuple[list[str], str | None]:
 
     expected = start_episode(env, seed, index)
     said: list[str] = []
-    terminated = truncated = False
+    terminated = False
+    truncated = False
     for number, message in enumerate(messages, start=1):
         where = f"sample {state.sample_id} does not match its replay: message {number}"
         is_players_turn = number % 2 == 0
@@ -176,9 +179,12 @@ def _replay(env: TextEnv, state: TaskState) -> tuple[list[str], str | None]:
         else:
             said.append(message.text)
             expected, _, terminated, truncated, _ = env.step(message.text)
+
     if terminated:
         return said, None
-    return said, "max_episode_steps" if truncated else cut_off_by
+    if truncated:
+        return said, "max_episode_steps"
+    return said, cut_off_by
 
 
 def _task_of(env_id: str) -> Callable[..., Task]:

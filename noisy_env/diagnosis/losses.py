@@ -26,8 +26,9 @@ MOST_ITEMS = 1000
 _MOST_EPISODES = 10_000_000
 # The numbers that a batch of episodes may hold in one array.
 _BATCH_CELLS = 10_000_000
-# A loss is clearly negative beyond so many standard errors, and this share of the rule's cost.
+# A loss is clearly negative only if it is this many standard errors below 0.
 _CLEAR_SIGMAS = 3
+# It must also be below 0 by this share of the rule's cost.
 _CLEAR_SHARE = 0.02
 
 
@@ -76,6 +77,7 @@ def diagnose(
     player = as_player(policy, env, checks.flag("deterministic", deterministic))
     if not force:
         plan_evaluation(policy, env, episodes, families=1, deterministic=deterministic).check()
+
     with ExitStack() as stack:
         if not deterministic:
             seed_sampling(policy, seed, stack)
@@ -84,42 +86,50 @@ def diagnose(
             batches = chat_episodes(policy, env, episodes, seed)
         else:
             batches = _play_batches(player, env, episodes, seed)
-        return diagnose_transcripts(settings, batches, seed, has_unmodified_dynamics(env))
+        return diagnose_transcripts(settings, batches, seed, is_plain=has_unmodified_dynamics(env))
 
 
 def _play_batches(player: Player, env: AnyEnv, episodes: int, seed: int) -> Iterator[Batch]:
     settings = settings_of(env)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
     input_rng, play_rng = rng.spawn(2)
-    width = max(settings.problem.num_queries, settings.max_queries, DRAWS)
-    batch_size = max(1, _BATCH_CELLS // width)
+    cells_per_episode = max(settings.problem.num_queries, settings.max_queries, DRAWS)
+    batch_size = max(1, _BATCH_CELLS // cells_per_episode)
+
     for start in range(0, episodes, batch_size):
         inputs = settings.draw_inputs(input_rng, min(batch_size, episodes - start))
-        yield inputs, play(player, env, inputs, play_rng, "responses"), None
+        transcripts = play(player, env, inputs, play_rng, detail="responses")
+        yield Batch(inputs, transcripts, rng=None)
 
 
 def diagnose_transcripts(
     settings: Settings, batches: Iterable[Batch], seed: int, is_plain: bool
 ) -> Diagnosis:
-    """From batches of inputs with their responses. `is_plain` says that the dynamics are ours."""
+    """Diagnose episodes that were played. `is_plain` says that the env's dynamics are ours."""
     _warn_of_another_price(settings)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3,)))
     knows_noise = is_plain and settings.noise == settings.p
     risks = Risks(settings, knows_noise, rng)
+
     parts = []
+    # The episodes and the wrong answers, by the family of the input.
     played: Counter[str] = Counter()
     wrong: Counter[str] = Counter()
-    for inputs, transcripts, own_rng in batches:
-        parts.append(episode_figures(settings, risks, inputs, transcripts, own_rng or rng))
-        names = np.array(_families_of(settings.problem, inputs))
-        played.update(names.tolist())
-        wrong.update(names[~transcripts.correct].tolist())
+    for batch in batches:
+        rule_rng = rng if batch.rng is None else batch.rng
+        parts.append(episode_figures(settings, risks, batch.inputs, batch.transcripts, rule_rng))
+        families = np.array(_families_of(settings.problem, batch.inputs))
+        played.update(families.tolist())
+        wrong.update(families[~batch.transcripts.correct].tolist())
+
     figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     means = {name: float(values.mean()) for name, values in figures.items()}
     standard_errors = _standard_errors(settings, risks, figures)
     if "answering" in means and _beats_the_likeliest(means, standard_errors):
         for name in ("rule_cost", *LOSSES):
-            del means[name], standard_errors[name]
+            del means[name]
+            del standard_errors[name]
+
     worst_first = sorted(played, key=lambda name: (-wrong[name] / played[name], name))
     return Diagnosis(
         episodes=played.total(),
@@ -146,35 +156,48 @@ def _warn_of_another_price(settings: Settings) -> None:
 def _standard_errors(
     settings: Settings, risks: Risks, figures: dict[str, Floats]
 ) -> dict[str, float]:
-    """They are NaN for a single episode, which says nothing of the spread."""
+    """The standard error of each mean. One episode says nothing of the spread, and gives NaN."""
     episodes = len(figures["error"])
     if episodes == 1:
         return dict.fromkeys(figures, math.nan)
+
+    # Each figure gets the hidden noise of the error rate that it depends on, at that error's price.
     in_policys_error = risks.hidden_noise(float(figures["error"].mean()), episodes)
     in_rules_error = risks.hidden_noise(settings.delta, episodes)
     hidden_noise = {
         "error": in_policys_error,
         "mean_return": settings.error_penalty * in_policys_error,
-        **dict.fromkeys(["cost", "stopping_early", "answering"], settings.price * in_policys_error),
-        **dict.fromkeys(["rule_cost", "asking", "stopping_late"], settings.price * in_rules_error),
+        "cost": settings.price * in_policys_error,
+        "stopping_early": settings.price * in_policys_error,
+        "answering": settings.price * in_policys_error,
+        "rule_cost": settings.price * in_rules_error,
+        "asking": settings.price * in_rules_error,
+        "stopping_late": settings.price * in_rules_error,
     }
-    return {
-        name: math.hypot(values.std() / math.sqrt(episodes - 1), hidden_noise.get(name, 0))
-        for name, values in figures.items()
-    }
+
+    standard_errors = {}
+    for name, values in figures.items():
+        from_the_spread = values.std() / math.sqrt(episodes - 1)
+        standard_errors[name] = math.hypot(from_the_spread, hidden_noise.get(name, 0))
+    return standard_errors
 
 
 def _beats_the_likeliest(means: dict[str, float], standard_errors: dict[str, float]) -> bool:
-    """If so, that answer came from a posterior that does not fit the env's inputs or noise."""
+    """Whether the policy's answers are clearly better than the likeliest ones.
+
+    If so, those came from a posterior that does not fit the env's inputs or noise.
+    """
     margin = max(_CLEAR_SIGMAS * standard_errors["answering"], _CLEAR_SHARE * means["rule_cost"])
     return means["answering"] < -margin
 
 
 def _families_of(problem: Problem, inputs: Inputs) -> list[str]:
-    """The inputs of a family are equal, up to a shuffle if that is a symmetry."""
+    """Name each input's family. Its inputs are equal, up to a shuffle if that is a symmetry."""
 
     def keys(rows: Inputs) -> list[tuple[float, ...]]:
-        return list(map(tuple, (np.sort(rows) if problem.symmetric else rows).tolist()))
+        if problem.symmetric:
+            rows = np.sort(rows)
+        return [tuple(row) for row in rows.tolist()]
 
     # The inputs of a last family that is covered only thinly are not equal.
     names = problem.families[:-1] if problem.coverage else problem.families

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 LOSSES = ("asking", "stopping_early", "stopping_late", "answering")
-# A loss counts if it is so many standard errors above 0, and this share of the rule's cost.
+# A loss counts only if it is this many standard errors above 0.
 _SIGMAS = 2
+# It must also exceed this share of the rule's cost.
 _LEAST_SHARE = 0.02
 _MEANINGS = {
     "asking": "its questions settle the answer more slowly than the rule's",
@@ -77,13 +78,12 @@ class Diagnosis:
         """The name of the largest loss, or None if none stands out from the noise."""
         if self.rule_cost is None:
             return None
-        clear = {
-            name: loss
-            for name in LOSSES
-            if (loss := getattr(self, name)) > _LEAST_SHARE * self.rule_cost
-            and loss > _SIGMAS * self.standard_errors[name]
-        }
-        return max(clear, key=clear.__getitem__, default=None)
+        clear = {}
+        for name in LOSSES:
+            loss = getattr(self, name)
+            if loss > _LEAST_SHARE * self.rule_cost and loss > _SIGMAS * self.standard_errors[name]:
+                clear[name] = loss
+        return max(clear, key=lambda name: clear[name], default=None)
 
     @property
     def summary(self) -> str:
@@ -95,10 +95,12 @@ class Diagnosis:
             )
         if self.episodes == 1:
             return "One episode is too few to tell a loss from the noise."
-        if (name := self.largest_loss) is None:
+        name = self.largest_loss
+        if name is None:
             return "No loss stands out from the noise."
+
         meaning = _MEANINGS[name]
-        if self.out_of_budget > self.error / 2:
+        if self.out_of_budget > self.error / 2:  # Most errors are episodes with no answer.
             how = "gives no answer" if self.illegal_moves else "runs out of budget"
             spent = f"it {how} in {100 * self.out_of_budget:.3g}% of episodes"
             meaning = f"{meaning}, and {spent}" if name == "asking" else spent

@@ -11,7 +11,9 @@ from noisy_env.problems import Problem
 from noisy_env.scoring.transcripts import findings_of_tallies
 from noisy_env.theory.channel import log_odds
 
+# How many inputs are drawn to stand for a distribution that cannot be listed.
 DRAWS = 8192
+# Fewer are drawn if their true responses would hold more numbers than this.
 _MOST_CELLS = 20_000_000
 # A sample stands for its distribution if at most this share of its draws came up only once. By
 # Good and Turing's estimate, that share is about the chance of the inputs that it missed.
@@ -23,6 +25,7 @@ class Prior:
 
     def __init__(self, problem: Problem, inputs: Inputs) -> None:
         inputs = np.ascontiguousarray(inputs)
+        # Viewed as raw bytes, each row is one value, which `np.unique` sorts much faster.
         rows = inputs.view(f"V{inputs.strides[0]}")
         _, first, self.counts = np.unique(rows, return_index=True, return_counts=True)
         self._distinct = inputs[first]
@@ -33,8 +36,9 @@ class Prior:
 
         `nats` is the evidence that each query's true response is yes, shape (episodes, queries).
         """
-        logs = nats @ self._truths.T + np.log(self.counts)
-        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        # These are not normalised, and have the shape (episodes, distinct inputs).
+        log_posterior = nats @ self._truths.T + np.log(self.counts)
+        weights = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
         return weights @ self._is_wrong / weights.sum(axis=1, keepdims=True)
 
     @cached_property
@@ -72,16 +76,21 @@ class Risks:
         self._prior: Prior | None = None
         self._sample: Inputs | None = None
         self._were_counted = False
+
         listed = settings.list_inputs()
         if listed is not None:
             self._prior = Prior(self._problem, listed)
             return
+
+        # The problem may have a posterior of its own for its default inputs.
         nothing_asked = np.zeros((1, self._problem.num_queries))
         if self._has_default_inputs and self.likeliest(nothing_asked) is not None:
             return
+
         draws = min(DRAWS, max(1, _MOST_CELLS // self._problem.num_queries))
         sample = settings.draw_inputs(rng, draws)
-        if np.sum(Prior(self._problem, sample).counts == 1) <= _MOST_MISSED * draws:
+        seen_once = np.sum(Prior(self._problem, sample).counts == 1)
+        if seen_once <= _MOST_MISSED * draws:
             self._sample = sample
 
     def start_batch(self, inputs: Inputs) -> None:
@@ -92,13 +101,17 @@ class Risks:
             self._prior = Prior(self._problem, np.concatenate([self._sample, inputs]))
 
     def likeliest(self, tallies: Floats) -> Counts | None:
-        """With no prior, it is the likeliest on the problem's default inputs, if it can say."""
+        """Each episode's likeliest answer.
+
+        With no prior, it is the likeliest on the problem's default inputs, or None if the problem
+        cannot say.
+        """
         if self._prior is not None:
             return self._prior.answer_risks(self._nats(tallies)).argmin(axis=1)
         return self._problem.likeliest_answers(findings_of_tallies(self._settings, tallies))
 
     def of(self, tallies: Floats, answers: Counts) -> Floats:
-        """A negative answer is none, which is wrong."""
+        """The chance that each answer is wrong. A negative one stands for none, which is wrong."""
         given = np.maximum(answers, 0)
         risks = self._posterior_risks(tallies, given) if self._knows_noise else None
         self._were_counted = risks is None
@@ -126,7 +139,8 @@ class Risks:
                 return posterior.bounded[:, 0]
         if self._prior is None:
             return None
-        return self._prior.answer_risks(self._nats(tallies))[np.arange(len(answers)), answers]
+        of_every_answer = self._prior.answer_risks(self._nats(tallies))
+        return of_every_answer[np.arange(len(answers)), answers]
 
     def _nats(self, tallies: Floats) -> Floats:
         return log_odds(self._settings.p) * tallies

@@ -23,7 +23,9 @@ def episode_figures(
     episodes, queries, said_yes = played.responses
     is_legal = queries >= 0
     tallies = np.zeros((len(inputs), settings.problem.num_queries))
-    np.add.at(tallies, (episodes[is_legal], queries[is_legal]), 2 * said_yes[is_legal] - 1)
+    signs = np.where(said_yes[is_legal], 1, -1)
+    np.add.at(tallies, (episodes[is_legal], queries[is_legal]), signs)
+
     risks.start_batch(inputs)
     error = risks.of(tallies, played.answers)
     cost = played.queries + settings.price * error
@@ -38,6 +40,7 @@ def episode_figures(
         "out_of_budget": (~has_answer).astype(float),
         "illegal_moves": illegal_moves / np.maximum(1, moves),
     }
+    # The losses need a rule, and a way to find the likeliest answer.
     if settings.problem.referee is None or risks.likeliest(tallies[:1]) is None:
         return figures
 
@@ -46,10 +49,13 @@ def episode_figures(
         assert answers is not None
         return queries + settings.price * risks.of(tallies, answers)
 
-    rule_cost = cost_of_the_likeliest(*play_rule(settings, inputs, None, rng))
+    # `answered_well`, `stopped_well` and `rule_cost` are the costs 1, 2 and 3 above.
+    queries_alone, tallies_alone = play_rule(settings, inputs, responses=None, rng=rng)
+    rule_cost = cost_of_the_likeliest(queries_alone, tallies_alone)
     if settings.referee:
         # Asking is all that is left to the policy.
-        answered_well = stopped_well = cost
+        answered_well = cost
+        stopped_well = cost
         queries_at_the_rules_stop = played.queries
     else:
         answered_well = cost_of_the_likeliest(played.queries, tallies)
@@ -57,6 +63,7 @@ def episode_figures(
             settings, inputs, played.responses, rng
         )
         stopped_well = cost_of_the_likeliest(queries_at_the_rules_stop, rules_tallies)
+
     stopping = answered_well - stopped_well
     is_late = queries_at_the_rules_stop < played.queries
     return figures | {

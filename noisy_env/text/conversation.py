@@ -14,7 +14,8 @@ from noisy_env.text import wording
 from noisy_env.text.moves import Move, read_move
 from noisy_env.text.wording import Fault
 
-_BUDGET_FACTOR = 4  # In asymptotic query counts, of which a good policy needs about one.
+# The default budget is this many times the asymptotic query count, which a good policy is near.
+_BUDGET_FACTOR = 4
 
 
 def checked_budget(env: AnyEnv, budget: int | None) -> int:
@@ -59,6 +60,7 @@ class Conversation:
         self._shows_tallies = tallies
         self._questions_left = budget
         self._illegal_in_a_row = 0
+        # How often each pair of a query and a response has been seen.
         self._counts: Counter[tuple[int, bool]] = Counter()
         self._move: Move | Fault = Fault.NO_MOVE
 

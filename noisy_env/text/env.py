@@ -10,8 +10,9 @@ from noisy_env.envs.settings import Info, SingleEnv, settings_of
 from noisy_env.text import wording
 from noisy_env.text.conversation import Conversation, checked_budget
 
-# In characters, for the spaces.
+# The most characters in a message of the action space. `step` takes longer ones too.
 _LONGEST_SAMPLE = 10_000
+# The characters that the observation space allows for each line of tallies.
 _LONGEST_TALLY = 200
 
 

@@ -25,7 +25,9 @@ _LATEX = r"\\(?:boxed|text|textbf|mathbf|mathrm)\b"
 _DECORATION = r"""[*_`#$\\"'()\[\]{}\u2018\u2019\u201c\u201d\u200b\ufeff]"""
 
 _NUMBER = r"-?[0-9]{1,12}\b"
+# What may stand between a verb and its first number, as in "ask about item 3".
 _GAP = r"(?:[\s:=,\u2013\u2014]|- |is|about|items?|bits?){0,12}"
+# What may stand between two numbers, as in "3 vs. 4".
 _BETWEEN = r"(?:[ ,<]|and|vs\.?|versus|with|against|items?|bits?){1,8}"
 _QUESTION = rf"\bask{_GAP}(?P<items>{_NUMBER}(?:{_BETWEEN}{_NUMBER}){{0,7}})"
 # Within a message, a question is a move if it ends a sentence, or if a made-up reply follows it.
@@ -62,9 +64,11 @@ def read_move(message: str, problem: Problem) -> Move | Fault:
         The move, or what is wrong with the message.
     """
     text = _plain(message)
-    if question := re.search(rf"{_QUESTION}\W{{0,8}}\Z", text):
+    question = re.search(rf"{_QUESTION}\W{{0,8}}\Z", text)
+    if question:
         return _question(question["items"], problem)
 
+    # The patterns of an answer depend on the names that the problem gives its answers.
     names = [_plain(name) for name in problem.answer_names]
     values = "|".join([_NUMBER, *map(re.escape, names)])
     answer = rf"\banswer{_GAP}(?P<value>{values})"

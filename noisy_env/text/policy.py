@@ -59,9 +59,10 @@ class ChatPolicy(BasePolicy):
             ValueError: The env has another problem, p or price, or allows too few queries.
         """
         settings = settings_of(env)
-        told = self._conversation.rules.splitlines()
-        true = wording.rules(settings, min(self.budget, settings.max_queries)).splitlines()
-        for told_line, true_line in zip(told, true, strict=False):
+        budget = min(self.budget, settings.max_queries)
+        told_lines = self._conversation.rules.splitlines()
+        true_lines = wording.rules(settings, budget).splitlines()
+        for told_line, true_line in zip(told_lines, true_lines, strict=False):
             if told_line != true_line:
                 raise ValueError(
                     f"the policy is for another env: it would tell the player {told_line!r}, but "
@@ -69,7 +70,11 @@ class ChatPolicy(BasePolicy):
                 )
 
     def reset(self, seed: int | None = None) -> None:
-        """Start a new chat. `seed` is unused, since `respond` makes the choices."""
+        """Start a new chat.
+
+        Args:
+            seed: Unused, since `respond` makes the choices.
+        """
         self._conversation = Conversation(self.settings, self.tallies, self.budget)
         self._messages: Messages = []
 
@@ -86,11 +91,14 @@ class ChatPolicy(BasePolicy):
             self.reset()
         chat = self._conversation
         messages = self._messages
+
         told = chat.reply(obs) if messages else chat.rules
         messages.append({"role": "user", "content": told})
+        # `respond` gets copies, so that it cannot change the record.
         said = self.respond([dict(message) for message in messages])
         action = chat.action(said)
         messages.append({"role": "assistant", "content": said or ""})
+
         if chat.has_ended:
             self.chats.append(messages)
         return action

@@ -121,7 +121,9 @@ def next_move(left: int) -> str:
     Returns:
         A call for the next move.
     """
-    return f"Questions left: {left:,}. Your move:" if left else "No question is left. Answer now:"
+    if left == 0:
+        return "No question is left. Answer now:"
+    return f"Questions left: {left:,}. Your move:"
 
 
 def ending(problem: Problem, answer: int | None, is_right: bool) -> str:
