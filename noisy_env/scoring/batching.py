@@ -21,19 +21,31 @@ def play_batched(
     tilting: TiltedBatch | None = None,
 ) -> Transcripts:
     """Play one episode in each copy, to its end. Refilling copies would favour short episodes."""
-    count, num_queries = len(inputs), settings.problem.num_queries
-    # An episode's last tally holds its findings, which saves recording the responses.
-    tallies = None
+    num_episodes = len(inputs)
+    num_queries = settings.problem.num_queries
+
+    # An episode's last tallies hold its findings, which saves recording the responses.
+    final_tallies = None
     if detail == "findings" and settings.obs_type == "tally":
-        detail, tallies = "outcomes", np.zeros((count, num_queries), np.float32)
-    channel = BatchChannel(settings, count, detail, tilting, rng)
-    needed = None if detail == "outcomes" and tilting is None else channel
-    envs = NoisyVectorEnv(num_envs=count, channel=needed, **settings.arguments())
+        detail = "outcomes"
+        final_tallies = np.zeros((num_episodes, num_queries), np.float32)
+
+    # With nothing to record or tilt, the env keeps its own channel, which is faster.
+    channel = BatchChannel(settings, num_episodes, detail, tilting, rng)
+    uses_channel = detail != "outcomes" or tilting is not None
+    envs = NoisyVectorEnv(
+        num_envs=num_episodes,
+        channel=channel if uses_channel else None,
+        **settings.arguments(),
+    )
     env_seed, policy_seed = rng.integers(2**63, size=2).tolist()
     obs, _ = envs.reset(seed=env_seed, options={"x": inputs})
-    policy.reset_batch(count, policy_seed)
-    correct, queries = np.zeros(count, np.bool_), np.zeros(count, np.int64)
-    answers, running = np.full(count, NO_ANSWER), np.arange(count)
+    policy.reset_batch(num_episodes, policy_seed)
+
+    correct = np.zeros(num_episodes, np.bool_)
+    queries = np.zeros(num_episodes, np.int64)
+    answers = np.full(num_episodes, NO_ANSWER)
+    running = np.arange(num_episodes)
 
     def masks() -> Flags:
         return envs.action_masks()[running]
@@ -45,18 +57,28 @@ def play_batched(
                 f"act_batch must return one action for each of its {len(running)} observations, "
                 f"got shape {chosen.shape}"
             )
-        actions = np.zeros(count, chosen.dtype)
+        # The copies that have finished take action 0, and what follows in them is ignored.
+        actions = np.zeros(num_episodes, chosen.dtype)
         actions[running] = chosen
         obs, _, terminated, _, info = envs.step(actions)
-        if (rows := running[terminated[running]]).size:
-            correct[rows], queries[rows] = info["is_success"][rows], info["queries"][rows]
+
+        ended = running[terminated[running]]
+        if ended.size:
+            correct[ended] = info["is_success"][ended]
+            queries[ended] = info["queries"][ended]
+            # The answers follow the queries among the actions, so a last query comes out negative.
             given = info["answer"] if settings.referee else actions.astype(int) - num_queries
-            answers[rows], channel.running[rows] = np.maximum(given[rows], NO_ANSWER), False
-            if tallies is not None:
-                tallies[rows] = obs[rows, TALLIES:]
+            answers[ended] = np.maximum(given[ended], NO_ANSWER)
+            channel.running[ended] = False
+            if final_tallies is not None:
+                final_tallies[ended] = obs[ended, TALLIES:]
+        # The channel also stops the tilted episodes that it gives up.
         running = running[channel.running[running]]
-    findings = channel.findings() if detail == "findings" else None
-    if tallies is not None:
-        findings = findings_of_tallies(settings, tallies)
+
+    findings = None
+    if final_tallies is not None:
+        findings = findings_of_tallies(settings, final_tallies)
+    elif detail == "findings":
+        findings = channel.findings()
     responses = channel.responses() if detail == "responses" else None
     return Transcripts(correct, queries, answers, findings, responses)

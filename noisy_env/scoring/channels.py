@@ -12,7 +12,10 @@ from noisy_env.scoring import transcripts
 from noisy_env.scoring.rare.proposals import TRUE, ResponseLaw, TiltedBatch, TiltedEpisode
 from noisy_env.scoring.transcripts import NO_ANSWER, Detail, Responses, noise_of
 
-_MOST_TABLE_CELLS = 4_000_000
+# Up to this size, a table of tallies takes less memory than a record of the responses.
+_MAX_TABLE_CELLS = 4_000_000
+# Stands for the query of a step that asked nothing, or for the last query before the first.
+_NO_QUERY = -1
 
 
 class GivenUp(Exception):
@@ -23,13 +26,17 @@ class RecordingChannel(Channel):
     """Records what passes through another channel. `x` and `answer` are the latest episode's."""
 
     def __init__(self, inner: Channel, detail: Detail) -> None:
-        self._inner, self._detail = inner, detail
+        self._inner = inner
+        self._detail = detail
         self.episode = 0
+        # The yeses minus the noes, by episode and query.
         self._leads: dict[tuple[int, int], int] = {}
+        # The episode, the query and the response of each step.
         self._responses: list[tuple[int, int, bool]] = []
 
     def start(self, x: Inputs, true_p: TrueP, rng: np.random.Generator) -> None:
-        self.x, self.answer = x, NO_ANSWER
+        self.x = x
+        self.answer = NO_ANSWER
         self._inner.start(x, true_p, rng)
 
     def respond(self, query: int, truth: bool) -> bool:
@@ -42,7 +49,7 @@ class RecordingChannel(Channel):
         return response
 
     def skip(self) -> None:
-        self._responses.append((self.episode, -1, False))
+        self._responses.append((self.episode, _NO_QUERY, False))
         self._inner.skip()
 
     def finish(self, answer: int | None) -> None:
@@ -60,31 +67,44 @@ class RecordingChannel(Channel):
 
 
 class TiltedChannel(Channel):
-    """For a single env, which plays the episodes of `tilting` one after another."""
+    """Tilts the noise of a single env, which plays the episodes of `tilting` one after another.
+
+    With no `tilting`, it draws the true noise from `rng`.
+    """
 
     def __init__(
         self, settings: Settings, tilting: TiltedBatch | None, rng: np.random.Generator
     ) -> None:
-        self._problem, self._batch, self._rng = settings.problem, tilting, rng
-        self._law, self._episode = ResponseLaw.at(noise_of(settings)), -1
+        self._problem = settings.problem
+        self._tilting = tilting
+        self._rng = rng
+        self._law = ResponseLaw.at(noise_of(settings))
+        self._episode = -1
 
     def start(self, x: Inputs, true_p: TrueP, rng: np.random.Generator) -> None:
-        self._episode, self._last = self._episode + 1, -1
-        # The episode's tilt, while the query being repeated is pivotal.
+        self._episode += 1
+        self._last_query = _NO_QUERY
+        # The episode's tilt while the query being repeated is pivotal, and otherwise None.
         self._tilted: TiltedEpisode | None = None
 
     def respond(self, query: int, truth: bool) -> bool:
-        repeated = query == self._last
-        if self._batch is not None and not repeated:
-            self._last, items = query, self._problem.items_of(query)
-            pivotal = any(self._batch.pivotal.item(self._episode, item) for item in items)
-            self._tilted = self._batch.episodes[self._episode] if pivotal else None
-        if (tilted := self._tilted) is None:
+        repeated = query == self._last_query
+        if self._tilting is not None and not repeated:
+            self._last_query = query
+            items = self._problem.items_of(query)
+            is_pivotal = any(self._tilting.pivotal.item(self._episode, item) for item in items)
+            self._tilted = self._tilting.episodes[self._episode] if is_pivotal else None
+
+        tilted = self._tilted
+        if tilted is None:
             return truth != noise.flips(self._rng, self._law.chances[TRUE])
-        wrong = noise.flips(self._rng, self._law.chances[tilted.noise_for(query, repeated)])
-        if not tilted.note(wrong, self._law):
+
+        flip_probability = self._law.chances[tilted.noise_for(query, repeated)]
+        flipped = noise.flips(self._rng, flip_probability)
+        is_worth_playing = tilted.note(flipped, self._law)
+        if not is_worth_playing:
             raise GivenUp
-        return truth != wrong
+        return truth != flipped
 
 
 class BatchChannel(VectorChannel):
@@ -99,49 +119,76 @@ class BatchChannel(VectorChannel):
         rng: np.random.Generator,
     ) -> None:
         super().__init__(settings.noise, count)
-        self._settings, self._detail, self._batch, self._rng = settings, detail, tilting, rng
-        self.running, self._last = np.ones(count, np.bool_), np.full(count, -1)
+        self.running = np.ones(count, np.bool_)
+        self._settings = settings
+        self._detail = detail
+        self._tilting = tilting
+        self._rng = rng
+        self._last_queries = np.full(count, _NO_QUERY)
+
+        # The episodes, the queries and the responses of each step.
         self._responses: list[tuple[NDArray[np.int32], NDArray[np.int32], Flags]] = []
-        # Where a table of leads is small, it takes less memory than the responses.
-        self._table = None
-        if detail == "findings" and count * settings.problem.num_queries <= _MOST_TABLE_CELLS:
-            self._table = np.zeros((count, settings.problem.num_queries), np.int32)
+        self._tallies = None
+        num_queries = settings.problem.num_queries
+        if detail == "findings" and count * num_queries <= _MAX_TABLE_CELLS:
+            self._tallies = np.zeros((count, num_queries), np.int32)
 
     def respond(self, rows: Rows, queries: Counts, truths: Flags) -> Flags:
         live = np.flatnonzero(self.running[rows])
-        rows, queries, responses = rows[live], queries[live], truths.copy()
-        wrong = noise.flips(self._rng, self.chances(rows), len(rows))
-        if self._batch is not None:
-            self._tilt(self._batch, rows, queries, wrong)
-        responses[live] ^= wrong
-        if self._table is not None:
-            self._table[rows, queries] += 2 * responses[live] - 1
+        rows = rows[live]
+        queries = queries[live]
+
+        flipped = noise.flips(self._rng, self.chances(rows), len(rows))
+        if self._tilting is not None:
+            self._tilt(self._tilting, rows, queries, flipped)
+        responses = truths.copy()
+        responses[live] ^= flipped
+
+        if self._tallies is not None:
+            self._tallies[rows, queries] += np.where(responses[live], 1, -1)
         elif self._detail != "outcomes":
-            narrow = rows.astype(np.int32), queries.astype(np.int32)
-            self._responses.append((*narrow, responses[live]))
+            step = (rows.astype(np.int32), queries.astype(np.int32), responses[live])
+            self._responses.append(step)
         return responses
 
     def findings(self) -> Findings:
-        if self._table is not None:
-            return transcripts.findings_of_tallies(self._settings, self._table)
-        episodes, queries, said_yes = self.responses()
-        count, leads = len(self.running), 2 * said_yes - 1
-        return transcripts.findings_of_leads(self._settings, count, episodes, queries, leads)
+        if self._tallies is not None:
+            return transcripts.findings_of_tallies(self._settings, self._tallies)
+        responses = self.responses()
+        return transcripts.findings_of_leads(
+            self._settings,
+            count=len(self.running),
+            episodes=responses.episodes,
+            queries=responses.queries,
+            leads=np.where(responses.said_yes, 1, -1),
+        )
 
     def responses(self) -> Responses:
-        none = np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.bool_)
-        return Responses._make(map(np.concatenate, zip(none, *self._responses, strict=True)))
+        # An empty step gives the arrays their types even if nothing was asked.
+        empty = (np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.bool_))
+        episodes, queries, said_yes = zip(empty, *self._responses, strict=True)
+        return Responses(
+            episodes=np.concatenate(episodes),
+            queries=np.concatenate(queries),
+            said_yes=np.concatenate(said_yes),
+        )
 
-    def _tilt(self, tilting: TiltedBatch, rows: Rows, queries: Counts, wrong: Flags) -> None:
-        items = np.array(self._settings.problem.items_of(queries))
-        places = np.flatnonzero(tilting.pivotal[rows, items].any(axis=0))
-        repeats = (queries == self._last[rows])[places].tolist()
-        self._last[rows] = queries
-        played = [tilting.episodes[row] for row in rows[places].tolist()]
+    def _tilt(self, tilting: TiltedBatch, rows: Rows, queries: Counts, flipped: Flags) -> None:
+        """Draw the entries of `flipped` again for the pivotal queries, from the tilted noise."""
+        items = np.array(self._settings.problem.items_of(queries))  # (items in a query, rows)
+        pivotal = np.flatnonzero(tilting.pivotal[rows, items].any(axis=0))
+        repeats = (queries == self._last_queries[rows])[pivotal].tolist()
+        self._last_queries[rows] = queries
+
         law = ResponseLaw.at(noise_of(self._settings))
-        asked = zip(played, queries[places].tolist(), repeats, strict=True)
-        chances = [law.chances[tilted.noise_for(query, again)] for tilted, query, again in asked]
-        wrong[places] = flips = noise.flips(self._rng, chances, len(chances))
-        self.running[rows[places]] = [
-            tilted.note(flip, law) for tilted, flip in zip(played, flips.tolist(), strict=True)
+        episodes = [tilting.episodes[row] for row in rows[pivotal].tolist()]
+        asked = zip(episodes, queries[pivotal].tolist(), repeats, strict=True)
+        flip_probabilities = [
+            law.chances[episode.noise_for(query, repeated)] for episode, query, repeated in asked
+        ]
+        flips = noise.flips(self._rng, flip_probabilities, len(flip_probabilities))
+        flipped[pivotal] = flips
+
+        self.running[rows[pivotal]] = [
+            episode.note(flip, law) for episode, flip in zip(episodes, flips.tolist(), strict=True)
         ]

@@ -10,7 +10,7 @@ ASSUMED_ERROR = (
 
 
 class Measurement(NamedTuple):
-    """`standard_error` is None where a single episode says nothing of the spread."""
+    """A value and its standard error, which is None if there was only one episode."""
 
     value: float
     standard_error: float | None
@@ -32,7 +32,7 @@ def unseen_error(
 def efficiency_of(
     least_cost: float, price: float, queries: Measurement, error: Measurement
 ) -> Measurement:
-    """Its standard error is by the delta method."""
+    """Work out least_cost / (queries + price * error), and its standard error (delta method)."""
     cost = queries.value + price * error.value
     efficiency = least_cost / cost
     if queries.standard_error is None or error.standard_error is None:

@@ -1,10 +1,27 @@
-"""`evaluate`: choose how to play a policy, then play it on each family of inputs."""
+"""`evaluate` measures how often a policy answers wrongly, and how many queries it takes.
+
+In an episode, the policy asks noisy yes-or-no queries about a hidden input, and then gives one
+answer. It may be wrong with a probability of at most delta, on every input. Averaging over
+episodes, as Stable-Baselines3's `evaluate_policy` does, cannot check that, for two reasons.
+
+- An average hides the inputs on which the policy always fails. So the inputs are grouped into
+  *families* of similar ones, each family is measured apart, and the worst one is reported.
+- Delta can be so small that no error is ever seen. So extra episodes are played with the noise
+  *tilted* to make errors common, and each error is weighted by its likelihood under the true
+  noise over that under the tilted noise. This is importance sampling.
+
+`evaluate` takes four steps:
+
+1. Decide how many episodes to play, and the fastest way to play them (workload.py).
+2. Play the ordinary episodes, and count each family's errors and queries (sampling.py).
+3. If the noise distribution is known, estimate the errors that are too rare to count (rare/).
+4. Report the worst family, and say whether its error is within delta (summary.py).
+"""
 
 import copy
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -16,18 +33,18 @@ from noisy_env._internal.generators import global_generators
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.envs.wrapping import has_unmodified_dynamics, modification
 from noisy_env.policies import BasePolicy, proofs
+from noisy_env.policies.base import Method
 from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.families import Families
-from noisy_env.scoring.pace import Pace
-from noisy_env.scoring.playing import play
+from noisy_env.scoring.pace import ProgressReporter
 from noisy_env.scoring.rare.importance import ImportanceSampler
 from noisy_env.scoring.sampling import Sampler
 from noisy_env.scoring.score import Score
 from noisy_env.scoring.summary import checked_against_the_bound, summarise
 from noisy_env.scoring.workload import Workload
 
-# Fewer episodes than this are quicker to step, for a policy that is quick at both.
-_FEWEST_IN_A_BATCH = 12
+# A batch has a fixed cost, so fewer episodes than this are faster to play one at a time.
+_MIN_BATCH_EPISODES = 12
 
 
 def evaluate(
@@ -87,27 +104,59 @@ def evaluate(
     """
     settings = settings_of(env)
     seed = checks.whole_number("seed", seed, 0)
-    player = as_player(policy, env, checks.flag("deterministic", deterministic))
+    deterministic = checks.flag("deterministic", deterministic)
+
+    # 1. Plan the work. A `Player` gives every kind of policy the same interface.
+    player = as_player(policy, env, deterministic)
     families = Families(settings.problem, inputs)
-    workload = _workload(player, settings, episodes, len(families))
+    workload = _plan_workload(player, settings, episodes, len(families))
     workload = replace(workload, tilts=checks.flag("importance_sampling", importance_sampling))
     if not force:
         workload.check()
-    knows_noise = has_unmodified_dynamics(env) and settings.fixed_noise is not None
-    proven = proofs.proven_error(policy, settings) if has_unmodified_dynamics(env) else None
-    with ExitStack() as stack:
+
+    # A wrapper or a subclass may change the game. Then we can only count: the likelihood of the
+    # responses is unknown, and a proof of the policy's error, if it has one, does not apply.
+    knows_noise = False
+    proven_error = None
+    if has_unmodified_dynamics(env):
+        knows_noise = settings.fixed_noise is not None
+        proven_error = proofs.proven_error(policy, settings)
+    is_proven = proven_error is not None and proven_error <= settings.delta
+
+    with ExitStack() as cleanup:
         if not deterministic:
-            seed_sampling(policy, seed, stack)
-        playing = partial(play, player._replace(method=workload.method), env)
-        sampler = Sampler(playing, workload, families, seed, knows_noise)
-        sampler.count(stack.enter_context(closing(Pace(workload, progress))).tick)
-        is_proven = proven is not None and proven <= settings.delta
-        figures = ImportanceSampler(sampler, is_proven).figures() if knows_noise else None
-    totals = dict(zip(families.names, sampler.totals, strict=True))
-    score = summarise(totals, settings, figures, proven, families.shuffled, modification(env))
-    # With less noise than p, the bound for p does not apply.
-    bounded = families.shuffled and (settings.fixed_noise or 0) >= settings.p
-    if bounded and score.standing != "proven":
+            seed_sampling(policy, seed, cleanup)
+
+        # 2. Play the ordinary episodes.
+        sampler = Sampler(
+            player=player,
+            env=env,
+            workload=workload,
+            families=families,
+            seed=seed,
+            knows_noise=knows_noise,
+        )
+        reporter = cleanup.enter_context(closing(ProgressReporter(workload, progress)))
+        sampler.play_counted_episodes(reporter.tick)
+
+        # 3. Estimate rare errors. Tilted episodes are played only for the families that need them.
+        estimates = None
+        if knows_noise:
+            estimates = ImportanceSampler(sampler, is_proven).estimate()
+
+    # 4. Report the worst family.
+    score = summarise(
+        totals=dict(zip(families.names, sampler.totals, strict=True)),
+        settings=settings,
+        estimates=estimates,
+        proven_error=proven_error,
+        own_families=families.shuffled,
+        modification=modification(env),
+    )
+
+    # A theorem gives the fewest queries that any policy within delta needs. A policy that seems
+    # to beat it may be reading the hidden input.
+    if score.standing != "proven" and _lower_bound_applies(settings, families):
         return checked_against_the_bound(score, settings.delta)
     return score
 
@@ -134,23 +183,51 @@ def plan_evaluation(
     """
     settings = settings_of(env)
     player = as_player(policy, env, deterministic)
-    return _workload(player, settings, episodes, families or len(settings.problem.families))
+    return _plan_workload(player, settings, episodes, families or len(settings.problem.families))
 
 
-def _workload(player: Player, settings: Settings, episodes: int | None, families: int) -> Workload:
-    costs = player.stepped.seconds_a_query if isinstance(player.stepped, BasePolicy) else {}
-    planned = Workload.of(settings, player.method, families, episodes, costs.get(player.method))
-    if "stepwise" in costs and planned.episodes * families < _FEWEST_IN_A_BATCH:
-        return Workload.of(settings, "stepwise", families, episodes, costs["stepwise"])
-    return planned
-
-
-def seed_sampling(policy: Any, seed: int, stack: ExitStack) -> None:
+def seed_sampling(policy: Any, seed: int, cleanup: ExitStack) -> None:
+    """Seed the generators from which a model samples its actions, until `cleanup` closes."""
+    # The key keeps these seeds independent of the episodes' own, which use key 0.
     sequence = np.random.SeedSequence(seed, spawn_key=(1,))
     global_seed, space_seed = sequence.generate_state(2).tolist()
-    stack.enter_context(global_generators(global_seed))
-    # DQN explores with its action space's own generator.
-    if isinstance(space := getattr(policy, "action_space", None), gym.Space):
-        stack.callback(setattr, policy, "action_space", space)
-        policy.action_space = copy.deepcopy(space)
+    cleanup.enter_context(global_generators(global_seed))
+
+    # DQN explores with its action space's own generator, so it is lent a seeded copy of the space.
+    action_space = getattr(policy, "action_space", None)
+    if isinstance(action_space, gym.Space):
+        cleanup.callback(setattr, policy, "action_space", action_space)
+        policy.action_space = copy.deepcopy(action_space)
         policy.action_space.seed(space_seed)
+
+
+def _plan_workload(
+    player: Player, settings: Settings, episodes: int | None, num_families: int
+) -> Workload:
+    """Choose the number of episodes, and whether to step, batch or simulate them."""
+    # Our own policies can say how long a query takes them, for each method of play.
+    seconds_a_query = {}
+    if isinstance(player.stepped, BasePolicy):
+        seconds_a_query = player.stepped.seconds_a_query
+
+    def workload_for(method: Method) -> Workload:
+        return Workload.of(
+            settings=settings,
+            method=method,
+            families=num_families,
+            episodes=episodes,
+            seconds_a_query=seconds_a_query.get(method),
+        )
+
+    workload = workload_for(player.method)
+    total_episodes = workload.episodes * num_families
+    if "stepwise" in seconds_a_query and total_episodes < _MIN_BATCH_EPISODES:
+        return workload_for("stepwise")
+    return workload
+
+
+def _lower_bound_applies(settings: Settings, families: Families) -> bool:
+    """The bound is for the worst of all inputs, at a noise of at least p."""
+    if not families.shuffled:
+        return False  # The user's own inputs may leave out the worst.
+    return settings.fixed_noise is not None and settings.fixed_noise >= settings.p

@@ -10,50 +10,69 @@ from noisy_env.problems import Problem
 
 
 class Families:
-    """A problem's own shuffled families, or else one for each fixed input."""
+    """A problem's own shuffled families, or else one for each fixed input.
+
+    Attributes:
+        names: The name of each family.
+        num_hard: The first so many families are those that are expected to be the worst.
+        shuffled: Whether these are the problem's own families.
+    """
 
     def __init__(self, problem: Problem, inputs: Iterable[ArrayLike] | None) -> None:
         self._problem = problem
-        self._fixed = None
         self.shuffled = inputs is None
-        self.names, self.hard = problem.families, problem.num_hard_families
+        self.names = problem.families
+        self.num_hard = problem.num_hard_families
+        self._fixed = None
         if inputs is not None:
             self._fixed = problem.check_inputs("inputs", inputs)
-            self.hard = len(self._fixed)
-            self.names = tuple(f"inputs[{index}]" for index in range(self.hard))
+            self.names = tuple(f"inputs[{index}]" for index in range(len(self._fixed)))
+            self.num_hard = len(self._fixed)
 
     def __len__(self) -> int:
         return len(self.names)
 
     def draw(self, labels: Rows, rng: np.random.Generator) -> Inputs:
-        """An input of each of these families."""
+        """Draw an input for each label, which is the index of a family."""
         if self._fixed is not None:
             return self._fixed[labels]
         return self._problem.draw_families(labels, rng)
 
 
 def interleave(
-    families: int, episodes: int, batch_size: int, rng: np.random.Generator
+    num_families: int, episodes: int, batch_size: int, rng: np.random.Generator
 ) -> Iterator[tuple[Rows, int]]:
-    """Draw each episode's family afresh among those that are not full, so none can be foreseen.
+    """Put `episodes` episodes of each family in an order that a policy cannot foresee.
 
-    Yields a batch's families, and how many at its start were drawn uniformly from all families.
+    Each episode's family is drawn afresh among those that still lack episodes.
+
+    Yields:
+        The family of each episode in a batch, and how many at its start were drawn uniformly from
+        all families, because none was full yet.
     """
-    left = np.full(families, episodes)
-    while left.any():
-        parts, fair, room = [], 0, min(batch_size, left.sum())
+    remaining = np.full(num_families, episodes)
+    while remaining.any():
+        parts = []
+        num_uniform = 0
+        room = min(batch_size, remaining.sum())
         while room:
-            labels = _until_one_is_full(left, room, rng)
-            fair += len(labels) * bool(left.all())
-            left -= np.bincount(labels, minlength=families)
+            labels = _draw_until_one_is_full(remaining, room, rng)
+            if remaining.all():
+                num_uniform += len(labels)
+            remaining -= np.bincount(labels, minlength=num_families)
             room -= len(labels)
             parts.append(labels)
-        yield np.concatenate(parts), fair
+        yield np.concatenate(parts), num_uniform
 
 
-def _until_one_is_full(left: Counts, most: int, rng: np.random.Generator) -> Rows:
-    labels = rng.choice(np.flatnonzero(left), most)
-    sizes = np.bincount(labels, minlength=len(left))
-    full = np.flatnonzero((sizes >= left) & (left > 0))
-    last_needed = np.argsort(labels, kind="stable")[(sizes.cumsum() - sizes + left - 1)[full]]
-    return labels[: last_needed.min(initial=most) + 1]
+def _draw_until_one_is_full(remaining: Counts, limit: int, rng: np.random.Generator) -> Rows:
+    """Draw up to `limit` families, and stop at the first draw that fills one."""
+    labels = rng.choice(np.flatnonzero(remaining), limit)
+    times_drawn = np.bincount(labels, minlength=len(remaining))
+    filled = np.flatnonzero((times_drawn >= remaining) & (remaining > 0))
+
+    # Sorted by family, each family's draws lie together, in the order in which they were made.
+    by_family = np.argsort(labels, kind="stable")
+    first_draws = times_drawn.cumsum() - times_drawn
+    filling_draws = by_family[(first_draws + remaining - 1)[filled]]
+    return labels[: filling_draws.min(initial=limit) + 1]

@@ -10,22 +10,28 @@ from noisy_env.scoring.workload import Workload
 
 # The pace is judged after this long, and the bar appears.
 _SETTLING_SECONDS = 3.0
+# Single episodes are reported at most this often.
 _REPORT_SECONDS = 0.2
-# A score is surprisingly slow if it takes this long, and this many times the workload's guess.
-_SLOW_SECONDS, _SLOW_FACTOR = 120, 3
+# A score that will take less than this gets no warning that it is slow.
+_SLOW_SECONDS = 120
+# Nor does one that will take less than this many times the workload's guess.
+_SLOW_FACTOR = 3
 
 
 def quietly(done: int, total: int) -> None:
     """A `progress` for one of many scores: no bar, and no warning, as cores may be shared."""
 
 
-class Pace:
+class ProgressReporter:
     """Calls `progress` or, with none, draws a bar on a terminal. Warns once of a slow score."""
 
     def __init__(self, workload: Workload, progress: Callable[[int, int], None] | None) -> None:
-        self._workload, self._progress = workload, progress
-        self._done, self._total = 0, workload.episodes * workload.families
-        self._start = self._reported = time.monotonic()
+        self._workload = workload
+        self._progress = progress
+        self._done = 0
+        self._total = workload.episodes * workload.families
+        self._started_at = time.monotonic()
+        self._reported_at = self._started_at
         self._warned = False
         self._bar: Any = None
 
@@ -34,23 +40,28 @@ class Pace:
             self._bar.stop()
 
     def tick(self, episodes: int) -> None:
+        """Note that so many more episodes have ended."""
         self._done += episodes
         now = time.monotonic()
-        if episodes == 1 and now < self._reported + _REPORT_SECONDS and self._done < self._total:
+        is_too_soon = now < self._reported_at + _REPORT_SECONDS
+        if episodes == 1 and is_too_soon and self._done < self._total:
             return
-        self._reported = now
+
+        self._reported_at = now
         if self._progress is not None:
             self._progress(self._done, self._total)
-        if now > self._start + _SETTLING_SECONDS:
-            self._warn_if_slow((now - self._start) * self._total / self._done)
+        if now > self._started_at + _SETTLING_SECONDS:
+            projected_seconds = (now - self._started_at) * self._total / self._done
+            self._warn_if_slow(projected_seconds)
             if self._progress is None and sys.stderr is not None and sys.stderr.isatty():
                 self._draw()
 
     def _warn_if_slow(self, seconds: float) -> None:
-        if self._workload.method == "simulated" or self._progress is quietly:
+        if self._warned or self._workload.method == "simulated" or self._progress is quietly:
             return
-        if self._warned or seconds < max(_SLOW_SECONDS, _SLOW_FACTOR * self._workload.seconds):
+        if seconds < max(_SLOW_SECONDS, _SLOW_FACTOR * self._workload.seconds):
             return
+
         self._warned = True
         remedy = "ask for fewer episodes, or set a smaller max_queries if the policy seldom answers"
         if self._workload.method == "stepwise":

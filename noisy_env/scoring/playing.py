@@ -28,11 +28,17 @@ def play(
     "findings" and `tilting` need unmodified dynamics, and noise whose likelihood is known.
     """
     settings = settings_of(env)
-    if player.method == "stepwise" or (player.method == "simulated" and detail == "responses"):
-        single = env if isinstance(env, gym.Env) else NoisyEnv(**settings.arguments())
-        return play_stepwise(player.stepped, single, inputs, rng, detail, tilting, tick)
-    method = play_simulated if player.method == "simulated" else play_batched
-    transcripts = method(player.quick, settings, inputs, rng, detail, tilting)
+
+    # A simulation skips the single responses, so it cannot report them.
+    cannot_simulate = player.method == "simulated" and detail == "responses"
+    if player.method == "stepwise" or cannot_simulate:
+        single_env = env if isinstance(env, gym.Env) else NoisyEnv(**settings.arguments())
+        return play_stepwise(
+            player.stepped, single_env, inputs, rng, detail=detail, tilting=tilting, tick=tick
+        )
+
+    fast_path = play_simulated if player.method == "simulated" else play_batched
+    transcripts = fast_path(player.quick, settings, inputs, rng, detail=detail, tilting=tilting)
     if tick is not None:
         tick(len(inputs))
     return transcripts

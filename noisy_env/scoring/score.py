@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from noisy_env.scoring.verdicts import Standing, Verdict
 
 CONFIDENCE = 0.95
+# With more items than this, the error is only counted, and not estimated.
 MOST_ITEMS_ESTIMATED = 1000
 
 
@@ -126,7 +127,9 @@ class Score:
     @property
     def best_error(self) -> float:
         """The `estimate` if it is reliable, and otherwise the counted `error`, which may be 0."""
-        return self.estimate if self.estimate_reliable and self.estimate else self.error
+        if self.estimate_reliable and self.estimate:
+            return self.estimate
+        return self.error
 
     @property
     def measured_error(self) -> float | None:
@@ -134,7 +137,11 @@ class Score:
         return self.best_error or None
 
     def __str__(self) -> str:
-        """The main figures, in a line. `repr` has them all."""
+        """Put the main figures in one line. `repr` has them all.
+
+        Returns:
+            The standing, the error and the queries, and the ratio and efficiency if there are any.
+        """
         error = "no error seen"
         if self.measured_error is not None:
             error = f"error {self.measured_error:.3g}"

@@ -25,20 +25,34 @@ def play_stepwise(
     tilting: TiltedBatch | None = None,
     tick: Tick | None = None,
 ) -> Transcripts:
-    """It plays in the user's own env, because their policy may hold that."""
-    base, count, is_plain = cast(NoisyEnv, env.unwrapped), len(inputs), has_unmodified_dynamics(env)
-    correct, (queries, answers) = np.zeros(count, np.bool_), np.zeros((2, count), np.int64)
-    # A wrapper may reseed a reset that has no seed, so it gets one every time.
-    env_seeds = rng.integers(2**32, size=1 if is_plain else count).tolist() + [None] * count
-    policy_seeds = rng.integers(2**32, size=count).tolist()
-    with ExitStack() as stack:
-        if is_plain:
-            env = base
-            stack.enter_context(base.paused())
-        stack.callback(setattr, base, "channel", base.channel)
+    """Play an episode on each input. The user's own env is used, as their policy may hold it."""
+    base_env = cast(NoisyEnv, env.unwrapped)
+    is_unmodified = has_unmodified_dynamics(env)
+    num_episodes = len(inputs)
+    correct = np.zeros(num_episodes, np.bool_)
+    queries = np.zeros(num_episodes, np.int64)
+    answers = np.zeros(num_episodes, np.int64)
+
+    if is_unmodified:
+        first_seed = rng.integers(2**32, size=1).item()
+        env_seeds = [first_seed] + [None] * (num_episodes - 1)
+    else:
+        # A wrapper may reseed a reset that has no seed, so it gets one every time.
+        env_seeds = rng.integers(2**32, size=num_episodes).tolist()
+    policy_seeds = rng.integers(2**32, size=num_episodes).tolist()
+
+    with ExitStack() as cleanup:
+        if is_unmodified:
+            env = base_env
+            cleanup.enter_context(base_env.paused())
+
+        # The env's noise channel is replaced by ours, and put back afterwards.
+        cleanup.callback(setattr, base_env, "channel", base_env.channel)
         if detail == "findings" or tilting is not None:
-            base.channel = TiltedChannel(base.settings, tilting, rng)
-        base.channel = channel = RecordingChannel(base.channel, detail)
+            base_env.channel = TiltedChannel(base_env.settings, tilting, rng)
+        channel = RecordingChannel(base_env.channel, detail)
+        base_env.channel = channel
+
         for episode, x in enumerate(inputs):
             channel.episode = episode
             obs, info = env.reset(seed=env_seeds[episode], options={"x": x})
@@ -47,19 +61,24 @@ def play_stepwise(
             with suppress(GivenUp):
                 while not (terminated or truncated):
                     obs, _, terminated, truncated, info = env.step(policy.act(obs))
-            if not is_plain:
-                _check_episode(env, x, info["x"] if terminated and "x" in info else channel.x, info)
+
+            if not is_unmodified:
+                played_input = info["x"] if terminated and "x" in info else channel.x
+                _check_episode(env, x, played_input, info)
             # An episode that a wrapper cuts short has no answer, so it counts as wrong.
-            correct[episode], queries[episode] = info.get("is_success", False), info["queries"]
+            correct[episode] = info.get("is_success", False)
+            queries[episode] = info["queries"]
             answers[episode] = channel.answer
             if tick is not None:
                 tick(1)
-    findings = channel.findings(base.settings, count) if detail == "findings" else None
+
+    findings = channel.findings(base_env.settings, num_episodes) if detail == "findings" else None
     responses = channel.responses() if detail == "responses" else None
     return Transcripts(correct, queries, answers, findings, responses)
 
 
 def _check_episode(env: SingleEnv, x: Inputs, played: Inputs, info: Info) -> None:
+    """Refuse wrappers that dropped the input `x` or the info."""
     if not np.array_equal(played, x):
         raise ValueError(
             f"the scorer asked for the input {reprlib.repr(x.tolist())} but {env} played "

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +15,36 @@ from noisy_env.scoring import doubts
 from noisy_env.scoring.efficiency import ASSUMED_ERROR, Measurement, efficiency_of, unseen_error
 from noisy_env.scoring.score import MOST_ITEMS_ESTIMATED, FamilyScore, Score, interval_tail
 from noisy_env.scoring.transcripts import noise_of
-from noisy_env.scoring.verdicts import standing_of, verdict_of
+from noisy_env.scoring.verdicts import Standing, standing_of, verdict_of
 
-# The chance that the weighted episodes fail a sound policy, on top of the counted interval's.
-_WEIGHTED_TAIL = 0.001
+# The probability that the estimate's lower bound fails a sound policy. It comes on top of the
+# probability that the counted interval does.
+_ESTIMATE_TAIL = 0.001
 # A policy that spends all of delta would "fail" in one run of 40. To overturn a proof takes more.
 _OVERTURNING_TAIL = 1e-6
-# A ratio is clearly under 1 if its interval ends below this, on at least so many episodes.
-_CLEARLY_UNDER, _EPISODES_FOR_A_RATIO = 0.95, 30
+# Queries are clearly under the lower bound if their interval ends below this share of it.
+_CLEARLY_UNDER = 0.95
+# With fewer episodes than this, the interval of the queries is not trusted to show that.
+_MIN_EPISODES_FOR_A_RATIO = 30
 
 
 class Estimates(NamedTuple):
-    """What the known noise adds to the counts. Each array has an entry for each family."""
+    """What a known noise distribution adds to the counts. Each array has an entry a family.
 
-    estimates: Floats
+    Attributes:
+        means: Unbiased estimates of the error.
+        standard_errors: Their standard errors.
+        reliable: Whether each estimate can be believed.
+        relevant: Whether the family could be the worst, so that its estimate must be reliable.
+        certified: Upper confidence bounds on the error.
+        lower_bounds: Gives lower confidence bounds that each miss with at most a given probability.
+    """
+
+    means: Floats
     standard_errors: Floats
     reliable: Flags
     relevant: Flags
     certified: Floats
-    # Lower bounds that each miss with at most the given chance.
     lower_bounds: Callable[[float], Floats]
 
 
@@ -48,63 +59,74 @@ class Totals:
     longest: int = 0
 
     def add(self, correct: Flags, queries: Counts) -> None:
-        count, mean = len(queries), float(queries.mean())
-        shift, total = mean - self.mean_queries, self.episodes + count
-        self.squared_deviations += count * (float(queries.var()) + shift**2 * self.episodes / total)
-        self.mean_queries += shift * (count / total)
-        self.errors += count - int(np.count_nonzero(correct))
-        self.episodes, self.longest = total, max(self.longest, int(queries.max()))
+        """Merge in a batch, by the parallel form of Welford's algorithm."""
+        batch_size = len(queries)
+        total = self.episodes + batch_size
+        shift = float(queries.mean()) - self.mean_queries
+        variance_of_shift = shift**2 * self.episodes / total
+
+        self.squared_deviations += batch_size * (float(queries.var()) + variance_of_shift)
+        self.mean_queries += shift * (batch_size / total)
+        self.errors += batch_size - int(np.count_nonzero(correct))
+        self.episodes = total
+        self.longest = max(self.longest, int(queries.max()))
 
 
 def summarise(
     totals: dict[str, Totals],
     settings: Settings,
-    figures: Estimates | None,
-    proven: float | None,
+    estimates: Estimates | None,
+    proven_error: float | None,
     own_families: bool,
     modification: str,
 ) -> Score:
-    """`figures` is None where the noise distribution is unknown."""
-    most_queries = math.inf if settings.referee else settings.max_queries
-    tail, problem, bound = interval_tail(len(totals)), settings.problem, settings.lower_bound
-    rows = [_family_score(name, sums, tail, most_queries) for name, sums in totals.items()]
-    fields: dict[str, Any] = {
-        field: max(getattr(row, field) for row in rows)
-        for field in ("error", "error_low", "error_high", "queries", "queries_low", "queries_high")
-    }
-    episodes, budget, estimate = rows[0].episodes, "", None
-    if figures is not None:
-        worst, estimated = int(figures.estimates.argmax()), problem.n <= MOST_ITEMS_ESTIMATED
-        longest, largest = max(t.longest for t in totals.values()), float(figures.estimates[worst])
-        if estimated and (budget := doubts.about_the_budget(settings, longest, episodes, largest)):
-            figures.reliable[:] = False
-        rows = [replace(row, **_weighted(figures, i, estimated)) for i, row in enumerate(rows)]
-        fields |= _weighted(figures, worst, estimated)
-        fields["certified_error"] = float(figures.certified.max())
-        if estimated:
-            fields["estimate_reliable"] = sure = bool(figures.reliable[figures.relevant].all())
-            estimate = (largest, fields["estimate_se"]) if sure else None
-    families = doubts.about_the_families(problem) if own_families else ""
-    standing = standing_of(
-        settings.delta,
-        proven,
-        high=1.0 if families else fields.get("certified_error", fields["error_high"]),
-        low=_lower_bound(rows, figures, proven is not None and proven <= settings.delta),
-        estimate=None if families else estimate,
+    """Make a score of what the episodes showed.
+
+    Args:
+        totals: The counts of each family, by its name.
+        settings: The env's settings.
+        estimates: The estimates and bounds, or None if the noise distribution is unknown.
+        proven_error: An upper bound on the error by proof, if there is one.
+        own_families: Whether the families are the problem's own, and not fixed inputs.
+        modification: The wrapper or override that may change the env, or an empty string.
+
+    Returns:
+        The score.
+    """
+    problem = settings.problem
+    score = _counted_score(totals, settings, proven_error)
+
+    budget_note = ""
+    if estimates is not None:
+        score = _with_certificate(score, estimates)
+        if problem.n <= MOST_ITEMS_ESTIMATED:
+            budget_note = doubts.about_the_budget(
+                settings,
+                longest=max(family.longest for family in totals.values()),
+                episodes=score.episodes,
+                estimate=float(estimates.means.max()),
+            )
+            if budget_note:
+                estimates = estimates._replace(reliable=np.zeros_like(estimates.reliable))
+            score = _with_estimate(score, estimates)
+
+    families_note = doubts.about_the_families(problem) if own_families else ""
+    standing = _standing(score, estimates, settings.delta, trusts_families=not families_note)
+    notes = (
+        families_note,
+        budget_note,
+        doubts.about_the_bound(problem),
+        doubts.about_the_noise(settings),
+        doubts.about_the_env(modification),
     )
-    notes = families, budget, doubts.about_the_bound(problem), doubts.about_the_noise(settings)
-    score = Score(
-        **fields,
-        lower_bound=bound,
-        ratio=fields["queries"] / bound if bound else None,
-        verdict=verdict_of(standing),
-        episodes=episodes,
-        families=tuple(rows),
-        proven_error=proven,
+    score = replace(
+        score,
         standing=standing,
-        notes=tuple(filter(None, [*notes, doubts.about_the_env(modification)])),
+        verdict=verdict_of(standing),
+        notes=tuple(note for note in notes if note),
     )
-    if bound and settings.fixed_noise:
+
+    if score.lower_bound and settings.fixed_noise:
         return _with_efficiency(score, settings, list(totals.values()))
     return score
 
@@ -113,13 +135,15 @@ def checked_against_the_bound(score: Score, delta: float) -> Score:
     """Warn of a worst-case score that the lower bound rules out, and withhold its "meets"."""
     looks_sound = score.standing in ("meets", "likely meets") or score.error_high <= delta
     clearly_under = score.queries_high < _CLEARLY_UNDER * score.lower_bound
-    if not (looks_sound and clearly_under and score.episodes >= _EPISODES_FOR_A_RATIO):
+    if not (looks_sound and clearly_under and score.episodes >= _MIN_EPISODES_FOR_A_RATIO):
         return score
+
     warnings.warn(
         f"the policy seldom errs at a ratio of {score.ratio:.2f}, which the lower bound rules "
         "out: it may see the hidden input, or the noise may be less than p",
         stacklevel=3,
     )
+
     # Under a wrapper the noise may really be less, and then the bound does not apply.
     if score.certified_error is None or score.verdict == "fails":
         return score
@@ -127,17 +151,154 @@ def checked_against_the_bound(score: Score, delta: float) -> Score:
     return replace(score, verdict="undecided", standing="undecided", notes=(*score.notes, note))
 
 
+def _counted_score(
+    totals: dict[str, Totals], settings: Settings, proven_error: float | None
+) -> Score:
+    """Take the worst of each count over the families. The verdict is left undecided."""
+    tail = interval_tail(len(totals))
+    max_queries = math.inf if settings.referee else settings.max_queries
+    families = tuple(_family_score(name, sums, tail, max_queries) for name, sums in totals.items())
+
+    queries = max(family.queries for family in families)
+    lower_bound = settings.lower_bound
+    return Score(
+        error=max(family.error for family in families),
+        error_low=max(family.error_low for family in families),
+        error_high=max(family.error_high for family in families),
+        queries=queries,
+        queries_low=max(family.queries_low for family in families),
+        queries_high=max(family.queries_high for family in families),
+        lower_bound=lower_bound,
+        ratio=queries / lower_bound if lower_bound else None,
+        verdict="undecided",
+        episodes=families[0].episodes,
+        families=families,
+        proven_error=proven_error,
+    )
+
+
+def _family_score(name: str, totals: Totals, tail: float, max_queries: float) -> FamilyScore:
+    from scipy.special import stdtrit
+
+    episodes = totals.episodes
+    margin = math.inf
+    if episodes > 1:
+        variance = totals.squared_deviations / (episodes - 1)
+        t_quantile = float(stdtrit(episodes - 1, 1 - tail))
+        margin = t_quantile * math.sqrt(variance / episodes)
+
+    return FamilyScore(
+        family=name,
+        episodes=episodes,
+        errors=totals.errors,
+        error=totals.errors / episodes,
+        error_low=_clopper_pearson_low(totals.errors, episodes, tail),
+        error_high=_clopper_pearson_high(totals.errors, episodes, tail),
+        queries=totals.mean_queries,
+        queries_low=max(0.0, totals.mean_queries - margin),
+        queries_high=min(float(max_queries), totals.mean_queries + margin, sys.float_info.max),
+    )
+
+
+def _clopper_pearson_low(errors: int, episodes: int, tail: float) -> float:
+    from scipy.special import betaincinv
+
+    if errors == 0:
+        return 0.0
+    return float(betaincinv(errors, episodes - errors + 1, tail))
+
+
+def _clopper_pearson_high(errors: int, episodes: int, tail: float) -> float:
+    from scipy.special import betaincinv
+
+    if errors == episodes:
+        return 1.0
+    return float(betaincinv(errors + 1, episodes - errors, 1 - tail))
+
+
+def _with_certificate(score: Score, estimates: Estimates) -> Score:
+    families = tuple(
+        replace(family, certified_error=float(certified))
+        for family, certified in zip(score.families, estimates.certified, strict=True)
+    )
+    return replace(score, families=families, certified_error=float(estimates.certified.max()))
+
+
+def _with_estimate(score: Score, estimates: Estimates) -> Score:
+    families = tuple(
+        replace(
+            family,
+            estimate=float(estimates.means[index]),
+            estimate_se=float(estimates.standard_errors[index]),
+            estimate_reliable=bool(estimates.reliable[index]),
+        )
+        for index, family in enumerate(score.families)
+    )
+    worst = families[estimates.means.argmax()]
+    return replace(
+        score,
+        families=families,
+        estimate=worst.estimate,
+        estimate_se=worst.estimate_se,
+        estimate_reliable=bool(estimates.reliable[estimates.relevant].all()),
+    )
+
+
+def _standing(
+    score: Score, estimates: Estimates | None, delta: float, trusts_families: bool
+) -> Standing:
+    # Families that may hide the worst case can show that a policy fails, but not that it meets.
+    upper_bound = 1.0
+    estimate = None
+    if trusts_families:
+        upper_bound = score.error_high if score.certified_error is None else score.certified_error
+        if score.estimate_reliable:
+            assert score.estimate is not None
+            assert score.estimate_se is not None
+            estimate = (score.estimate, score.estimate_se)
+
+    return standing_of(
+        delta=delta,
+        proven_error=score.proven_error,
+        upper_bound=upper_bound,
+        lower_bound=_error_lower_bound(score, estimates, delta),
+        estimate=estimate,
+    )
+
+
+def _error_lower_bound(score: Score, estimates: Estimates | None, delta: float) -> float:
+    """The larger of two lower confidence bounds on the worst error: by count and by estimate."""
+    num_families = len(score.families)
+    if score.proven_error is not None and score.proven_error <= delta:
+        count_tail = _OVERTURNING_TAIL / num_families / 2
+        estimate_tail = count_tail
+    else:
+        count_tail = interval_tail(num_families)
+        estimate_tail = _ESTIMATE_TAIL / num_families
+
+    by_count = max(
+        _clopper_pearson_low(family.errors, family.episodes, count_tail)
+        for family in score.families
+    )
+    if estimates is None:
+        return by_count
+    by_estimate = float(estimates.lower_bounds(estimate_tail).max())
+    return max(by_count, by_estimate)
+
+
 def _with_efficiency(score: Score, settings: Settings, totals: list[Totals]) -> Score:
-    costliest = max(totals, key=lambda sums: sums.mean_queries)
     queries_se = None
     if score.episodes > 1:
+        costliest = max(totals, key=lambda family: family.mean_queries)
         queries_se = math.sqrt(costliest.squared_deviations) / score.episodes
     queries = Measurement(score.queries, queries_se)
     error = _charged_error(score, settings.delta)
     if queries.value == 0 and error.value == 0:
         return score
+
     least_cost = settings.problem.least_cost(noise_of(settings), settings.price)
     efficiency, efficiency_se = efficiency_of(least_cost, settings.price, queries, error)
+
     notes = score.notes
     if score.measured_error is None and score.proven_error is None:
         notes += (ASSUMED_ERROR,)
@@ -145,58 +306,16 @@ def _with_efficiency(score: Score, settings: Settings, totals: list[Totals]) -> 
 
 
 def _charged_error(score: Score, delta: float) -> Measurement:
+    """The error that goes into the cost: the estimate, or else the count, or else an assumption."""
     if score.estimate_reliable and score.estimate:
         return Measurement(score.estimate, score.estimate_se)
+
     errors = max(family.errors for family in score.families)
-    # One more episode could well have gone the other way.
+    # The 1 is added because one more episode could well have gone the other way.
     count_se = math.sqrt(errors * (1 - score.error) + 1) / score.episodes
     if errors:
         return Measurement(score.error, count_se)
+
     upper_bound = score.certified_error or score.error_high
     error = unseen_error(delta, score.proven_error, upper_bound, score.estimate)
     return Measurement(error, count_se if score.proven_error is None else 0.0)
-
-
-def _lower_bound(rows: list[FamilyScore], figures: Estimates | None, is_proven: bool) -> float:
-    counted = weighted = _OVERTURNING_TAIL / len(rows) / 2
-    if not is_proven:
-        counted, weighted = interval_tail(len(rows)), _WEIGHTED_TAIL / len(rows)
-    low = max(_error_low(row.errors, row.episodes, counted) for row in rows)
-    return low if figures is None else max(low, float(figures.lower_bounds(weighted).max()))
-
-
-def _weighted(figures: Estimates, family: int, estimated: bool) -> dict[str, Any]:
-    fields = {
-        "estimate": float(figures.estimates[family]),
-        "estimate_se": float(figures.standard_errors[family]),
-        "estimate_reliable": bool(figures.reliable[family]),
-    }
-    return {"certified_error": float(figures.certified[family]), **(fields if estimated else {})}
-
-
-def _error_low(errors: int, episodes: int, tail: float) -> float:
-    from scipy.special import betaincinv
-
-    return float(betaincinv(errors, episodes - errors + 1, tail)) if errors else 0.0
-
-
-def _family_score(name: str, totals: Totals, tail: float, budget: float) -> FamilyScore:
-    from scipy.special import betaincinv, stdtrit
-
-    episodes, errors, mean = totals.episodes, totals.errors, totals.mean_queries
-    margin = math.inf
-    if episodes > 1:
-        variance = totals.squared_deviations / (episodes - 1)
-        margin = float(stdtrit(episodes - 1, 1 - tail)) * math.sqrt(variance / episodes)
-    right = episodes - errors
-    return FamilyScore(
-        family=name,
-        episodes=episodes,
-        errors=errors,
-        error=errors / episodes,
-        error_low=_error_low(errors, episodes, tail),
-        error_high=float(betaincinv(errors + 1, right, 1 - tail)) if right else 1.0,
-        queries=mean,
-        queries_low=max(0.0, mean - margin),
-        queries_high=min(float(budget), mean + margin, sys.float_info.max),
-    )

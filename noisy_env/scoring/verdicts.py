@@ -18,24 +18,40 @@ _LIKELY_SIGMAS = 3
 
 def standing_of(
     delta: float,
-    proven: float | None,
-    high: float,
-    low: float,
+    proven_error: float | None,
+    upper_bound: float,
+    lower_bound: float,
     estimate: tuple[float, float] | None,
 ) -> Standing:
-    """`low` and `high` are rigorous bounds. `estimate` is a reliable one with its error."""
-    if low > delta:
+    """Decide whether a policy's error is within delta, and on what grounds.
+
+    Args:
+        delta: The probability of error that is allowed.
+        proven_error: An upper bound on the error by proof, if there is one.
+        upper_bound: An upper confidence bound on the error.
+        lower_bound: A lower confidence bound on the error.
+        estimate: An estimate of the error and its standard error, or None if it is not reliable.
+
+    Returns:
+        One of the keys of `MEANINGS`.
+    """
+    if lower_bound > delta:
         return "fails"
-    if proven is not None and proven <= delta:
+    if proven_error is not None and proven_error <= delta:
         return "proven"
-    if high <= delta:
+    if upper_bound <= delta:
         return "meets"
-    if estimate is not None and estimate[0] + _LIKELY_SIGMAS * estimate[1] <= delta:
-        return "likely meets"
+    if estimate is not None:
+        mean, standard_error = estimate
+        if mean + _LIKELY_SIGMAS * standard_error <= delta:
+            return "likely meets"
     return "undecided"
 
 
 def verdict_of(standing: Standing) -> Verdict:
+    """Reduce the five standings to three verdicts."""
     if standing == "proven":
         return "meets"
-    return "undecided" if standing == "likely meets" else standing
+    if standing == "likely meets":
+        return "undecided"
+    return standing

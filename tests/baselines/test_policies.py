@@ -58,9 +58,7 @@ def test_no_baseline_comes_near_the_default_budget(task, name, p, delta):
     + [(*each, True) for each in DETERMINISTIC],
 )
 @pytest.mark.parametrize("budget", [None, 25])
-def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monkeypatch):
-    monkeypatch.setattr(simulation, "_LOOKAHEAD", 2)
-    monkeypatch.setattr(simulation, "is_worth_branching", lambda n, episodes: branching)
+def test_simulation_has_the_law_of_stepping(task, name, budget, branching):
     env = NoisyEnv(task, n=5, p=0.3, delta=0.25, obs_type="response", max_queries=budget)
     policy, rng = baselines.make(name, env), np.random.default_rng(0)
     # Ties and several ones are the cases that a shortcut would get wrong.
@@ -68,7 +66,9 @@ def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monke
     if task == "search":
         inputs = env.problem.draw_inputs(rng, 1200)
     right, queries, *_ = play_stepwise(policy, env, inputs, rng)
-    fast_right, fast_queries, *_ = simulation.play_simulated(policy, env.settings, inputs, rng)
+    fast_right, fast_queries, *_ = simulation.play_simulated(
+        policy, env.settings, inputs, rng, branching=branching, lookahead=2
+    )
     table = [[wins.sum(), (~wins).sum()] for wins in (right, fast_right)]
     assert fisher_exact(table)[1] > 1e-4
     assert ks_2samp(queries, fast_queries, method="asymp").pvalue > 1e-4
@@ -77,15 +77,16 @@ def test_simulation_has_the_law_of_stepping(task, name, budget, branching, monke
 
 
 @pytest.mark.parametrize(("task", "name"), DETERMINISTIC)
-def test_branches_note_what_single_episodes_do(task, name, monkeypatch):
+def test_branches_note_what_single_episodes_do(task, name):
     env = NoisyEnv(task, n=5, p=1e-12, delta=1e-12)
     rng = np.random.default_rng(0)
     inputs = env.problem.draw_families(np.arange(60) % len(env.problem.families), rng)
     tables = []
     for branching in (False, True):
-        monkeypatch.setattr(simulation, "is_worth_branching", lambda *_, does=branching: does)
         policy = baselines.make(name, env)
-        notes = simulation.play_simulated(policy, env.settings, inputs, rng, "findings")
+        notes = simulation.play_simulated(
+            policy, env.settings, inputs, rng, "findings", branching=branching
+        )
         tables.append(notes.findings.table(5))
     assert tables[0].any()
     assert tables[0] == pytest.approx(tables[1])

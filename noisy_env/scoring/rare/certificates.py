@@ -14,21 +14,29 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _NEWTON_STEPS = 4
-# Stakes against a high mean, as multiples of the best one for counted errors at a rate of delta,
-# and the share of the capital on each. Sharper terms earn most at the larger stakes.
-_UPPER_STAKES = ((1 / 16, 0.04), (1 / 4, 0.06), (1, 0.3), (2, 0.2), (3, 0.2), (16, 0.2))
+
+# The stakes against a high mean, as multiples of the best stake for counted errors at a rate of
+# delta. Terms that vary less than counts earn most at the larger stakes.
+_UPPER_STAKES = (1 / 16, 1 / 4, 1, 2, 3, 16)
+# The share of the capital on each of those stakes.
+_UPPER_SHARES = (0.04, 0.06, 0.3, 0.2, 0.2, 0.2)
+# No single term may cost a bet more than this share of its capital.
 _HIGHEST_STAKE = 0.98
-# Stakes against a low mean, times the mean to be refuted.
+
+# The stakes against a low mean, times the mean to be refuted. They share the capital equally.
 _LOWER_STAKES = (0.004, 0.03, 0.25, 2.0)
 
 
 class BettingBound:
-    """Capital split among fixed stakes on each column of a stream of terms. They need be
-    neither independent nor alike: m is the average of their means, each given the past.
+    """Splits capital among fixed stakes, on each column of a stream of terms.
+
+    The terms need be neither independent nor alike: m is the average of their means, each given
+    the past. Negative stakes give an upper bound, and positive ones a lower bound.
     """
 
     def __init__(self, stakes: ArrayLike, shares: ArrayLike, columns: int) -> None:
         self._stakes = np.array(stakes)[:, None]
+        # The log of w_s prod(1 + s X_t), of shape (stakes, columns).
         self._log_gains = np.log(shares)[:, None] + np.zeros(columns)
         self._count = 0
 
@@ -37,38 +45,49 @@ class BettingBound:
         cls, columns: int, expected_errors: float, tail: float, largest: float = 1.0
     ) -> "BettingBound":
         """For terms from 0 to `largest`, sharpest where they sum to about `expected_errors`."""
-        best = math.sqrt(2 * -math.log(tail) / expected_errors)
-        factors, shares = zip(*_UPPER_STAKES, strict=True)
-        stakes = np.minimum(min(best, 1) * np.array(factors), _HIGHEST_STAKE / largest)
-        return cls(-stakes, shares, columns)
+        best_stake = min(math.sqrt(2 * -math.log(tail) / expected_errors), 1)
+        stakes = np.minimum(best_stake * np.array(_UPPER_STAKES), _HIGHEST_STAKE / largest)
+        return cls(-stakes, _UPPER_SHARES, columns)
 
     @classmethod
     def for_lower_bound(cls, columns: int, mean: float) -> "BettingBound":
         """For terms of at least 0, sharpest against a mean of about `mean`."""
-        count = len(_LOWER_STAKES)
-        return cls(np.array(_LOWER_STAKES) / mean, [1 / count] * count, columns)
+        stakes = np.array(_LOWER_STAKES) / mean
+        shares = [1 / len(stakes)] * len(stakes)
+        return cls(stakes, shares, columns)
 
     def add(self, count: int, columns: NDArray[np.intp], terms: NDArray[np.float64]) -> None:
-        """`count` more terms in every column, all 0 but these."""
+        """Add `count` terms to every column. All are 0 but `terms`, which lie in `columns`."""
         self._count += count
         for stake, log_gains in zip(self._stakes, self._log_gains, strict=True):
-            log_gains += np.bincount(columns, np.log1p(stake * terms), len(log_gains))
+            gains = np.log1p(stake * terms)
+            log_gains += np.bincount(columns, weights=gains, minlength=len(log_gains))
 
     def bound(self, tail: float) -> NDArray[np.float64]:
-        """For each column, a mean from which on the capital is at least 1/tail."""
-        stakes, count, goal = self._stakes, self._count, -math.log(tail)
-        upper = stakes[0, 0] < 0
-        if not count:
-            return np.full(self._log_gains.shape[1], float(upper))
-        alone = np.expm1((self._log_gains - goal) / count) / stakes
-        if not upper:
-            return np.maximum(alone.max(axis=0), 0)
-        # The log of the capital is convex in the mean, so each of Newton's steps is still a bound.
-        means = alone.min(axis=0)
+        """Find for each column a mean beyond which the capital is at least 1/tail."""
+        log_target = -math.log(tail)
+        is_upper = self._stakes[0, 0] < 0
+        if not self._count:
+            num_columns = self._log_gains.shape[1]
+            return np.ones(num_columns) if is_upper else np.zeros(num_columns)
+
+        # Each stake alone gives a bound in closed form.
+        by_stake = np.expm1((self._log_gains - log_target) / self._count) / self._stakes
+        if is_upper:
+            return self._tightened(by_stake.min(axis=0), log_target)
+        return np.maximum(by_stake.max(axis=0), 0)
+
+    def _tightened(self, means: NDArray[np.float64], log_target: float) -> NDArray[np.float64]:
+        """Lower some upper bounds by Newton's method, on the capital of all stakes together.
+
+        The log of the capital is convex in the mean, so each step is still a bound.
+        """
+        stakes = self._stakes
         for _ in range(_NEWTON_STEPS):
             means = np.minimum(means, 1)
-            logs = self._log_gains - count * np.log1p(stakes * means)
-            total = np.logaddexp.reduce(logs)
-            slope = (np.exp(logs - total) * -count * stakes / (1 + stakes * means)).sum(axis=0)
-            means -= np.maximum(total - goal, 0) / slope
+            log_capitals = self._log_gains - self._count * np.log1p(stakes * means)
+            log_total = np.logaddexp.reduce(log_capitals)
+            shares = np.exp(log_capitals - log_total)
+            slope = (shares * -self._count * stakes / (1 + stakes * means)).sum(axis=0)
+            means -= np.maximum(log_total - log_target, 0) / slope
         return means

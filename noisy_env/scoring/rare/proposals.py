@@ -17,7 +17,7 @@ A small share of Q is P itself, which bounds the weights (Hesterberg's defensive
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,15 +28,21 @@ from noisy_env.problems import Problem
 from noisy_env.scoring.rare.rivals import RivalTilt
 from noisy_env.theory.channel import decisive_lead, log_odds
 
-# How one response is drawn: at the noise p, at 1 - p, or at 1/2.
-TRUE, FLIPPED, COIN = range(3)
+# The three noises with which a response can be drawn. They are indices into a `ResponseLaw`.
+TRUE = 0  # It is flipped with probability p.
+FLIPPED = 1  # It is flipped with probability 1 - p.
+COIN = 2  # It is flipped with probability 1/2.
 
 
 class Tilt(NamedTuple):
-    """`reach` is what gets this noise, and `share` is the chance of this tilt at first.
+    """One way to tilt the noise, from a starting run on.
 
-    The reaches are that run; that query from then on; all from then on; that run and each
-    later one with chance 1/2; and the end of that run, from a uniform place in it.
+    Attributes:
+        noise: FLIPPED or COIN.
+        reach: Which responses get that noise. "run" is the starting run. "query" is that run's
+            query from then on. "all" is every run from then on. "half" is the starting run, and
+            each later one with probability 1/2. "end" is the starting run after a random delay.
+        share: The probability of this tilt before any tuning.
     """
 
     noise: int
@@ -64,75 +70,110 @@ _RIVALS_SHARE = 0.7
 # Tilted noise can keep a policy asking for ever. An episode is given up, and adds nothing, once it
 # is this many nats less likely than the error already known.
 _HOPELESS_NATS = 25
+# The starting run of an episode that is never tilted.
+_NEVER = np.iinfo(np.int64).max
+# So many episodes are enough to show how long a policy's runs are.
+_EPISODES_FOR_RUN_LENGTHS = 256
 
 
 class ResponseLaw(NamedTuple):
-    """For each noise: the chance of a flip, and the log-likelihood against the true noise of a
-    right response and of a wrong one."""
+    """The distribution of one response under each of the noises TRUE, FLIPPED and COIN.
+
+    Attributes:
+        chances: The probability of a flip.
+        nats: The log-likelihood ratio, against the true noise, of a right and of a wrong response.
+    """
 
     chances: tuple[float, ...]
     nats: tuple[tuple[float, float], ...]
 
     @classmethod
     def at(cls, p: float) -> "ResponseLaw":
-        coin = -math.log(2 * (1 - p)), -math.log(2 * p)
-        return cls((p, 1 - p, 0.5), ((0, 0), (-log_odds(p), log_odds(p)), coin))
+        true_nats = (0, 0)
+        flipped_nats = (-log_odds(p), log_odds(p))
+        coin_nats = (-math.log(2 * (1 - p)), -math.log(2 * p))
+        return cls(chances=(p, 1 - p, 0.5), nats=(true_nats, flipped_nats, coin_nats))
 
 
 class TiltedEpisode:
     """One episode's tilt. The player asks it about each pivotal query, and notes the result.
 
     Where a player draws a whole walk or vote at once, that counts as one response and one run.
+
+    Attributes:
+        queries: The query of each run.
+        lengths: The number of responses in each run.
+        nats: Each response's log-likelihood under the flipped noise against the true noise.
+        nats_left: How much less likely the episode may yet grow, before it is given up.
     """
 
     def __init__(
         self, tilt: Tilt, start: int, delay: int, nats_left: float, rng: np.random.Generator
     ) -> None:
-        self._tilt, self._start, self._delay, self._rng = tilt, start, delay, rng
-        # The nats by which the episode may yet grow less likely, before it is given up.
-        self.nats_left = nats_left
-        self._noise = TRUE
-        self._first_query: Any = None
-        self._countdown = 0
         self.queries: list[int] = []
         self.lengths: list[int] = []
-        # For each response, its log-likelihood if flipped against if true.
         self.nats: list[float] = []
-        self._differs: Callable[[int], Flags] | None = None
+        self.nats_left = nats_left
+
+        self._tilt = tilt
+        self._start = start
+        self._delay = delay
+        self._rng = rng
+        self._noise = TRUE
+        self._starting_query: int | None = None
+        # While it is positive, the tilt "end" sets in after so many more repeats.
+        self._countdown = 0
+        self._rival_differs: Callable[[int], Flags] | None = None
 
     def follow(self, differs: Callable[[int], Flags], level: float) -> None:
         """In place of the tilt, respond as a rival until its log-likelihood reaches the level."""
-        self._differs, self._level = differs, level
+        self._rival_differs = differs
+        self._nats_to_level = level
 
     def noise_for(self, query: int, repeated: bool) -> int:
-        """How to draw the next response. `repeated` says whether the last query was this one."""
+        """Choose the next response's noise. `repeated` says whether the last query was this one.
+
+        This runs for every pivotal response, so for speed it is not split into methods.
+        """
         if repeated:
             self.lengths[-1] += 1
         else:
             self.queries.append(query)
             self.lengths.append(1)
-        if self._differs is not None:
-            self._level -= self._noise == FLIPPED and self.nats[-1]
-            self._noise = FLIPPED if self._level > 0 and self._differs(query) else TRUE
+
+        # An episode that follows a rival is flipped wherever the rival differs, until the level.
+        if self._rival_differs is not None:
+            if self._noise == FLIPPED:
+                self._nats_to_level -= self.nats[-1]
+            is_flipped = self._nats_to_level > 0 and self._rival_differs(query)
+            self._noise = FLIPPED if is_flipped else TRUE
             return self._noise
+
+        # Within a run the noise stays as it is, unless a delay runs out.
         if repeated:
             self._countdown -= 1
-            if not self._countdown:
+            if self._countdown == 0:
                 self._noise = self._tilt.noise
             return self._noise
-        run, self._countdown = len(self.queries) - 1, 0
+
+        # A new run is tilted if the tilt has started and reaches it.
+        self._countdown = 0
+        run = len(self.queries) - 1
         if run < self._start:
             return TRUE
-        noise, reach, _ = self._tilt
+        reach = self._tilt.reach
         if run == self._start:
-            self._first_query = query
-            tilted = reach != "end"
-            self._countdown = 0 if tilted else self._delay
+            self._starting_query = query
+            is_tilted = reach != "end"
+            if reach == "end":
+                self._countdown = self._delay
         elif reach == "half":
-            tilted = self._rng.random() < 0.5
+            is_tilted = self._rng.random() < 0.5
+        elif reach == "query":
+            is_tilted = query == self._starting_query
         else:
-            tilted = reach == "all" or (reach == "query" and query == self._first_query)
-        self._noise = noise if tilted else TRUE
+            is_tilted = reach == "all"
+        self._noise = self._tilt.noise if is_tilted else TRUE
         return self._noise
 
     def note(self, wrong: bool, law: ResponseLaw) -> bool:
@@ -144,7 +185,13 @@ class TiltedEpisode:
 
 @dataclass(frozen=True)
 class Proposal:
-    """The chance of each of `TILTS`, of each run being the start, and the longest delay."""
+    """The parameters of the mixture Q.
+
+    Attributes:
+        shares: The probability of each of `TILTS`.
+        starts: The probability that the tilt starts at each run.
+        longest_delay: The delay of the tilt "end" is uniform from 1 to this many responses.
+    """
 
     shares: Floats
     starts: Floats
@@ -152,22 +199,42 @@ class Proposal:
 
     @classmethod
     def first(cls, settings: Settings) -> "Proposal":
-        n = settings.problem.n
-        walk = decisive_lead(settings.p, math.log(settings.delta)) / (1 - 2 * settings.p)
-        return cls(FIRST_SHARES, spread_over(np.eye(1, n, n - 1)[0]), math.ceil(2 * walk))
+        """The proposal before any tuning, which expects a walk for each of the n items."""
+        episodes_ending = np.zeros(settings.problem.n)
+        episodes_ending[-1] = 1
+        lead = decisive_lead(settings.p, math.log(settings.delta))
+        walk_length = lead / (1 - 2 * settings.p)
+        return cls(
+            shares=FIRST_SHARES,
+            starts=spread_over(episodes_ending),
+            longest_delay=math.ceil(2 * walk_length),
+        )
 
 
 class TiltedBatch(NamedTuple):
     """What a player needs for a batch: each episode's tilt, and its pivotal items."""
 
     episodes: list[TiltedEpisode]
-    pivotal: Flags
+    pivotal: Flags  # (episodes, items)
 
 
 class ProposalSample:
-    """An episode on each input, drawn from a proposal, to look for errors beyond about `known`.
+    """Draws a tilt for an episode on each input, and weighs the episodes once they are played.
 
-    `law` is None where whole walks are drawn. A coin is then played as a flip.
+    Args:
+        proposal: The mixture to draw from.
+        settings: The env's settings.
+        inputs: The hidden input of each episode.
+        known_error: The part of the error that is already measured. Far rarer errors are ignored.
+        law: The distribution of a response, or None where whole walks are drawn. A coin is then
+            played as a flip.
+        rng: The generator of the tilts.
+
+    Attributes:
+        episodes: What the player needs for each episode.
+        tilts: Each episode's index into `TILTS`.
+        starts: The run at which each episode's tilt starts, if it is tilted.
+        as_rivals: Whether each episode follows a rival in place of its tilt.
     """
 
     def __init__(
@@ -175,107 +242,168 @@ class ProposalSample:
         proposal: Proposal,
         settings: Settings,
         inputs: Inputs,
-        known: float,
+        known_error: float,
         law: ResponseLaw | None,
         rng: np.random.Generator,
     ) -> None:
-        self.proposal, self._law, self._inputs, count = proposal, law, inputs, len(inputs)
-        nats_left = _HOPELESS_NATS - math.log(known) if known else math.inf
+        self.proposal = proposal
+        self._law = law
+        self._inputs = inputs
+        count = len(inputs)
+
         self.tilts = rng.choice(len(TILTS), count, p=proposal.shares)
         self.starts = rng.choice(len(proposal.starts), count, p=proposal.starts)
-        starts = np.where(rng.random(count) < _UNTILTED, np.iinfo(np.int64).max, self.starts)
+        is_untilted = rng.random(count) < _UNTILTED
+        starts = np.where(is_untilted, _NEVER, self.starts)
         delays = rng.integers(1, proposal.longest_delay + 1, count)
+        nats_left = _HOPELESS_NATS - math.log(known_error) if known_error else math.inf
         self.episodes = [
             TiltedEpisode(TILTS[tilt], start, delay, nats_left, rng)
             for tilt, start, delay in zip(
                 self.tilts.tolist(), starts.tolist(), delays.tolist(), strict=True
             )
         ]
-        self._rival_tilt, self.as_rivals = None, np.zeros(count, np.bool_)
-        if type(settings.problem).rivals is not Problem.rivals:
-            self._rival_tilt = RivalTilt(settings.problem, min(known, 0.5) or settings.delta)
+
+        self.as_rivals = np.zeros(count, np.bool_)
+        self._rival_tilt = None
+        names_rivals = type(settings.problem).rivals is not Problem.rivals
+        if names_rivals:
+            likely_error = min(known_error, 0.5) if known_error else settings.delta
+            self._rival_tilt = RivalTilt(settings.problem, likely_error)
             self.as_rivals = rng.random(count) < _RIVALS_SHARE
             for row in np.flatnonzero(self.as_rivals):
-                self.episodes[row].follow(*self._rival_tilt.draw(inputs[row], rng))
+                differs, level = self._rival_tilt.draw(inputs[row], rng)
+                self.episodes[row].follow(differs, level)
 
     def played_out(self) -> Flags:
+        """Whether each episode was played to its end, and not given up."""
         return np.array([episode.nats_left > 0 for episode in self.episodes])
 
     def run_counts(self) -> Rows:
         return np.array([len(episode.queries) for episode in self.episodes])
 
     def some_run_lengths(self) -> Rows:
-        played_out = [episode for episode in self.episodes[:256] if episode.nats_left > 0]
-        return np.array([length for episode in played_out for length in episode.lengths], np.intp)
+        """The lengths of the runs in the first episodes that were played out."""
+        lengths = []
+        for episode in self.episodes[:_EPISODES_FOR_RUN_LENGTHS]:
+            if episode.nats_left > 0:
+                lengths += episode.lengths
+        return np.array(lengths, np.intp)
 
     def weights(self, wanted: Flags) -> Floats:
-        """The weights P/Q of the wanted episodes, and 0 for the others."""
+        """Work out the weights P/Q of the wanted episodes. The others get 0."""
         wanted = wanted & self.played_out()
+        # An episode with no pivotal query is as likely under Q as under P, so it keeps weight 1.
         weights = wanted.astype(float)
         rows = np.flatnonzero(wanted & (self.run_counts() > 0))
-        if played := [self.episodes[row] for row in rows]:
-            logs = self._log_ratios(played)
-            if (tilt := self._rival_tilt) is not None:
-                as_rivals = np.array(
-                    [
-                        tilt.log_ratio(x, np.repeat(one.queries, one.lengths), np.array(one.nats))
-                        for x, one in zip(self._inputs[rows], played, strict=True)
-                    ]
-                )
-                logs = np.logaddexp(
-                    logs + math.log1p(-_RIVALS_SHARE), as_rivals + math.log(_RIVALS_SHARE)
-                )
-            weights[rows] = np.exp(-logs)
+        if rows.size == 0:
+            return weights
+
+        episodes = [self.episodes[row] for row in rows]
+        log_ratios = _TiltLikelihood(self.proposal, self._law, episodes).log_ratios()
+        if self._rival_tilt is not None:
+            of_rivals = []
+            for x, episode in zip(self._inputs[rows], episodes, strict=True):
+                queries = np.repeat(episode.queries, episode.lengths)
+                of_rivals.append(self._rival_tilt.log_ratio(x, queries, np.array(episode.nats)))
+            log_ratios = np.logaddexp(
+                log_ratios + math.log1p(-_RIVALS_SHARE),
+                np.array(of_rivals) + math.log(_RIVALS_SHARE),
+            )
+        weights[rows] = np.exp(-log_ratios)
         return weights
 
-    def _log_ratios(self, played: list[TiltedEpisode]) -> Floats:
-        """ln(Q/P) of episodes that had a run."""
-        queries, lengths, flipped = (
-            np.array([value for episode in played for value in getattr(episode, name)])
-            for name in ("queries", "lengths", "nats")
-        )
-        owners = np.repeat(np.arange(len(played)), [len(episode.queries) for episode in played])
-        episodes, runs = Segments(owners), Segments(np.repeat(np.arange(len(owners)), lengths))
-        by_query = np.lexsort((queries, owners))
-        same_query = Segments(owners[by_query] * (queries.max() + 1) + queries[by_query])
-        coin = flipped
-        if self._law is not None:
-            coin = np.take(self._law.nats[COIN], flipped > 0)
 
-        def started_here(tilt: Tilt) -> Floats:
-            """The log-likelihood if this tilt starts at each run."""
-            responses = flipped if tilt.noise == FLIPPED else coin
-            if tilt.reach == "end":
-                return self._after_a_delay(runs, responses)
-            nats = runs.sum(responses)
-            if tilt.reach == "query":
-                nats[by_query] = same_query.sum_from(nats[by_query])
-            elif tilt.reach == "all":
-                nats = episodes.sum_from(nats)
-            elif tilt.reach == "half":
-                maybe = np.logaddexp(0, nats) - math.log(2)
-                nats += episodes.sum_from(maybe) - maybe
-            return nats
+class _TiltLikelihood:
+    """The likelihood of some episodes under the mixture of tilts. Each has at least one run.
 
-        starts = np.append((1 - _UNTILTED) * self.proposal.starts, 0)
-        chances = starts[np.minimum(episodes.places(), len(starts) - 1)]
-        each = np.array([started_here(tilt) for tilt in TILTS])
-        top = each.max(axis=0)
+    The runs of all the episodes lie in one flat array, and so do their responses.
+    """
+
+    def __init__(
+        self, proposal: Proposal, law: ResponseLaw | None, episodes: list[TiltedEpisode]
+    ) -> None:
+        self._proposal = proposal
+
+        # These have an entry for each run.
+        queries = np.array([query for episode in episodes for query in episode.queries])
+        lengths = np.array([length for episode in episodes for length in episode.lengths])
+        run_counts = [len(episode.queries) for episode in episodes]
+        episode_of_run = np.repeat(np.arange(len(episodes)), run_counts)
+        self._episodes = Segments(episode_of_run)
+
+        # In this order, an episode's runs of the same query lie together.
+        self._by_query = np.lexsort((queries, episode_of_run))
+        episode_and_query = episode_of_run * (queries.max() + 1) + queries
+        self._same_query = Segments(episode_and_query[self._by_query])
+
+        # These have an entry for each response.
+        self._runs = Segments(np.repeat(np.arange(len(queries)), lengths))
+        self._flipped_nats = np.array([nats for episode in episodes for nats in episode.nats])
+        self._coin_nats = self._flipped_nats
+        if law is not None:
+            was_wrong = self._flipped_nats > 0
+            self._coin_nats = np.take(law.nats[COIN], was_wrong)
+
+    def log_ratios(self) -> Floats:
+        """Work out ln(Q/P) for each episode."""
+        # The 0 at the end stands for every run that is later than the last possible start.
+        starts = np.append((1 - _UNTILTED) * self._proposal.starts, 0)
+        start_probabilities = starts[np.minimum(self._episodes.places(), len(starts) - 1)]
+
+        # Mix the tilts for each starting run. The largest is factored out, to avoid overflow.
+        by_tilt = np.array([self._if_started_at_each_run(tilt) for tilt in TILTS])  # (tilts, runs)
+        largest = by_tilt.max(axis=0)
+        mixed = self._proposal.shares @ np.exp(by_tilt - largest)
         with np.errstate(divide="ignore"):
-            started = top + np.log(chances * (self.proposal.shares @ np.exp(each - top)))
-        return np.logaddexp(episodes.log_sum_exp(started), np.log1p(-episodes.sum(chances)))
+            by_start = largest + np.log(start_probabilities * mixed)
 
-    def _after_a_delay(self, runs: Segments, responses: Floats) -> Floats:
-        longest, places = self.proposal.longest_delay, runs.places()
-        ends = np.where((places > 0) & (places <= longest), runs.sum_from(responses), -np.inf)
+        # If the tilt never started, the episode was as likely as under the true noise.
+        started = self._episodes.log_sum_exp(by_start)
+        never_started = np.log1p(-self._episodes.sum(start_probabilities))
+        return np.logaddexp(started, never_started)
+
+    def _if_started_at_each_run(self, tilt: Tilt) -> Floats:
+        """For each run, its episode's log-likelihood ratio if this tilt starts there."""
+        response_nats = self._flipped_nats if tilt.noise == FLIPPED else self._coin_nats
+        if tilt.reach == "end":
+            return self._after_a_delay(response_nats)
+
+        nats = self._runs.sum(response_nats)
+        if tilt.reach == "query":
+            nats[self._by_query] = self._same_query.sum_from(nats[self._by_query])
+        elif tilt.reach == "all":
+            nats = self._episodes.sum_from(nats)
+        elif tilt.reach == "half":
+            # The starting run is tilted for sure, and each later one with probability 1/2.
+            maybe_tilted = np.logaddexp(0, nats) - math.log(2)
+            nats += self._episodes.sum_from(maybe_tilted) - maybe_tilted
+        return nats
+
+    def _after_a_delay(self, response_nats: Floats) -> Floats:
+        """For each run, the log of the mean likelihood ratio over the delays."""
+        longest_delay = self._proposal.longest_delay
+        delays = self._runs.places()
+        is_possible = (delays > 0) & (delays <= longest_delay)
+        by_delay = np.where(is_possible, self._runs.sum_from(response_nats), -np.inf)
+
+        # Each delay that outlasts the run tilts nothing, and so has a ratio of 1.
+        num_too_long = np.maximum(longest_delay + 1 - self._runs.lengths, 0)
         with np.errstate(divide="ignore"):
-            too_late = np.log(np.maximum(longest + 1 - runs.lengths, 0))
-        return np.logaddexp(runs.log_sum_exp(ends), too_late) - math.log(longest)
+            too_long = np.log(num_too_long)
+        return np.logaddexp(self._runs.log_sum_exp(by_delay), too_long) - math.log(longest_delay)
 
 
-def spread_over(ending: Floats) -> Floats:
-    """Starts that favour the first runs and the last, given how many episodes end at each."""
-    reaching = ending[::-1].cumsum()[::-1]
-    early = 1 / np.arange(1, len(ending) + 1) ** 2
-    parts = ((0.45, reaching), (0.35, early), (0.2, ending))
-    return np.sum([share * part / part.sum() for share, part in parts], axis=0)
+def spread_over(episodes_ending: Floats) -> Floats:
+    """Spread the starts over the runs, favouring the first and the last.
+
+    Args:
+        episodes_ending: For each run, how many episodes have it as their last.
+
+    Returns:
+        The probability of starting at each run.
+    """
+    episodes_reaching = episodes_ending[::-1].cumsum()[::-1]
+    early = 1 / np.arange(1, len(episodes_ending) + 1) ** 2
+    mixture = ((0.45, episodes_reaching), (0.35, early), (0.2, episodes_ending))
+    return np.sum([share * part / part.sum() for share, part in mixture], axis=0)

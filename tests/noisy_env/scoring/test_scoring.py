@@ -10,8 +10,9 @@ import baselines
 import noisy_env
 from noisy_env.policies.base import PlanPolicy
 from noisy_env.policies.plans import Each
-from noisy_env.scoring import episodes_to_certify, plan_evaluation, workload
+from noisy_env.scoring import episodes_to_certify, plan_evaluation
 from noisy_env.scoring.summary import Totals
+from noisy_env.scoring.workload import Workload
 from noisy_env.theory.stopping_rules import Walk
 from tests.support import SIGMAS, assert_rate, run_python, standard_error, stepwise
 
@@ -86,7 +87,7 @@ class ReadsUntilDecisive:
 
 @pytest.mark.parametrize("batch", [3, 4096])
 def test_the_batch_size_does_not_bias_the_queries(batch, monkeypatch):
-    monkeypatch.setattr(workload, "_BATCH_EPISODES", batch)
+    monkeypatch.setattr(Workload, "batch_size", batch)
     env = gym.make("NoisyOR-v0", n=1, p=0.35)
     (row,) = noisy_env.evaluate(ReadsUntilDecisive(), env, 1500, inputs=[[0]]).families
     error = 1 / (1 + (0.65 / 0.35) ** 4)
