@@ -188,12 +188,12 @@ BOARDS = {
 }
 
 
-def main(argv: Sequence[str] | None = None) -> None:
+def main(argv: Sequence[str] | None = None, steps: int = STEPS, jobs: int | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="*", metavar="module:learner")
     parser.add_argument("--task", choices=BOARDS, default="max")
     typed = parser.parse_args(argv)
-    trained = {name: BOARDS[typed.task].train(name) for name in typed.learners}
+    trained = {name: BOARDS[typed.task].train(name, steps, jobs) for name in typed.learners}
     if crashes := [*notes(trained)]:
         sys.exit("\n".join(crashes))
     BOARDS[typed.task].publish()

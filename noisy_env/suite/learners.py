@@ -5,7 +5,6 @@ import inspect
 import json
 import re
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,13 +16,21 @@ from noisy_env.policies.players import PolicyLike
 # Trains on the vector env with this seed, and yields a policy as it reaches each count of steps.
 Learner = Callable[[NoisyVectorEnv, int, Sequence[int]], Iterable[PolicyLike]]
 _L = TypeVar("_L", bound=Callable[..., Any])
+# The memory address in a default repr, which differs from one process to the next.
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def uses(*extras: str) -> Callable[[_L], _L]:
     """Decorate a learner with what it uses beyond the suite's rules, so that every table marks it.
 
-    Each of the `extras` is a word or two, such as "p", "delta", "x" or "designed features".
+    Args:
+        *extras: A word or two each, such as "p", "delta", "x" or "designed features".
+
+    Returns:
+        A decorator, which notes the extras on the learner and returns it.
+
+    Raises:
+        TypeError: An extra is not a string, as when `@uses` is written without its brackets.
     """
     if not all(isinstance(extra, str) for extra in extras):
         raise TypeError(f'uses takes words, as in @uses("p", "delta"), got {extras!r}')
@@ -36,59 +43,103 @@ def uses(*extras: str) -> Callable[[_L], _L]:
 
 
 def layers(learner: Any) -> list[Any]:
-    """The learner, and each function that it wraps as a partial or a decorator."""
+    """The learner, and each function that it wraps as a partial or a decorator, outermost first."""
     inner = learner.func if isinstance(learner, partial) else getattr(learner, "__wrapped__", None)
-    return [learner] if inner is None else [learner, *layers(inner)]
+    if inner is None:
+        return [learner]
+    return [learner, *layers(inner)]
 
 
 def declared_uses(learner: Learner) -> tuple[str, ...]:
-    found = (extra for one in layers(learner) for extra in getattr(one, "declared_uses", ()))
-    return tuple(dict.fromkeys(found))
+    """What `uses` has noted on any layer of the learner, each once."""
+    extras: list[str] = []
+    for layer in layers(learner):
+        extras += getattr(layer, "declared_uses", ())
+    return tuple(dict.fromkeys(extras))
 
 
 def options_of(learner: Learner) -> dict[str, Any]:
-    """The arguments that are bound to it, or an object's state. Raises if it cannot be called."""
+    """Describe the arguments that are bound to a learner, and its state if it is an object.
+
+    Raises:
+        TypeError: It cannot be called with envs, a seed and steps.
+    """
     *wrappers, function = layers(learner)
-    bound = [one for one in reversed(wrappers) if isinstance(one, partial)]
-    args = [arg for one in bound for arg in one.args]
-    options = {name: value for one in bound for name, value in one.keywords.items()}
+    args: list[Any] = []
+    keywords: dict[str, Any] = {}
+    for wrapper in reversed(wrappers):
+        if isinstance(wrapper, partial):
+            args += wrapper.args
+            keywords |= wrapper.keywords
+
     try:
         signature = inspect.signature(function)
-        released = RELEASED_KEYWORDS.keys() - signature.parameters if wrappers else ()
-        options = {RELEASED_KEYWORDS[k] if k in released else k: v for k, v in options.items()}
-        signature.bind(*args, None, 0, [], **options)
+        keywords = _with_todays_names(keywords, signature)
+        # The three values stand in for the envs, the seed and the steps.
+        signature.bind(*args, None, 0, [], **keywords)
     except TypeError as error:
+        parameters = ", ".join(["envs", "seed", "steps", *keywords])
+        given = wrappers[-1] if wrappers else learner
         raise TypeError(
-            f"learner must be a function of (envs, seed, steps{''.join(f', {k}' for k in options)})"
-            f" that yields policies, got {wrappers[-1] if wrappers else learner!r}: {error}"
+            f"learner must be a function of ({parameters}) that yields policies, "
+            f"got {given!r}: {error}"
         ) from None
-    if not inspect.isroutine(function) or inspect.ismethod(function):
+
+    options = dict(zip(signature.parameters, args, strict=False)) | keywords
+    if inspect.ismethod(function) or not inspect.isroutine(function):
         options["self"] = _describe(getattr(function, "__self__", function))
-    return as_json(dict(zip(signature.parameters, args, strict=False)) | options)
+    return as_json(options)
+
+
+def _with_todays_names(keywords: dict[str, Any], signature: inspect.Signature) -> dict[str, Any]:
+    """Rename the released keywords, unless the function has a parameter of the old name."""
+    renamed = {}
+    for name, value in keywords.items():
+        if name in RELEASED_KEYWORDS and name not in signature.parameters:
+            name = RELEASED_KEYWORDS[name]
+        renamed[name] = value
+    return renamed
 
 
 def as_json(values: dict[str, Any]) -> dict[str, Any]:
-    """As they would be read back from a file. What JSON cannot hold is described in text."""
+    """Return the values as a file would give them back. What JSON cannot hold becomes text."""
     return json.loads(json.dumps(values, default=_describe), parse_constant=str)
 
 
 def _describe(value: Any) -> Any:
-    """A repr with an address hides what the value holds, such as a schedule's rate."""
+    """Describe a value in a way that is the same in every process, and shows what it holds."""
     if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
-    text = repr(sorted(value, key=repr) if isinstance(value, set | frozenset) else value)
+    if isinstance(value, set | frozenset):
+        text = repr(sorted(value, key=repr))
+    else:
+        text = repr(value)
+
+    # A repr with an address hides what the value holds, such as a schedule's learning rate.
+    contents: Any = None
     if inspect.isfunction(value):
-        held = inspect.getclosurevars(value).nonlocals
-        text += repr((held, value.__code__.co_consts) if "<lambda>" in text else held or "")
+        contents = inspect.getclosurevars(value).nonlocals
+        if "<lambda>" in text:
+            # Lambdas have no names, so their constants must tell them apart.
+            contents = (contents, value.__code__.co_consts)
     elif _ADDRESS.search(text):
-        own = [name for name in dir(value) if name[0] != "_" and not hasattr(type(value), name)]
-        text += repr({name: getattr(value, name) for name in own} or "")
+        contents = {
+            name: getattr(value, name)
+            for name in dir(value)
+            if not name.startswith("_") and not hasattr(type(value), name)
+        }
+    if contents:
+        text += repr(contents)
+    # Stored runs have no pair of quotes at the end, and their options must go on matching.
     return _ADDRESS.sub("", text).removesuffix("''")
 
 
 def checksum(learner: Learner) -> str | None:
+    """The SHA-256 of the file that defines the learner, or None if it has no such file."""
     function = layers(learner)[-1]
-    with suppress(TypeError, OSError):
-        source = inspect.getfile(function if inspect.isroutine(function) else type(function))
-        return hashlib.sha256(Path(source).read_bytes()).hexdigest()
-    return None
+    definition = function if inspect.isroutine(function) else type(function)
+    try:
+        source = Path(inspect.getfile(definition)).read_bytes()
+    except (TypeError, OSError):
+        return None
+    return hashlib.sha256(source).hexdigest()

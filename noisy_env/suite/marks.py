@@ -16,16 +16,25 @@ CONVERTED = "has runs converted from ratios: greedy only, and with no efficiency
 CHANGED_CODE = "has runs from different versions of its file"
 FORMAT_1 = "has runs of format 1: greedy only, and checked less"
 
-# A learner may finish its rollout, and so miss a count by this share of it, or of the whole run.
-_LEEWAY, _RUN_LEEWAY = 0.05, 0.02
+# A learner may finish its rollout, and so miss a count of steps by this share of that count.
+_LEEWAY_OF_COUNT = 0.05
+# It may miss by this share of the whole run, if that is more.
+_LEEWAY_OF_RUN = 0.02
 
 
 def about_steps(counts: Sequence[int], taken: Sequence[int]) -> list[str]:
+    """Compare the steps that a learner had taken at each yield with the counts that it was given.
+
+    `taken` may have only the last of them. Returns one mark, or none.
+    """
     if not taken[-1]:
         return [NO_STEPS]
+
+    whole_run = counts[-1]
     for count, steps in zip(reversed(counts), reversed(taken), strict=False):
-        if abs(steps - count) > max(_LEEWAY * count, _RUN_LEEWAY * counts[-1]):
-            if count < counts[-1]:
+        leeway = max(_LEEWAY_OF_COUNT * count, _LEEWAY_OF_RUN * whole_run)
+        if abs(steps - count) > leeway:
+            if count < whole_run:
                 return [OFF_THE_COUNTS]
             return [TOO_MANY_STEPS if steps > count else TOO_FEW_STEPS]
     return []

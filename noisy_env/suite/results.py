@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,9 +44,12 @@ class Results:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         path = self.folder / FILE
-        self._lines = (
-            JsonLines.read(path, storage.LINE_STARTS) if path.exists() else JsonLines(path)
-        )
+        if path.exists():
+            self._lines = JsonLines.read(path, storage.LINE_STARTS)
+        else:
+            self._lines = JsonLines(path)
+
+        # The latest run, by task and seed.
         self._runs: dict[tuple[str, int], Run] = {}
         for number, value in self._lines.values("a run"):
             try:
@@ -60,9 +62,13 @@ class Results:
     @property
     def runs(self) -> list[Run]:
         """The latest try at each task and seed, in the suite's order."""
-        order = {task: place for place, task in enumerate(TASKS)}
-        keys = sorted(self._runs, key=lambda key: (order.get(key[0], len(order)), key))
-        return [self._runs[key] for key in keys]
+        places = {task: place for place, task in enumerate(TASKS)}
+
+        def sort_key(run: Run) -> tuple[int, str, int]:
+            # Envs that are not in the suite come last.
+            return places.get(run.task, len(places)), run.task, run.seed
+
+        return sorted(self._runs.values(), key=sort_key)
 
     @property
     def tasks(self) -> list[str]:
@@ -72,7 +78,8 @@ class Results:
     @property
     def headline_tasks(self) -> list[str]:
         """The suite's tasks that have a run, or the other envs if there are only those."""
-        return [task for task in self.tasks if task in TASKS] or self.tasks
+        in_the_suite = [task for task in self.tasks if task in TASKS]
+        return in_the_suite if in_the_suite else self.tasks
 
     def efficiency(self, tasks: str | Iterable[str] | None = None) -> Interval | None:
         """Sum up the runs as one figure: the mean over tasks of the mean efficiency over seeds.
@@ -89,7 +96,9 @@ class Results:
             ValueError: A name is no id, tier or problem.
         """
         by_task = [[run.efficiency for run in runs] for runs in self._by_task(tasks)]
-        return interval(by_task) if by_task and all(by_task) else None
+        if not by_task or not all(by_task):
+            return None
+        return interval(by_task)
 
     def matrix(self, tasks: str | Iterable[str] | None = None) -> Floats:
         """Lay out the efficiencies as rliable takes them.
@@ -104,7 +113,8 @@ class Results:
             ValueError: The tasks were not all run with the same seeds.
         """
         by_task = self._by_task(tasks)
-        if len(seeds := {tuple(run.seed for run in runs) for runs in by_task}) != 1:
+        seeds = {tuple(run.seed for run in runs) for runs in by_task}
+        if len(seeds) != 1:
             raise ValueError(f"the tasks need the same seeds, but {self.folder} has {seeds or 0}")
         return np.array([[run.efficiency for run in runs] for runs in by_task]).T
 
@@ -112,13 +122,20 @@ class Results:
     def marks(self) -> list[str]:
         """What the learner declared, and all that the harness cannot vouch for, each in words."""
         runs = self.runs
+        found = []
+
         declared = ", ".join(dict.fromkeys(extra for run in runs for extra in run.uses))
-        found = {
-            f"uses {declared}": bool(declared),
-            marks.CRASH: any(run.failure for run in runs),
-            marks.CHANGED_CODE: len({run.checksum for run in runs if run.curve}) > 1,
-        } | {mark: True for run in runs for mark in run.marks}
-        return [mark for mark, holds in found.items() if holds]
+        if declared:
+            found.append(f"uses {declared}")
+        if any(run.failure for run in runs):
+            found.append(marks.CRASH)
+        checksums = {run.checksum for run in runs if run.curve}
+        if len(checksums) > 1:
+            found.append(marks.CHANGED_CODE)
+
+        for run in runs:
+            found += run.marks
+        return list(dict.fromkeys(found))
 
     def check_belongs(self, new: Run) -> None:
         """Make sure that a run would not be averaged with those of another learner.
@@ -131,20 +148,18 @@ class Results:
         """
         has_scores = any(run.curve for run in self._runs.values())
         for old in self._runs.values():
-            same = old.options == new.options or legacy.may_share_options(old, new)
-            if (old.learner, old.steps) != (new.learner, new.steps) or (has_scores and not same):
-                both = ", not of ".join(
-                    f"{r.learner!r} for {r.steps[-1]:,} steps, options {r.options}"
-                    for r in (old, new)
+            same_learner = old.learner == new.learner and old.steps == new.steps
+            same_options = old.options == new.options or legacy.may_share_options(old, new)
+            # While every run has crashed, the options may still be corrected.
+            if not same_learner or (has_scores and not same_options):
+                raise ValueError(
+                    f"{self.folder} has runs of {_describe(old)}, not of {_describe(new)}; "
+                    "give each its own folder"
                 )
-                raise ValueError(f"{self.folder} has runs of {both}; give each its own folder")
-            both_known = None not in (old.arguments, new.arguments)
-            if old.task == new.task and both_known and old.arguments != new.arguments:
-                raise ValueError(f"{self.folder} has runs of {old.task} with {old.arguments}")
 
-    def _by_task(self, tasks: str | Iterable[str] | None) -> list[list[Run]]:
-        ids = self.headline_tasks if tasks is None else tasks_named(tasks, self.tasks)
-        return [[run for run in self.runs if run.task == task] for task in ids]
+            knows_both_envs = old.arguments is not None and new.arguments is not None
+            if old.task == new.task and knows_both_envs and old.arguments != new.arguments:
+                raise ValueError(f"{self.folder} has runs of {old.task} with {old.arguments}")
 
     def add(self, run: Run) -> None:
         """Save a run at the end of the folder's file.
@@ -153,12 +168,16 @@ class Results:
             run: It takes the place of any earlier run of the same task and seed.
         """
         with self._lines.open() as file:
-            self._lines.write(file, {"format": storage.FORMAT, **asdict(run)})
+            self._lines.write(file, storage.as_stored(run))
             os.fsync(file.fileno())
         self._keep(run)
 
+    def _by_task(self, tasks: str | Iterable[str] | None) -> list[list[Run]]:
+        ids = self.headline_tasks if tasks is None else tasks_named(tasks, self.tasks)
+        return [[run for run in self.runs if run.task == task] for task in ids]
+
     def _keep(self, run: Run) -> None:
-        """Crashes under other options, such as a misspelt one, say nothing of this learner."""
+        # Crashes under other options, such as a misspelt one, say nothing of this learner.
         for key, old in list(self._runs.items()):
             if old.failure and old.options not in (None, run.options):
                 del self._runs[key]
@@ -166,15 +185,28 @@ class Results:
 
 
 def interval(by_task: list[list[float]]) -> Interval:
+    """Average each task's efficiencies, one a seed, and then the tasks, with Welch's interval."""
     from scipy.special import stdtrit
 
-    mean, counts = float(np.mean([*map(np.mean, by_task)])), np.array([*map(len, by_task)])
-    if counts.min() < 2:
+    mean = float(np.mean([np.mean(efficiencies) for efficiencies in by_task]))
+    num_seeds = np.array([len(efficiencies) for efficiencies in by_task])
+    if num_seeds.min() < 2:
         return Interval(mean, None, None)
-    variances = np.array([np.var(seeds, ddof=1) for seeds in by_task]) / counts
-    if not (total := variances.sum()):
+
+    # These are the variances of each task's mean.
+    variances = np.array([np.var(efficiencies, ddof=1) for efficiencies in by_task]) / num_seeds
+    total_variance = variances.sum()
+    if total_variance == 0:
         return Interval(mean, mean, mean)
-    freedom = 1 / ((variances / total) ** 2 / (counts - 1)).sum()
-    margin = float(stdtrit(freedom, 0.975)) * math.sqrt(total) / len(by_task)
+
+    degrees_of_freedom = 1 / ((variances / total_variance) ** 2 / (num_seeds - 1)).sum()
+    t_quantile = float(stdtrit(degrees_of_freedom, 0.975))
+    margin = t_quantile * math.sqrt(total_variance) / len(by_task)
+
     # A true efficiency lies between 0 and 1, though a noisy mean can pass 1.
-    return Interval(mean, max(0.0, mean - margin), min(max(1.0, mean), mean + margin))
+    ceiling = max(1.0, mean)
+    return Interval(mean, low=max(0.0, mean - margin), high=min(ceiling, mean + margin))
+
+
+def _describe(run: Run) -> str:
+    return f"{run.learner!r} for {run.steps[-1]:,} steps, options {run.options}"

@@ -15,15 +15,18 @@ import noisy_env
 from noisy_env._internal import checks, workers
 from noisy_env._internal.files.atomic import write_atomically
 from noisy_env._internal.files.locks import locked
-from noisy_env.envs.settings import settings_of
 from noisy_env.suite import learners
 from noisy_env.suite.results import Results
 from noisy_env.suite.run import Run
-from noisy_env.suite.tasks import tasks_named
-from noisy_env.suite.training import ROLLOUT, attempt, stages
+from noisy_env.suite.tasks import registrations_of, tasks_named
+from noisy_env.suite.training import ROLLOUT, Files, attempt, stages
 
-STEPS, SEEDS = 2_000_000, 3
-_MOST_SEEDS = 1000
+# The default length of a run.
+STEPS = 2_000_000
+# The default number of runs on each task.
+SEEDS = 3
+_MAX_SEEDS = 1000
+_MAX_FIRST_SEED = 100_000
 
 
 def benchmark(
@@ -68,63 +71,111 @@ def benchmark(
         ValueError: An argument is out of range, or the folder has runs of another learner,
             other options or another number of steps.
     """
-    from noisy_env._internal.progress import progress_bar
-
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict of the learner's keywords, got {options!r}")
-    learner = partial(learner, **options) if options else learner
-    described: dict[str, Any] = {
-        "options": learners.options_of(learner),
-        "checksum": learners.checksum(learner),
-        "uses": learners.declared_uses(learner),
-        "version": noisy_env.__version__,
-    }
-    counts = stages(checks.whole_number("steps", steps, ROLLOUT))
-    first = checks.whole_number("first_seed", first_seed, 0, 100_000)
-    last = first + checks.whole_number("seeds", seeds, 1, _MOST_SEEDS)
-    ids, jobs = tasks_named(tasks), workers.checked_jobs(jobs)
-    known = {task: (gym.spec(task), type(settings_of(gym.make(task)).problem)) for task in ids}
-    if (folder := Path(out)).is_file():
+    if options:
+        learner = partial(learner, **options)
+    recorded_options = learners.options_of(learner)
+    checksum = learners.checksum(learner)
+    declared_uses = learners.declared_uses(learner)
+
+    step_counts = stages(checks.whole_number("steps", steps, ROLLOUT))
+    first_seed = checks.whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
+    seeds = checks.whole_number("seeds", seeds, 1, _MAX_SEEDS)
+    env_ids = tasks_named(tasks)
+    num_jobs = workers.checked_jobs(jobs)
+    registrations = registrations_of(env_ids)
+
+    folder = Path(out)
+    if folder.is_file():
         raise ValueError(f"out must be a folder, but {folder} is a file")
     folder.mkdir(parents=True, exist_ok=True)
+
     with locked(folder, "benchmark"):
         results = Results(folder)
-        name = name or getattr(learner, "__name__", None)
-        # Format 1 called every partial "learner".
-        if not name and all(run.learner != "learner" for run in results.runs):
-            name = getattr(learners.layers(learner)[-1], "__name__", None)
-        blank = partial(Run, str(name or "learner"), steps=counts, **described)
+        name = str(name or _default_name(learner, results))
         wanted = [
-            blank(task=task, seed=seed, arguments=learners.as_json(gym.spec(task).kwargs))
-            for seed in range(first, last)
-            for task in ids
+            Run(
+                learner=name,
+                task=env_id,
+                seed=seed,
+                steps=step_counts,
+                checksum=checksum,
+                options=recorded_options,
+                version=noisy_env.__version__,
+                arguments=learners.as_json(gym.spec(env_id).kwargs),
+                uses=declared_uses,
+            )
+            for seed in range(first_seed, first_seed + seeds)
+            for env_id in env_ids
         ]
-        if missing := _missing(results, wanted):
-            work = partial(attempt, learner, known, scheduler is not None)
-            if scheduler is not None:
-                ended = workers.on_a_cluster(work, missing, scheduler)
-            elif jobs == 1 and not isolate:
-                ended = workers.on_processes(work, missing, 1)
-            else:
-                ended = workers.map_surviving_crashes(work, missing, jobs)
-            with progress_bar() as bar, closing(ended):
-                for run, outcome in bar.track(ended, len(missing), description="runs"):
-                    if isinstance(outcome, str):
-                        outcome = replace(run, failure=outcome), {}
-                    for path, content in outcome[1].items():
-                        write_atomically(folder / path, content)
-                    results.add(outcome[0])
+        missing = missing_runs(results, wanted)
+        if missing:
+            is_remote = scheduler is not None
+            do_run = partial(attempt, learner, registrations, is_remote)
+            _do_runs(do_run, missing, results, jobs=num_jobs, scheduler=scheduler, isolate=isolate)
     return results
 
 
-def _missing(results: Results, wanted: list[Run]) -> list[Run]:
-    for run in {run.task: run for run in wanted}.values():
+def missing_runs(results: Results, wanted: list[Run]) -> list[Run]:
+    """Pick the wanted runs that the folder lacks, or that crashed.
+
+    It warns if the folder's runs were made with another version of the learner's file.
+
+    Raises:
+        ValueError: The folder is that of another learner.
+    """
+    one_of_each_task = {run.task: run for run in wanted}
+    for run in one_of_each_task.values():
         results.check_belongs(run)
+
     done = {(run.task, run.seed): run for run in results.runs if run.failure is None}
-    if changed := sum(run.checksum != wanted[0].checksum for run in done.values()):
+    outdated = [run for run in done.values() if run.checksum != wanted[0].checksum]
+    if outdated:
         warnings.warn(
-            f"the learner's file has changed since {changed} of the runs in {results.folder}, "
-            "which are kept; for a fresh score, choose another folder",
+            f"the learner's file has changed since {len(outdated)} of the runs in "
+            f"{results.folder}, which are kept; for a fresh score, choose another folder",
             stacklevel=3,
         )
     return [run for run in wanted if (run.task, run.seed) not in done]
+
+
+def _default_name(learner: learners.Learner, results: Results) -> str:
+    name = getattr(learner, "__name__", None)
+    if name:
+        return name
+    # Format 1 called every partial "learner", and a folder of such runs keeps that name.
+    if any(run.learner == "learner" for run in results.runs):
+        return "learner"
+    function = learners.layers(learner)[-1]
+    return getattr(function, "__name__", None) or "learner"
+
+
+def _do_runs(
+    do_run: Callable[[Run], tuple[Run, Files]],
+    runs: list[Run],
+    results: Results,
+    jobs: int,
+    scheduler: str | None,
+    isolate: bool,
+) -> None:
+    """Hand the runs to workers, and save each with its policy as it ends."""
+    from noisy_env._internal.progress import progress_bar
+
+    if scheduler is not None:
+        outcomes = workers.on_a_cluster(do_run, runs, scheduler)
+    elif jobs == 1 and not isolate:
+        outcomes = workers.on_processes(do_run, runs, 1)
+    else:
+        outcomes = workers.map_surviving_crashes(do_run, runs, jobs)
+
+    with progress_bar() as bar, closing(outcomes):
+        for run, outcome in bar.track(outcomes, len(runs), description="runs"):
+            if isinstance(outcome, str):
+                # The worker itself failed, and the outcome says how.
+                results.add(replace(run, failure=outcome))
+                continue
+            finished_run, files = outcome
+            for path, content in files.items():
+                write_atomically(results.folder / path, content)
+            results.add(finished_run)

@@ -11,7 +11,8 @@ import pytest
 import noisy_env
 from benchmarks import leaderboard, pages, suite_board, tuning
 from noisy_cli.commands.compare import compare
-from noisy_env.suite import TASKS, Results, Run, running, scoring
+from noisy_env.suite import TASKS, Results, Run, running
+from tests.noisy_env.suite.support import limit_episodes
 
 pytestmark = pytest.mark.needs("sb3_contrib", "matplotlib")
 ROOT, OLD = pages.ROOT, Path(__file__).parent / "format_1"
@@ -47,8 +48,7 @@ def clone(tmp_path, monkeypatch):
         shutil.copytree(script.FOLDER, copy, ignore=shutil.ignore_patterns("policies"))
         monkeypatch.setattr(script, "FOLDER", copy)
     monkeypatch.setattr(pages, "ROOT", tmp_path)
-    monkeypatch.setattr(scoring, "_MOST_EPISODES", 5)
-    monkeypatch.setattr(scoring, "_DIAGNOSIS_EPISODES", 5)
+    limit_episodes(monkeypatch, 5)
     return tmp_path
 
 
@@ -77,7 +77,7 @@ def test_a_rows_command_and_the_script_ask_for_its_stored_runs(name, cli, monkey
         raise ValueError("nothing is trained")
 
     asked = []
-    monkeypatch.setattr(running, "_missing", remember)
+    monkeypatch.setattr(running, "missing_runs", remember)
     (command,) = row(suite_board.PAGE, "commands", suite_board.ENTRIES[name].label)
     cli(command.strip("`").removeprefix("noisy-env "))
     with pytest.raises(ValueError, match="nothing is trained"):
@@ -164,8 +164,7 @@ def test_a_board_of_format_1_opens_on_todays_bound(task, ratio, clone):
 def test_the_released_command_puts_a_learner_on_the_board(clone, monkeypatch):
     (clone / "on_the_board.py").write_text(MINE)
     monkeypatch.syspath_prepend(clone)
-    monkeypatch.setattr(leaderboard.Board.train, "__defaults__", (8192, 1))
-    leaderboard.main(["on_the_board:masked"])
+    leaderboard.main(["on_the_board:masked"], steps=8192, jobs=1)
     queries = [run.queries for run in Results(leaderboard.FOLDER / "on_the_board-masked").runs]
     mean, _ = row(suite_board.PAGE, "board", r"on\\_the\\_board:masked")
     assert float(mean) == pytest.approx(sum(queries) / 3 / 18.9194, abs=0.001)

@@ -9,15 +9,15 @@ from gymnasium.utils.env_checker import check_env
 
 import noisy_env
 from baselines.learners import guessing
-from noisy_env.suite import TASKS, Results, scoring
+from noisy_env.suite import TASKS, Results
+from tests.noisy_env.suite.support import limit_episodes
 
 QUICK = {"tasks": "easy", "seeds": 2, "steps": 20_000, "jobs": 1}
 
 
 @pytest.fixture(autouse=True)
 def few_episodes(monkeypatch):
-    monkeypatch.setattr(scoring, "_MOST_EPISODES", 20)
-    monkeypatch.setattr(scoring, "_DIAGNOSIS_EPISODES", 20)
+    limit_episodes(monkeypatch, 20)
 
 
 def at_once(envs, seed, steps):

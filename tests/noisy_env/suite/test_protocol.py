@@ -15,6 +15,7 @@ import pytest
 
 import noisy_env
 from noisy_env.suite import Results, marks, scoring, uses
+from tests.noisy_env.suite.support import limit_episodes
 
 TASK = "NoisyOR-Easy-v0"
 PAGE = (Path(__file__).parents[3] / "docs" / "suite.md").read_text("utf-8")
@@ -22,8 +23,7 @@ PAGE = (Path(__file__).parents[3] / "docs" / "suite.md").read_text("utf-8")
 
 @pytest.fixture(autouse=True)
 def few_episodes(monkeypatch):
-    monkeypatch.setattr(scoring, "_MOST_EPISODES", 20)
-    monkeypatch.setattr(scoring, "_DIAGNOSIS_EPISODES", 20)
+    limit_episodes(monkeypatch, 20)
 
 
 @pytest.fixture
@@ -290,6 +290,6 @@ def test_the_pages_frames_are_those_of_training(run):
 @pytest.mark.slow
 @pytest.mark.needs("torch")
 def test_the_pages_torch_learner_learns(run, monkeypatch):
-    monkeypatch.setattr(scoring, "_MOST_EPISODES", 1000)
+    limit_episodes(monkeypatch, 1000)
     found = run(from_the_page("clean.py")["learn"], steps=600_000, first_seed=100)
     assert (found.efficiency > 0.8, found.marks) == (True, ())  # Guessing has 0.11.
