@@ -55,7 +55,7 @@ class Prior:
             self._problem.is_correct(self._distinct, np.full(len(self._distinct), answer))
             for answer in range(self._problem.num_answers)
         ]
-        return 1.0 - np.transpose(is_right)
+        return np.where(np.transpose(is_right), 0.0, 1.0)
 
 
 class Risks:
@@ -116,7 +116,7 @@ class Risks:
         risks = self._posterior_risks(tallies, given) if self._knows_noise else None
         self._were_counted = risks is None
         if risks is None:
-            risks = 1.0 - self._problem.is_correct(self._inputs, given)
+            risks = np.where(self._problem.is_correct(self._inputs, given), 0.0, 1.0)
         return np.where(answers < 0, 1, risks)
 
     def hidden_noise(self, error: float, episodes: int) -> float:
