@@ -55,10 +55,21 @@ def _stubs(root: Path) -> Iterator[tuple[str, str]]:
     short_names = aliases["SHORT_NAMES"]
     for name in short_names:
         yield f"{name}/py.typed", ""
-    for alias, real in ({name: name for name in short_names} | aliases["RELEASED_PATHS"]).items():
+    paths = {name: name for name in short_names}
+    for alias, real in aliases["RELEASED_PATHS"].items():
+        if real.split(".")[1] in short_names:
+            # The source is under the short name, and the alias works under that name too.
+            real = real.removeprefix("noisy_env.")
+            paths[alias.removeprefix("noisy_env.")] = real
+        paths[alias] = real
+
+    for alias, real in paths.items():
         source = root / real.replace(".", "/")
         for file in sorted(source.rglob("*.py")) or [source.with_suffix(".py")]:
             module = ".".join(file.relative_to(root).with_suffix("").parts)
             stub = (alias + module.removeprefix(real)).replace(".", "/") + ".pyi"
             module = module.removeprefix("noisy_env.").removesuffix(".__init__")
-            yield stub, f"from noisy_env.{module} import *\n"
+            text = f"from noisy_env.{module} import *\n"
+            for old, new in aliases["RELEASED_NAMES"].get(f"noisy_env.{module}", {}).items():
+                text += f"{old} = {new}\n"
+            yield stub, text

@@ -157,6 +157,16 @@ def test_mypy_sees_the_same_types_under_every_name(install):
 
 @pytest.mark.slow
 @pytest.mark.needs("mypy")
+def test_mypy_sees_a_renamed_class_at_its_released_paths(install):
+    imports = "from noisy_env.agents.training.runs import Run\n"
+    imports += "from agents.training.runs import Run as ShortRun"
+    long, short = revealed_types(install, imports, "Run", "ShortRun")
+    assert long == short
+    assert "noisy_env.agents.recipe.training.runs.TrainingRun" in long
+
+
+@pytest.mark.slow
+@pytest.mark.needs("mypy")
 def test_mypy_sees_the_short_names_in_an_editable_source_with_no_links(built, tmp_path):
     with tarfile.open(next(built.glob("*.tar.gz"))) as sdist:
         sdist.extractall(tmp_path / "source", filter="data")
