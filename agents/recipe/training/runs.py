@@ -134,7 +134,7 @@ def open_run(
             yield _stored_run(folder, asked)
         else:
             _prepare_folder(folder, overwrite)
-            defaults = {"steps": default_steps, "seed": 0}
+            defaults: dict[str, Any] = {"steps": default_steps, "seed": 0}
             yield TrainingRun(**(defaults | asked)), None
 
 
