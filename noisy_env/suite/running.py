@@ -83,7 +83,7 @@ def benchmark(
     first_seed = checks.whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
     seeds = checks.whole_number("seeds", seeds, 1, _MAX_SEEDS)
     env_ids = tasks_named(tasks)
-    num_jobs = workers.checked_jobs(jobs)
+    jobs = workers.checked_jobs(jobs)
     registrations = registrations_of(env_ids)
 
     folder = Path(out)
@@ -113,7 +113,7 @@ def benchmark(
         if missing:
             is_remote = scheduler is not None
             do_run = partial(attempt, learner, registrations, is_remote)
-            _do_runs(do_run, missing, results, jobs=num_jobs, scheduler=scheduler, isolate=isolate)
+            _do_runs(do_run, missing, results, jobs=jobs, scheduler=scheduler, isolate=isolate)
     return results
 
 
@@ -155,7 +155,7 @@ def _do_runs(
     do_run: Callable[[Run], tuple[Run, Files]],
     runs: list[Run],
     results: Results,
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     isolate: bool,
 ) -> None:
