@@ -1,7 +1,8 @@
 """Searches on a user's own noisy function. docs/own-function.md is their manual.
 
-`functions` are thin `drivers` over `ask_tell`. Each kind of search has a `strategy` of what to ask,
-in `judges`, `checks` or `first`. `storage` writes their calls down. Stored pickles name `oracles`,
+The `find_` functions in `functions` use `drivers` to make the calls that a search from `ask_tell`
+hands out. Each kind of search has a `strategy`, which decides what to ask. The strategies are in
+`judges`, `checks` and `first`. `storage` writes the calls down. Stored pickles name `oracles`,
 `progress` and `results`, so those stay here.
 """
 

@@ -25,7 +25,10 @@ from .strategy import Obstacle, Strategy
 Result = TypeVar("Result", bound=SearchResult)
 
 MAX_WORKERS = 4096
-_UNFINISHED = "the search has not run to its end", "carry it on, with resume= or its journal"
+_UNFINISHED = Obstacle(
+    cause="the search has not run to its end",
+    advice="carry it on, with resume= or its journal",
+)
 
 
 class Question(NamedTuple, Generic[T]):
@@ -81,33 +84,56 @@ class Search(ABC, Generic[T, Result]):
     key: Callable[[T], object] | None = None
 
     def __post_init__(self) -> None:
-        self.items = self._items = identity.listed(self.items)
+        self._items = identity.listed(self.items)
+        self.items = self._items
         self.n = len(self._items)
         self.delta = checks.probability("delta", self.delta)
         self.workers = checks.whole_number("workers", self.workers, 1, MAX_WORKERS)
         if self.max_queries is not None:
             self.max_queries = checks.whole_number("max_queries", self.max_queries, 0)
         self._check_arguments()
-        seed = np.random.default_rng().integers(2**63) if self.seed is None else self.seed
-        fresh = Progress(self.oracle.task, self.n, checks.whole_number("seed", seed, 0), stream=1)
-        self._history = History(fresh, self._items, self.key, self.resume, self.journal)
-        start, calls = self._history.start, self._history.calls
+
+        self._history = self._open_history()
         try:
-            too_few = self.n < self.oracle.arity
-            self._strategy = Strategy(self.n, True) if too_few else self._start(generator(start))
-            self._strategy.replay(calls)
+            self._strategy = self._make_strategy()
+            self._strategy.replay(self._history.calls)
         except BaseException:
             self.close()
             raise
-        self.queries, self._counted = start.queries, len(calls)
-        left = self._default_budget() - self.queries
-        self._calls_left = left if self.max_queries is None else self.max_queries
+
+        self.queries = self._history.start.queries
+        self.out_of_budget = False
+        if self.max_queries is None:
+            self._calls_left = self._default_budget() - self.queries
+        else:
+            self._calls_left = self.max_queries
+        # How many of the history's calls the strategy has been given.
+        self._counted = len(self._history.calls)
+        # The proposals that `ask` has not handed out yet.
         self._unasked: deque[Positions] = deque()
+        # The questions that were handed out and have no verdict yet, by number.
         self._pending: dict[int, Question[T]] = {}
         # How many proposals have not had their verdict applied yet.
         self._open = 0
-        self.out_of_budget = self._has_warned = False
+        self._has_warned = False
         self._refill()
+
+    def _open_history(self) -> History:
+        """The calls in `resume` or in the journal, or else an empty history."""
+        seed = np.random.default_rng().integers(2**63) if self.seed is None else self.seed
+        fresh = Progress(
+            task=self.oracle.task,
+            n=self.n,
+            seed=checks.whole_number("seed", seed, 0),
+            stream=1,
+        )
+        return History(fresh, self._items, key=self.key, resume=self.resume, journal=self.journal)
+
+    def _make_strategy(self) -> Strategy:
+        if self.n < self.oracle.arity:
+            # There are too few items for any call.
+            return Strategy(self.n, settled=True)
+        return self._start(generator(self._history.start))
 
     @abstractmethod
     def _check_arguments(self) -> None:
@@ -126,13 +152,15 @@ class Search(ABC, Generic[T, Result]):
         """The contenders' records, in words."""
 
     def _warnings(self, responses: list[Call]) -> list[str]:
-        return diagnosis.violations(responses, None, self.delta, self.settled)
+        """A message for each assumption that the responses clearly contradict."""
+        return diagnosis.violations(responses, p=None, delta=self.delta, settled=self.settled)
 
     def _caveat(self, result: Result) -> str:
         """What a user should know of a settled result."""
         return ""
 
     def _default_budget(self) -> float:
+        """The most calls in all, resumed ones included, if `max_queries` is not given."""
         return math.inf
 
     def _budget_advice(self) -> str:
@@ -170,64 +198,107 @@ class Search(ABC, Generic[T, Result]):
         return self._history.snapshot()
 
     def ask(self) -> Question[T] | None:
-        """Hand out the next call to make, or None if the search is done or must wait for verdicts.
+        """Hand out the next call to make.
 
         A question counts as lost unless this search is told its verdict.
+
+        Returns:
+            The question, or None if the search is done or must wait for verdicts.
         """
         if not self._unasked or self._strategy.settled:
             return None
-        self._history.record(number := len(self._history.calls), (*self._unasked[0], None))
-        positions = self._unasked.popleft()
+
+        number = len(self._history.calls)
+        positions = self._unasked[0]
+        # Recording comes first, since it raises if the journal has failed.
+        self._history.record(number, (*positions, None))
+        self._unasked.popleft()
+
         items = tuple([self._items[position] for position in positions])
-        self._pending[number] = question = Question(number, positions, items)
+        question = Question(number, positions, items)
+        self._pending[number] = question
         return question
 
     def tell(self, question: Question[T] | int, verdict: Flag | Abstention) -> None:
-        """Take in the `verdict` that your function returned for the items of a `question`.
+        """Take in the verdict on a question.
 
-        That is one of `pending`, or its number. Raises `ValueError` if it is not pending, and
-        `TypeError` if the verdict is not one that the function may return.
+        Args:
+            question: One of `pending`, or its number.
+            verdict: What your function returned for the question's items.
+
+        Raises:
+            ValueError: The question is not pending.
+            TypeError: The verdict is not one that the function may return.
         """
         number = question.number if isinstance(question, Question) else question
-        if (asked := self._pending.get(number)) is None:
+        asked = self._pending.get(number)
+        if asked is None:
             waiting = list(self._pending)
             raise ValueError(f"question must be one of the pending {waiting}, got {number!r}")
+
         self._history.record(asked.number, (*asked.positions, self.oracle.checked(verdict)))
         del self._pending[number]
         self.queries += 1
+
+        # Apply verdicts in the order of their questions, up to the first that has none yet.
+        # This runs for every call, so it indexes the tuples in place of using `verdict_of`.
         calls = self._history.calls
-        while self._counted < len(calls) and (call := calls[self._counted])[-1] is not None:
-            self._counted, self._open = self._counted + 1, self._open - 1
+        while self._counted < len(calls):
+            call = calls[self._counted]
+            next_verdict = call[-1]
+            if next_verdict is None:
+                break
+            self._counted += 1
+            self._open -= 1
             if not self._strategy.settled:
-                self._strategy.apply(call[:-1], call[-1])
+                positions = call[:-1]
+                self._strategy.apply(positions, next_verdict)
                 self._refill()
 
     def result(self) -> Result:
-        """Sum up the search so far, as the `find_` function would return it.
+        """Sum up the search so far.
 
         Once it is done, this warns if the responses break its assumptions.
+
+        Returns:
+            The result, as the `find_` function would return it.
         """
-        progress, contenders = self.progress, tuple(self._strategy.contenders())
+        progress = self.progress
+        contenders = tuple(self._strategy.contenders())
         result = self._result(self._strategy.found())
-        reason = f"the evidence is enough for delta={self.delta:g}"
-        if caveat := self._caveat(result):
-            reason += f"; {caveat}"
-        obstacle = None if self.settled else self._obstacle()
-        if obstacle:
+
+        if self.settled:
+            obstacle = None
+            reason = f"the evidence is enough for delta={self.delta:g}"
+            if caveat := self._caveat(result):
+                reason += f"; {caveat}"
+        else:
+            obstacle = self._obstacle()
             cause, advice = obstacle
-            reason = f"{cause}; {self._standings(progress.responses, contenders)}; {advice}"
+            standings = self._standings(progress.responses, contenders)
+            reason = f"{cause}; {standings}; {advice}"
+
         if self.done and not self._has_warned:
             self._has_warned = True
             for message in self._warnings(progress.responses):
                 diagnosis.warn(message)
             if obstacle == REPEATS:
                 diagnosis.warn(reason)
+
         return replace(
-            result, settled=self.settled, contenders=contenders, reason=reason, progress=progress
+            result,
+            settled=self.settled,
+            contenders=contenders,
+            reason=reason,
+            progress=progress,
         )
 
     def count_contenders(self) -> int:
-        """Count the positions still in question, which is quicker than making a `result`."""
+        """Count the contenders, which is quicker than making a `result`.
+
+        Returns:
+            How many positions are still in question.
+        """
         return len(self._strategy.contenders())
 
     def close(self) -> None:
@@ -241,16 +312,28 @@ class Search(ABC, Generic[T, Result]):
         self.close()
 
     def _obstacle(self) -> Obstacle:
-        if self.done and self.out_of_budget:
-            advice = f"resume with max_queries= for more calls{self._budget_advice()}"
-            return "the budget ran out", advice
-        return (self.done and self._strategy.obstacle()) or _UNFINISHED
+        """Why the search is not settled."""
+        if not self.done:
+            return _UNFINISHED
+        if self.out_of_budget:
+            return Obstacle(
+                cause="the budget ran out",
+                advice=f"resume with max_queries= for more calls{self._budget_advice()}",
+            )
+        obstacle = self._strategy.obstacle()
+        return _UNFINISHED if obstacle is None else obstacle
 
     def _refill(self) -> None:
+        """Take proposals from the strategy until each worker has one, or the budget runs out."""
         while self._open < self.workers and not self.out_of_budget:
-            if self._strategy.settled or (positions := self._strategy.propose()) is None:
+            if self._strategy.settled:
                 return
-            self.out_of_budget = self._calls_left <= 0
-            if not self.out_of_budget:
-                self._unasked.append(positions)
-                self._open, self._calls_left = self._open + 1, self._calls_left - 1
+            positions = self._strategy.propose()
+            if positions is None:
+                return
+            if self._calls_left <= 0:
+                self.out_of_budget = True
+                return
+            self._unasked.append(positions)
+            self._open += 1
+            self._calls_left -= 1

@@ -3,78 +3,171 @@
 import inspect
 import reprlib
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from noisy_env._internal import checks
 
 from .ask_tell import Question, Result, Search, T
+from .oracles import Oracle
 from .results import QueryLimitReached, SearchInterrupted, SearchStopped
 
+if TYPE_CHECKING:
+    import rich.progress
+
+# The progress bar is updated at most this often.
 _BAR_SECONDS = 0.2
+
+
+class _Bar:
+    """A progress bar, which fills as a search rules items out."""
+
+    def __init__(self, search: Search[Any, Any], display: "rich.progress.Progress") -> None:
+        self._search = search
+        self._display = display
+        self._task = display.add_task("", total=search.n)
+        self._next_update = 0.0
+
+    def update_if_due(self) -> None:
+        if time.monotonic() >= self._next_update:
+            self.update()
+
+    def update(self) -> None:
+        search = self._search
+        contenders = search.count_contenders()
+        self._display.update(
+            self._task,
+            completed=search.n if search.settled else search.n - contenders,
+            description=f"{search.queries:,} calls, {contenders:,} in question",
+        )
+        self._next_update = time.monotonic() + _BAR_SECONDS
+
+
+@contextmanager
+def _progress_bar(search: Search[Any, Any], wanted: bool) -> Iterator[_Bar | None]:
+    """Show a bar on standard error while the block runs, if one is wanted."""
+    if not wanted:
+        yield None
+        return
+    import rich.console
+    import rich.progress
+
+    display = rich.progress.Progress(
+        rich.progress.BarColumn(),
+        "{task.description}",
+        rich.progress.TimeElapsedColumn(),
+        console=rich.console.Console(stderr=True),
+        redirect_stdout=False,
+    )
+    with display:
+        bar = _Bar(search, display)
+        yield bar
+        bar.update()
 
 
 class _Calls:
     """Tells a search the outcome of each call, and keeps the first failure."""
 
-    def __init__(
-        self, search: Search[Any, Any], function: Callable[..., Any], redraw: Callable[[], None]
-    ) -> None:
-        self.search, self.function, self._redraw = search, function, redraw
+    def __init__(self, search: Search[Any, Any], bar: _Bar | None) -> None:
+        self.search = search
+        self._bar = bar
+        # The first error of the user's function.
         self.failure: Exception | None = None
         self.journal_failure: SearchStopped | None = None
 
     def next(self) -> Question | None:
+        """The next call to make, or None if there is none for now or something has failed."""
+        if self.failure is not None or self.journal_failure is not None:
+            return None
         try:
-            return None if self.failure is not None or self.journal_failure else self.search.ask()
+            return self.search.ask()
         except SearchStopped as error:
             self.journal_failure = error
             return None
 
-    def report(self, question: Question, outcome: Callable[..., Any], *arguments: Any) -> None:
+    def report(self, question: Question, get_verdict: Callable[..., Any], *arguments: Any) -> None:
+        """Tell the search what `get_verdict(*arguments)` returns, or keep what it raises."""
         search = self.search
         try:
-            verdict = outcome(*arguments)
+            verdict = get_verdict(*arguments)
+            # The first two tests are a fast path for the usual verdicts.
             if verdict is not True and verdict is not False and inspect.iscoroutine(verdict):
                 verdict.close()
                 raise TypeError(f"it returned a coroutine; use await a{search.finder}(...)")
             verdict = search.oracle.checked(verdict)
         except Exception as error:
-            self.failure = self.failure or error
+            if not self.failure:
+                self.failure = error
             return
+
         search.tell(question, verdict)
-        self._redraw()
+        if self._bar is not None:
+            self._bar.update_if_due()
 
 
-@contextmanager
-def _calling(
-    kind: type[Search[Any, Any]], arguments: dict[str, Any], may_be_async: bool
-) -> Iterator[_Calls]:
-    """Start a search, and turn whatever stops it early into an error that holds its responses."""
-    name = kind.oracle.name
-    if not callable(function := arguments.pop(name)):
-        raise TypeError(f"{name} must be a function, got {reprlib.repr(function)}")
-    is_async = any(map(inspect.iscoroutinefunction, (function, type(function).__call__)))
+def _usage(oracle: Oracle) -> str:
+    return f"{oracle.name} takes {oracle.usage}"
+
+
+def _check_function(kind: type[Search[Any, Any]], function: object, may_be_async: bool) -> None:
+    """Raise `TypeError` unless this kind of search can call the user's function."""
+    oracle = kind.oracle
+    if not callable(function):
+        raise TypeError(f"{oracle.name} must be a function, got {reprlib.repr(function)}")
+
+    call_method = type(function).__call__
+    is_async = inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(call_method)
     if is_async and not may_be_async:
-        raise TypeError(f"{name} is an async function; use await a{kind.finder}(...)")
-    usage = f"{name} takes {kind.oracle.usage}"
+        raise TypeError(f"{oracle.name} is an async function; use await a{kind.finder}(...)")
+
     try:
         # Some built-in functions have no signature. A decorator may fill in arguments itself.
         with suppress(ValueError):
-            inspect.signature(function, follow_wrapped=False).bind(*range(kind.oracle.arity))
+            signature = inspect.signature(function, follow_wrapped=False)
+            signature.bind(*range(oracle.arity))
     except TypeError as error:
-        raise TypeError(f"{usage}; got {reprlib.repr(function)}: {error}") from None
-    wants_bar = checks.flag("progress", arguments.pop("progress"))
+        raise TypeError(f"{_usage(oracle)}; got {reprlib.repr(function)}: {error}") from None
 
-    def stop(error: Any, message: str) -> BaseException:
-        result = search.result()
-        return error(message, result.progress, result)
 
-    with kind(**arguments) as search, _bar(search, wants_bar) as redraw:
-        calls = _Calls(search, function, redraw)
+def _stop_error(
+    error_type: type[SearchStopped | SearchInterrupted], message: str, search: Search[Any, Any]
+) -> BaseException:
+    """An error that holds the search's progress and its result so far."""
+    result = search.result()
+    return error_type(message, result.progress, result)
+
+
+def _attach_progress(error: BaseException, search: Search[Any, Any]) -> None:
+    """asyncio needs `CancelledError` unwrapped, so the progress goes on the error itself."""
+    result = search.result()
+    vars(error).update(progress=result.progress, result=result)
+    # On Python 3.10, Ctrl-C is the context of the cancel, and is what the user catches.
+    if isinstance(error.__context__, KeyboardInterrupt):
+        vars(error.__context__).update(progress=result.progress, result=result)
+
+
+def _raise_if_stopped_early(search: Search[Any, Any], failure: Exception | None) -> None:
+    """Raise if the user's function or `max_queries` kept the search from settling."""
+    if search.settled:
+        return
+    if failure is not None:
+        message = f"{search.oracle.name} failed with {failure!r}"
+        if isinstance(failure, TypeError) and not search.queries:
+            message += f"; {_usage(search.oracle)}"
+        raise _stop_error(SearchStopped, message, search) from failure
+    if search.out_of_budget and not search.may_run_out:
+        message = f"max_queries={search.max_queries} was reached"
+        raise _stop_error(QueryLimitReached, message, search)
+
+
+@contextmanager
+def _calling(search: Search[Any, Any], wants_bar: bool) -> Iterator[_Calls]:
+    """Close the search at the end, and give whatever stops it early the responses so far."""
+    with search, _progress_bar(search, wants_bar) as bar:
+        calls = _Calls(search, bar)
         try:
             yield calls
             if calls.journal_failure:
@@ -82,99 +175,110 @@ def _calling(
             if calls.failure is None or search.settled:
                 search.close()
         except KeyboardInterrupt as error:
-            raise stop(SearchInterrupted, "the search was interrupted") from error
+            raise _stop_error(SearchInterrupted, "the search was interrupted", search) from error
         except BaseException as error:
-            # asyncio needs CancelledError unwrapped, so attach the progress to the error itself.
-            # On Python 3.10, Ctrl-C is the context of the cancel, and is what the user catches.
-            result, context = search.result(), error.__context__
-            for carrier in (error, context if isinstance(context, KeyboardInterrupt) else error):
-                vars(carrier).update(progress=result.progress, result=result)
+            _attach_progress(error, search)
             raise
         finally:
             # A journal that fails as it closes must not hide why the search stopped.
             with suppress(SearchStopped):
                 search.close()
-        if search.settled:
-            return
-        if (failure := calls.failure) is not None:
-            hint = f"; {usage}" if isinstance(failure, TypeError) and not search.queries else ""
-            raise stop(SearchStopped, f"{name} failed with {failure!r}{hint}") from failure
-        if search.out_of_budget and not search.may_run_out:
-            raise stop(QueryLimitReached, f"max_queries={search.max_queries} was reached")
+        _raise_if_stopped_early(search, calls.failure)
 
 
-def run(kind: type[Search[T, Result]], arguments: dict[str, Any]) -> Result:
-    """`arguments` are those of a `find_` function: the search's, the user's function and a flag."""
-    with _calling(kind, arguments, may_be_async=False) as calls:
-        if calls.search.workers == 1:
+def run(
+    kind: type[Search[T, Result]],
+    items: Iterable[T],
+    function: Callable[..., Any],
+    *,
+    progress: bool,
+    **options: Any,
+) -> Result:
+    """Run a search to its end.
+
+    Args:
+        kind: The class of the search.
+        items: What to search.
+        function: The user's judge or check.
+        progress: Whether to draw a bar on standard error.
+        **options: The keyword arguments of `kind`.
+
+    Returns:
+        The search's result.
+    """
+    _check_function(kind, function, may_be_async=False)
+    wants_bar = checks.flag("progress", progress)
+    search = kind(items, **options)
+
+    with _calling(search, wants_bar) as calls:
+        if search.workers == 1:
             while question := calls.next():
-                calls.report(question, calls.function, *question.items)
+                calls.report(question, function, *question.items)
         else:
-            _run_on_threads(calls)
-    return calls.search.result()
+            _run_on_threads(calls, function)
+    return search.result()
 
 
-def _run_on_threads(calls: _Calls) -> None:
+def _run_on_threads(calls: _Calls, function: Callable[..., Any]) -> None:
     """Running calls are already paid for, so wait for them on any error but Ctrl-C."""
-    pool, running = ThreadPoolExecutor(calls.search.workers), {}
+    pool = ThreadPoolExecutor(calls.search.workers)
+    running: dict[Future[Any], Question] = {}
     try:
         while True:
             while question := calls.next():
-                running[pool.submit(copy_context().run, calls.function, *question.items)] = question
+                future = pool.submit(copy_context().run, function, *question.items)
+                running[future] = question
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+
+            finished, _ = wait(running, return_when=FIRST_COMPLETED)
+            for future in finished:
                 calls.report(running.pop(future), future.result)
     finally:
         pool.shutdown(wait=not running, cancel_futures=True)
 
 
-async def run_async(kind: type[Search[T, Result]], arguments: dict[str, Any]) -> Result:
+async def run_async(
+    kind: type[Search[T, Result]],
+    items: Iterable[T],
+    function: Callable[..., Any],
+    *,
+    progress: bool,
+    **options: Any,
+) -> Result:
+    """Run a search to its end, with each call as an asyncio task. It takes what `run` takes."""
     import asyncio
 
-    async def call(question: Question) -> Any:
-        verdict = calls.function(*question.items)
-        return await verdict if inspect.isawaitable(verdict) else verdict
+    _check_function(kind, function, may_be_async=True)
+    wants_bar = checks.flag("progress", progress)
+    search = kind(items, **options)
 
-    running: dict[Any, Question] = {}
-    with _calling(kind, arguments, may_be_async=True) as calls:
+    running: dict[asyncio.Future[Any], Question] = {}
+    with _calling(search, wants_bar) as calls:
         try:
             while True:
                 while question := calls.next():
-                    running[asyncio.ensure_future(call(question))] = question
+                    task: asyncio.Future[Any] = asyncio.ensure_future(_call(function, question))
+                    running[task] = question
                 if not running:
                     break
-                for task in (await asyncio.wait(running, return_when=FIRST_COMPLETED))[0]:
+
+                finished, _ = await asyncio.wait(running, return_when=FIRST_COMPLETED)
+                for task in finished:
                     calls.report(running.pop(task), task.result)
         finally:
+            # Cancel the calls that are under way, and keep the verdicts of those that have ended.
             for task, question in running.items():
-                if not task.cancel() and not task.cancelled():
+                was_running = task.cancel()
+                if not was_running and not task.cancelled():
                     calls.report(question, task.result)
             await asyncio.gather(*running, return_exceptions=True)
-    return calls.search.result()
+    return search.result()
 
 
-@contextmanager
-def _bar(search: Search[Any, Any], wanted: bool) -> Iterator[Callable[[], None]]:
-    if not wanted:
-        yield lambda: None
-        return
-    from rich import console, progress
-
-    columns = progress.BarColumn(), "{task.description}", progress.TimeElapsedColumn()
-    terminal = console.Console(stderr=True)
-    with progress.Progress(*columns, console=terminal, redirect_stdout=False) as bar:
-        task, due = bar.add_task("", total=search.n), 0.0
-
-        def redraw() -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                left = search.count_contenders()
-                text = f"{search.queries:,} calls, {left:,} in question"
-                completed = search.n if search.settled else search.n - left
-                bar.update(task, completed=completed, description=text)
-                due = time.monotonic() + _BAR_SECONDS
-
-        yield redraw
-        due = 0.0
-        redraw()
+async def _call(function: Callable[..., Any], question: Question) -> Any:
+    """Call the user's function, which may be async or plain."""
+    verdict = function(*question.items)
+    if inspect.isawaitable(verdict):
+        return await verdict
+    return verdict

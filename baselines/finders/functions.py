@@ -70,7 +70,23 @@ def find_max(
         >>> best.answer, best.index, best.settled
         (9, 1, True)
     """
-    return run(MaxSearch, locals())
+    return run(
+        MaxSearch,
+        items,
+        less,
+        p=p,
+        delta=delta,
+        seed=seed,
+        algorithm=algorithm,
+        max_queries=max_queries,
+        max_repeats=max_repeats,
+        tolerance=tolerance,
+        resume=resume,
+        workers=workers,
+        journal=journal,
+        key=key,
+        progress=progress,
+    )
 
 
 def find_top(
@@ -119,7 +135,20 @@ def find_top(
         >>> top.items, top.indices, top.certain
         ([9, 7], [1, 3], 2)
     """
-    return run(TopSearch, locals())
+    return run(
+        TopSearch,
+        items,
+        less,
+        k=k,
+        delta=delta,
+        seed=seed,
+        max_queries=max_queries,
+        resume=resume,
+        workers=workers,
+        journal=journal,
+        key=key,
+        progress=progress,
+    )
 
 
 def find_any(
@@ -169,7 +198,22 @@ def find_any(
         >>> bool(found), found.item
         (True, 5)
     """
-    return run(AnySearch, locals())
+    return run(
+        AnySearch,
+        items,
+        check,
+        p=p,
+        rates=rates,
+        delta=delta,
+        seed=seed,
+        algorithm=algorithm,
+        max_queries=max_queries,
+        resume=resume,
+        workers=workers,
+        journal=journal,
+        key=key,
+        progress=progress,
+    )
 
 
 def find_all(
@@ -216,7 +260,21 @@ def find_all(
         >>> find_all(range(8), lambda test: test % 3 == 0, rates=(0.3, 1), delta=0.01, seed=0).items
         [0, 3, 6]
     """
-    return run(AllSearch, locals())
+    return run(
+        AllSearch,
+        items,
+        check,
+        p=p,
+        rates=rates,
+        delta=delta,
+        seed=seed,
+        max_queries=max_queries,
+        resume=resume,
+        workers=workers,
+        journal=journal,
+        key=key,
+        progress=progress,
+    )
 
 
 def find_first(
@@ -272,4 +330,19 @@ def find_first(
         >>> first.index, first.settled
         (37, True)
     """
-    return run(FirstSearch, locals())
+    return run(
+        FirstSearch,
+        items,
+        check,
+        p=p,
+        rates=rates,
+        delta=delta,
+        switch_cost=switch_cost,
+        seed=seed,
+        max_queries=max_queries,
+        resume=resume,
+        workers=workers,
+        journal=journal,
+        key=key,
+        progress=progress,
+    )

@@ -38,9 +38,35 @@ CheckResponse = tuple[int, Verdict]
 Call = tuple[Any, ...]
 
 
+def positions_of(call: Call) -> Positions:
+    """The positions of a call's items."""
+    return call[:-1]
+
+
+def verdict_of(call: Call) -> Any:
+    """What a call returned: a `Verdict`, or None if it never returned."""
+    return call[-1]
+
+
+def in_increasing_order(positions: Positions, verdict: Verdict) -> tuple[Positions, Verdict]:
+    """The same call with its lower position first. The verdict must not be `SKIP`."""
+    if positions[0] <= positions[-1]:
+        return positions, verdict
+    if verdict is TIE:
+        return positions[::-1], TIE
+    return positions[::-1], not verdict
+
+
 class Oracle(NamedTuple):
-    """`task` names it in stored files, and `name` is its parameter. It takes `arity` items.
-    `usage` and `probability_advice` are for error messages.
+    """One kind of user's function.
+
+    Attributes:
+        task: Its name in stored files.
+        name: The name of the parameter that takes it.
+        arity: How many items it takes.
+        usage: What it takes and says, for error messages.
+        probability_advice: What to do if it returns a probability, for error messages.
+        abstentions: What it may return besides True and False.
     """
 
     task: str
@@ -51,37 +77,56 @@ class Oracle(NamedTuple):
     abstentions: tuple[Abstention, ...] = ()
 
     def checked(self, verdict: object) -> Verdict:
-        """A bool or an abstention. By truth value, "no" would count as yes, and None as no."""
-        if type(verdict) is bool or (type(verdict) is Abstention and verdict in self.abstentions):
+        """Return the verdict as a bool or an abstention, or raise `TypeError`.
+
+        Its truth value will not do, since "no" would count as True, and None as False.
+        """
+        if type(verdict) is bool:
             return verdict
-        if not (isinstance(verdict, np.ndarray) and verdict.size != 1) and verdict in (True, False):
+        if type(verdict) is Abstention and verdict in self.abstentions:
+            return verdict
+        is_array = isinstance(verdict, np.ndarray) and verdict.size != 1
+        if not is_array and verdict in (True, False):
             return bool(verdict)
-        *most, last = map(repr, (True, False, *self.abstentions))
-        is_probability = isinstance(verdict, float | np.floating) and 0 < verdict < 1
-        raise TypeError(
-            f"{self.name} must return {', '.join(most)} or {last}, got {reprlib.repr(verdict)}"
-            + (f"; if that is a probability, {self.probability_advice}" if is_probability else "")
-        )
+
+        allowed = [repr(value) for value in (True, False, *self.abstentions)]
+        choices = f"{', '.join(allowed[:-1])} or {allowed[-1]}"
+        message = f"{self.name} must return {choices}, got {reprlib.repr(verdict)}"
+        if isinstance(verdict, float | np.floating) and 0 < verdict < 1:
+            message += f"; if that is a probability, {self.probability_advice}"
+        raise TypeError(message)
 
     def read_call(self, stored: list[Any], n: int) -> Call:
-        """A call on n items, from its JSON."""
+        """Check and convert the JSON of a call, in a search of n items."""
         *positions, said = stored
-        verdicts = {False: False, True: True, None: None} | {a.value: a for a in self.abstentions}
-        if not len(positions) == len(set(positions)) == self.arity or said not in list(verdicts):
+        verdicts: dict[object, Verdict | None] = {False: False, True: True, None: None}
+        for abstention in self.abstentions:
+            verdicts[abstention.value] = abstention
+
+        has_distinct_items = len(positions) == len(set(positions)) == self.arity
+        # Look in a list, because a damaged file may hold something that cannot be hashed.
+        if not has_distinct_items or said not in list(verdicts):
             raise ValueError(f"{stored!r} is not one call's positions and result")
-        return *(checks.whole_number("position", i, 0, n - 1) for i in positions), verdicts[said]
+        positions = [checks.whole_number("position", position, 0, n - 1) for position in positions]
+        return (*positions, verdicts[said])
 
 
 JUDGE = Oracle(
-    "max",
-    "less",
-    2,
-    "two items, and says whether the first is worse",
-    "average it over both orders, cache that for each pair, and return random.random() < it",
-    (TIE, SKIP),
+    task="max",
+    name="less",
+    arity=2,
+    usage="two items, and says whether the first is worse",
+    probability_advice=(
+        "average it over both orders, cache that for each pair, and return random.random() < it"
+    ),
+    abstentions=(TIE, SKIP),
 )
 CHECK = Oracle(
-    "or", "check", 1, "one item, and says whether it is flagged", "return random.random() < it"
+    task="or",
+    name="check",
+    arity=1,
+    usage="one item, and says whether it is flagged",
+    probability_advice="return random.random() < it",
 )
 SKIPPING_CHECK = CHECK._replace(task="search", abstentions=(SKIP,))
 ORACLES = {oracle.task: oracle for oracle in (JUDGE, CHECK, SKIPPING_CHECK)}

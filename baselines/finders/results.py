@@ -11,7 +11,8 @@ T = TypeVar("T")
 Response = TypeVar("Response")
 
 _short = reprlib.Repr()
-_short.maxstring = _short.maxother = 60
+_short.maxstring = 60
+_short.maxother = 60
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,9 +38,12 @@ class SearchResult(Generic[Response]):
         return [] if self.progress is None else cast(list[Response], self.progress.responses)
 
     def _describe(self, finding: str, queries: int) -> str:
-        state, caveat = "settled", self.reason.partition("; ")[2]
-        why = f", but {caveat}" if caveat else ""
-        if not self.settled:
+        """The text of a result's repr."""
+        if self.settled:
+            state = "settled"
+            _, _, caveat = self.reason.partition("; ")
+            why = f", but {caveat}" if caveat else ""
+        else:
             state = f"NOT settled among positions {_short.repr(list(self.contenders))}"
             why = f": {self.reason}" if self.reason else ""
         return f"<{type(self).__name__}: {finding}; {state} after {queries:,} calls{why}>"
@@ -166,19 +170,27 @@ class SearchWarning(UserWarning):
 
 
 class _Stop(BaseException):
-    """`result` is the search as it stood, with its leader and contenders."""
+    """The base of the errors that end a search.
+
+    Args:
+        message: Why it stopped.
+        progress: The calls made.
+        result: The search as it stood, with its leader and contenders.
+    """
 
     def __init__(
         self, message: str, progress: Progress, result: SearchResult | None = None
     ) -> None:
         super().__init__(message, progress)
-        self.progress, self.result = progress, result
+        self.progress = progress
+        self.result = result
 
     def __str__(self) -> str:
+        message = self.args[0]
         if not self.progress.queries:
-            return self.args[0]
+            return message
         return (
-            f"{self.args[0]}; the {self.progress.queries:,} responses so far are kept: "
+            f"{message}; the {self.progress.queries:,} responses so far are kept: "
             "pass resume=error.progress, or the same journal, to carry on"
         )
 

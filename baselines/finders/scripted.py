@@ -9,11 +9,11 @@ from numpy.random import Generator
 from noisy_env.policies.plans import Plan, one_at_a_time
 from noisy_env.problems import make_problem
 
-from ..algorithm import Algorithm
 from ..tasks.noisy_max import last_champion
 from ..tolerance import Tolerance, decisive_walk
 from .judges.stalemates import MAX_TIES, ONLY_TIES
-from .oracles import TIE, Call, Positions, Verdict
+from .oracles import TIE, Call, Positions, Verdict, in_increasing_order, positions_of, verdict_of
+from .searches import Script
 from .strategy import Obstacle, Strategy
 
 # A play-off errs this many times less than delta, which is within the rounding of the plan's error.
@@ -23,69 +23,93 @@ _PLAY_OFF_ERROR_DIVISOR = 10**12
 class Scripted(Strategy):
     """Answers the plan's questions from the stored responses first, and then by new calls."""
 
-    def __init__(self, algorithm: Algorithm, tolerance: Tolerance, n: int, rng: Generator) -> None:
+    def __init__(self, script: Script, n: int, rng: Generator) -> None:
         super().__init__(n)
         plan_rng, self._order_rng = rng.spawn(2)
-        plan = algorithm.plans(make_problem(algorithm.task, n), tolerance)(plan_rng)
-        self._questions = one_at_a_time(self._with_play_off(plan, tolerance))
-        self._answer: Any = None
+        problem = make_problem(script.algorithm.task, n)
+        make_plan = script.algorithm.plans(problem, script.tolerance)
+        plan = self._with_play_off(make_plan(plan_rng), script.tolerance)
+        self._questions = one_at_a_time(plan)
+
+        # The question that the plan is waiting on, and the plan's answer once it has ended.
         self._question: Positions = ()
+        self._answer: Any = None
+        # How many ties in a row the question has had.
         self._ties = 0
-        # For each question in increasing order of its items, a stack with the oldest on top.
+
+        # The keys below are questions with their positions in increasing order.
+        # Each question's stored verdicts are a stack, with the oldest on top.
         self._stored: dict[Positions, list[Verdict]] = defaultdict(list)
+        # Each question's Trues minus its Falses.
+        self._leads: Counter[Positions] = Counter()
+        # The pairs that tied too often in a row to be asked about again.
         self._given_up: set[Positions] = set()
         # The items of such pairs, where the plan was told a verdict that the judge never gave.
         self._unproven: set[int] = set()
-        self._leads: Counter[Positions] = Counter()
+
         self._send(None)
 
     def _with_play_off(self, plan: Plan[Any], tolerance: Tolerance) -> Plan[Any]:
-        """An item that the plan dropped on ties alone must still lose to the answer."""
+        """Run the plan, and then a play-off with any items that it dropped on ties alone."""
         answer = yield from plan
         if not self._unproven:
             return answer
-        players, self._unproven = np.array([answer, *sorted(self._unproven - {answer})]), set()
+
+        challengers = sorted(self._unproven - {answer})
+        players = np.array([answer, *challengers])
+        self._unproven = set()
         walk = decisive_walk(tolerance.split(_PLAY_OFF_ERROR_DIVISOR * len(players)))
         return (yield from last_champion(players, walk))
 
     def replay(self, calls: list[Call]) -> None:
-        for *positions, verdict in reversed([call for call in calls if call[-1] is not None]):
-            key, said = _in_order(tuple(positions), verdict)
-            self._stored[key].append(said)
-            self._leads[key] += _lead(said)
+        for call in reversed(calls):
+            if verdict_of(call) is None:
+                continue
+            key, verdict = in_increasing_order(positions_of(call), verdict_of(call))
+            self._stored[key].append(verdict)
+            self._leads[key] += _lead(verdict)
 
     def propose(self) -> Positions | None:
         while self._answer is None:
             question = self._question
+            # A stored verdict takes this draw too, so that a resumed search makes the same calls.
             swap = len(question) == 2 and self._order_rng.random() < 0.5
             key = tuple(sorted(question))
             if key in self._given_up:
                 self._unproven.update(key)
                 self._send(False)
-            elif self._stored and (stored := self._stored.get(key)):
-                self._handle_verdict(key, stored.pop())
+            elif self._stored and self._stored.get(key):
+                self._handle_verdict(key, self._stored[key].pop())
             else:
                 return question[::-1] if swap else question
         return None
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
-        key, said = _in_order(positions, verdict)
-        self._leads[key] += _lead(said)
-        self._handle_verdict(key, said)
+        key, verdict = in_increasing_order(positions, verdict)
+        self._leads[key] += _lead(verdict)
+        self._handle_verdict(key, verdict)
 
-    def _handle_verdict(self, key: Positions, said: Verdict) -> None:
-        self._ties = self._ties + 1 if said is TIE else 0
-        if said is not TIE:
-            self._send(said != (key != self._question))
-        elif self._ties >= MAX_TIES:
-            self._given_up.add(key)
-            self._ties = 0
+    def _handle_verdict(self, key: Positions, verdict: Verdict) -> None:
+        """Pass the verdict on `key` to the plan, which may have asked in the other order."""
+        if verdict is TIE:
+            self._ties += 1
+            if self._ties >= MAX_TIES:
+                self._given_up.add(key)
+                self._ties = 0
+            return
+
+        self._ties = 0
+        if key != self._question:
+            verdict = not verdict
+        self._send(verdict)
 
     def _send(self, response: Any) -> None:
+        """Give the plan a response, and take its next question or its answer."""
         try:
             self._question = self._questions.send(response)
         except StopIteration as stop:
-            self._answer, self.settled = stop.value, not self._unproven
+            self._answer = stop.value
+            self.settled = not self._unproven
 
     def contenders(self) -> list[int]:
         if self._answer is None:
@@ -97,28 +121,35 @@ class Scripted(Strategy):
 
 
 class ScriptedAny(Scripted):
+    """An OR plan. It says only whether an item is broken, so the tallies say which."""
+
     def found(self) -> list[int]:
-        return [max(range(self.n), key=lambda item: self._leads[(item,)])] if self._answer else []
+        if not self._answer:
+            return []
+        return [max(range(self.n), key=lambda item: self._leads[(item,)])]
 
 
 class ScriptedMax(Scripted):
+    """A MAX plan. Until it has answered, the tallies give the leader."""
+
     def found(self) -> list[int]:
         if self._answer is not None:
             return [self._answer]
-        # The fewest net losses, and then the most net wins.
-        lost, won = np.zeros((2, self.n))
+
+        net_losses = np.zeros(self.n)
+        net_wins = np.zeros(self.n)
         for pair, lead in self._leads.items():
             loser, winner = pair if lead > 0 else pair[::-1]
-            lost[loser] += abs(lead)
-            won[winner] += abs(lead)
-        return [int(np.lexsort((-won, lost, won == 0))[0])]
+            net_losses[loser] += abs(lead)
+            net_wins[winner] += abs(lead)
+
+        # `lexsort` sorts by its last key first: having won at all, few losses, and then many wins.
+        best_first = np.lexsort((-net_wins, net_losses, net_wins == 0))
+        return [int(best_first[0])]
 
 
-def _in_order(positions: Positions, verdict: Verdict) -> tuple[Positions, Verdict]:
-    if positions[0] <= positions[-1]:
-        return positions, verdict
-    return positions[::-1], verdict if verdict is TIE else not verdict
-
-
-def _lead(said: Verdict) -> int:
-    return 0 if said is TIE else 1 if said else -1
+def _lead(verdict: Verdict) -> int:
+    """What a verdict adds to a question's Trues minus its Falses."""
+    if verdict is TIE:
+        return 0
+    return 1 if verdict else -1

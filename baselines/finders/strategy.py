@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,12 @@ from noisy_env.theory.e_values import round_stochastically
 
 from .oracles import Call, Positions, Verdict
 
-# Why a search is not settled, and what to try.
-Obstacle = tuple[str, str]
+
+class Obstacle(NamedTuple):
+    """Why a search is not settled, and what the user can try."""
+
+    cause: str
+    advice: str
 
 
 class Strategy:
@@ -20,7 +25,8 @@ class Strategy:
     """
 
     def __init__(self, n: int, settled: bool = False) -> None:
-        self.n, self.settled = n, settled
+        self.n = n
+        self.settled = settled
 
     def propose(self) -> Positions | None:
         """The next call, or None if none is worth making before more verdicts are in."""
@@ -47,8 +53,9 @@ class Strategy:
 
 
 def add_win(evidence: float, gain: float, threshold: float, rng: np.random.Generator) -> float:
-    """Log evidence after a bet that won, rounded stochastically once it is within a step."""
-    if threshold - gain < (evidence := evidence + gain) < threshold:
+    """The log evidence after a winning bet. Within one win of the threshold, it is rounded."""
+    evidence = evidence + gain
+    if threshold - gain < evidence < threshold:
         return round_stochastically(evidence, threshold, gain, rng.random())
     return evidence
 
@@ -57,16 +64,20 @@ class PriorityQueue:
     """A min-heap of items whose keys can change. Ties go by `order`, a rank for each item."""
 
     def __init__(self, order: list[int]) -> None:
+        # Each item's current entry, which is (key, rank, item).
         self._entries: dict[int, tuple[float, int, int]] = {
             item: (0.0, rank, item) for item, rank in enumerate(order)
         }
         self._order = order
-        # It also holds outdated entries, which are dropped when they come up.
+        # The heap also holds outdated entries, which are dropped when they come up.
         self._heap = sorted(self._entries.values())
 
     def set(self, item: int, key: float) -> None:
-        self._entries[item] = entry = (key, self._order[item], item)
+        """Add an item, or change its key."""
+        entry = (key, self._order[item], item)
+        self._entries[item] = entry
         heapq.heappush(self._heap, entry)
+        # Rebuild the heap once most of its entries are outdated.
         if len(self._heap) > 2 * len(self._entries) + 64:
             self._heap = sorted(self._entries.values())
 
@@ -74,15 +85,23 @@ class PriorityQueue:
         self._entries.pop(item, None)
 
     def first(self, exclude: int | None = None) -> int | None:
+        """The item with the least key, other than `exclude`, or None if there is none."""
         heap = self._heap
-        while heap and self._entries.get(heap[0][2]) is not heap[0]:
+        while heap:
+            entry = heap[0]
+            _, _, item = entry
+            if self._entries.get(item) is entry:
+                break
             heapq.heappop(heap)
-        if not heap or heap[0][2] != exclude:
-            return heap[0][2] if heap else None
-        skipped = heapq.heappop(heap)
-        item = self.first()
-        heapq.heappush(heap, skipped)
-        return item
+        else:
+            return None
+        if item != exclude:
+            return item
+
+        excluded = heapq.heappop(heap)
+        runner_up = self.first()
+        heapq.heappush(heap, excluded)
+        return runner_up
 
     def __iter__(self) -> Iterator[int]:
         return iter(self._entries)

@@ -21,78 +21,117 @@ class Screening(Strategy):
     """
 
     def __init__(
-        self, healthy: list[float], broken: float, delta: float, rng: Generator, every: bool
+        self, *, healthy: list[float], broken: float, delta: float, rng: Generator, every: bool
     ) -> None:
-        super().__init__(n := len(healthy))
-        self._bets, self._every, self._rng = CheckBets(healthy, broken), every, rng
+        n = len(healthy)
+        super().__init__(n)
+        self._bets = CheckBets(healthy, broken)
+        self._every = every
+        self._rng = rng
+
+        # The thresholds and the evidence are logs.
         self._found_at = math.log(n) - math.log(delta)
         self._cleared_at = self._found_at if every else -math.log(delta)
-        self._against_broken, self._against_healthy = [0.0] * n, [0.0] * n
+        self._against_broken = [0.0] * n
+        self._against_healthy = [0.0] * n
+
+        # The items that are neither found nor cleared.
         self._open = set(range(n))
         self._found: list[int] = []
+        # How many calls on each item have no verdict yet.
         self._pending: Counter[int] = Counter()
-        # Those worth another call, by their evidence if their pending calls go as expected.
+        # The items worth another call, by their evidence if their pending calls go as expected.
         self._waiting = PriorityQueue(self._rng.permutation(n).tolist())
+        # If one broken item is enough, an item that is likely to be it.
         self._suspect: int | None = None
 
     def propose(self) -> Positions | None:
         item = self._waiting.first()
-        # While an item is a likely find, calls on the others would mostly be wasted.
-        if item is None or self._suspect not in (None, item):
+        if item is None:
             return None
+        # While there is a suspect, calls on the others would mostly be wasted.
+        if self._suspect is not None and item != self._suspect:
+            return None
+
         self._pending[item] += 1
         self._queue(item)
         return (item,)
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
-        self._pending[positions[0]] -= 1
-        self._record(positions[0], verdict)
+        (item,) = positions
+        self._pending[item] -= 1
+        self._record(item, verdict)
 
     def replay(self, calls: list[Call]) -> None:
         for item, verdict in calls:
             self._record(item, verdict)
 
     def _record(self, item: int, flagged: Verdict | None) -> None:
+        """Pay out the two bets on a call, and see whether that decides its item."""
         if item not in self._open or self.settled:
             return
+
         broken_gain, broken_loss, healthy_loss, healthy_gain = self._bets.payoffs(item)
-        # A lost call, None, loses both bets.
-        if flagged is not None and not flagged:
-            evidence = add_win(self._against_broken[item], broken_gain, self._cleared_at, self._rng)
-        else:
-            evidence = self._against_broken[item] + broken_loss
-        self._against_broken[item] = evidence
-        self._against_healthy[item] += healthy_gain if flagged else healthy_loss
         if flagged is None:
+            # A lost call loses both bets.
+            self._against_broken[item] += broken_loss
+            self._against_healthy[item] += healthy_loss
             self._bets.note_lost_call(item)
+        elif flagged:
+            self._against_broken[item] += broken_loss
+            self._against_healthy[item] += healthy_gain
+        else:
+            self._against_broken[item] = add_win(
+                evidence=self._against_broken[item],
+                gain=broken_gain,
+                threshold=self._cleared_at,
+                rng=self._rng,
+            )
+            self._against_healthy[item] += healthy_loss
+
         if self._against_healthy[item] >= self._found_at:
             self._found.append(item)
             self._open.remove(item)
-        elif evidence >= self._cleared_at:
+        elif self._against_broken[item] >= self._cleared_at:
             self._open.remove(item)
+
         if not self._every and item in self._open and self._is_suspect(item):
-            self._suspect = item if self._suspect is None else self._suspect
+            if self._suspect is None:
+                self._suspect = item
         elif self._suspect == item:
             self._suspect = None
+
         self._queue(item)
-        self.settled = not self._open or (bool(self._found) and not self._every)
+        has_found_enough = bool(self._found) and not self._every
+        self.settled = has_found_enough or not self._open
 
     def _is_suspect(self, item: int) -> bool:
+        """Whether the item's evidence against being healthy is above both 1 and n/3."""
         return self._against_healthy[item] > max(0, math.log(self.n / 3))
 
     def _queue(self, item: int) -> None:
-        evidence, enough = self._against_broken[item], item not in self._open
-        if not enough and (pending := self._pending[item]):
+        """Update an item's priority, or remove it if its pending calls should decide it."""
+        if item not in self._open:
+            self._waiting.remove(item)
+            return
+
+        evidence = self._against_broken[item]
+        has_enough_calls = False
+        if pending := self._pending[item]:
             broken_gain, _, _, healthy_gain = self._bets.payoffs(item)
             if self._is_suspect(item):
-                enough = self._against_healthy[item] + pending * healthy_gain >= self._found_at
+                against_healthy = self._against_healthy[item] + pending * healthy_gain
+                has_enough_calls = against_healthy >= self._found_at
             else:
                 evidence += pending * broken_gain
-                enough = evidence >= self._cleared_at
-        if enough:
+                has_enough_calls = evidence >= self._cleared_at
+
+        if has_enough_calls:
             self._waiting.remove(item)
+        elif item == self._suspect:
+            self._waiting.set(item, -math.inf)
         else:
-            self._waiting.set(item, -math.inf if item == self._suspect else evidence)
+            self._waiting.set(item, evidence)
 
     def found(self) -> list[int]:
         return sorted(self._found)

@@ -20,6 +20,8 @@ from .screening import Screening
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CheckSearch(SearchWithP[T, Result]):
+    """A search with a check, whose noise may be stated as `p` or as `rates`."""
+
     oracle = CHECK
     # Whether all the healthy items come before the broken ones.
     _in_order: ClassVar[bool] = False
@@ -37,10 +39,16 @@ class CheckSearch(SearchWithP[T, Result]):
         self._healthy, self._broken = checked_rates(self.p, self.rates, self.n)
 
     def _warnings(self, responses: list[Call]) -> list[str]:
-        if (found := super()._warnings(responses)) or not self._knows_noise:
-            return found
-        calls = self._history.calls
-        evidence = evidence_against_rates(calls, self._healthy, self._broken, self._in_order)
+        messages = super()._warnings(responses)
+        if messages or not self._knows_noise:
+            return messages
+
+        evidence = evidence_against_rates(
+            self._history.calls,
+            healthy=self._healthy,
+            broken=self._broken,
+            in_order=self._in_order,
+        )
         if evidence < -math.log(self.delta / 2):
             return []
         standings = self._standings(responses, range(self.n))
@@ -68,18 +76,26 @@ class AnySearch(CheckSearch[T, AnyResult[T]], ScriptedSearch[T, AnyResult[T]]):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        self._choose_script(None if self.p is None or self.workers > 1 else "sequential-or")
+        use_betting = self.p is None or self.workers > 1
+        self._choose_script(default=None if use_betting else "sequential-or")
 
     def _start(self, rng: Generator) -> Strategy:
         self._allow_for_lost_calls(rng)
         if self._script:
-            return ScriptedAny(*self._script, self.n, rng)
-        return Screening(self._healthy, self._broken, self.delta, rng, every=False)
+            return ScriptedAny(self._script, self.n, rng)
+        return Screening(
+            healthy=self._healthy,
+            broken=self._broken,
+            delta=self.delta,
+            rng=rng,
+            every=False,
+        )
 
     def _result(self, found: list[int]) -> AnyResult[T]:
         if not found:
-            return AnyResult(False, None, None, self.queries)
-        return AnyResult(True, self._items[found[0]], found[0], self.queries)
+            return AnyResult(answer=False, item=None, index=None, queries=self.queries)
+        index = found[0]
+        return AnyResult(answer=True, item=self._items[index], index=index, queries=self.queries)
 
 
 class AllSearch(CheckSearch[T, AllResult[T]]):
@@ -96,7 +112,14 @@ class AllSearch(CheckSearch[T, AllResult[T]]):
     finder = "find_all"
 
     def _start(self, rng: Generator) -> Strategy:
-        return Screening(self._healthy, self._broken, self.delta, rng, every=True)
+        return Screening(
+            healthy=self._healthy,
+            broken=self._broken,
+            delta=self.delta,
+            rng=rng,
+            every=True,
+        )
 
     def _result(self, found: list[int]) -> AllResult[T]:
-        return AllResult([self._items[index] for index in found], found, self.queries)
+        items = [self._items[index] for index in found]
+        return AllResult(items=items, indices=found, queries=self.queries)

@@ -28,18 +28,25 @@ _MAX_STALLED_CALLS = 100
 _CALLS_BETWEEN_CHECKS = 8
 # The search gives up on a change that seems to lie in a skipped end after this x ln(n/delta) calls.
 _BUDGET_FOR_A_SKIPPED_END = 50
-# If the first calls show little evidence of a rise, send regular control calls to the ends.
-_CALLS_BEFORE_CONTROLS, _MIN_RISE_NATS, _CALLS_PER_CONTROL = 16, 2, 3
+# If this many calls show little evidence of a rise, regular control calls go to the ends.
+_CALLS_BEFORE_CONTROLS = 16
+# Evidence of a rise counts as little if it is under this.
+_MIN_RISE_NATS = 2
+# One call in this many is then a control.
+_CALLS_PER_CONTROL = 3
 
-_FALLS = (
-    "the check says True less often on later items, and the search assumes a rise",
-    "to find where the rate falls, negate the check and search with a new journal",
+_FALLS = Obstacle(
+    cause="the check says True less often on later items, and the search assumes a rise",
+    advice="to find where the rate falls, negate the check and search with a new journal",
 )
-_SKIPPED_END = (
-    "skipped items at an end seem to hide the change, as the others show no rise in the rate",
-    f"{UNSKIP}, or, if the rise may be slight, search the others alone",
+_SKIPPED_END = Obstacle(
+    cause=(
+        "skipped items at an end seem to hide the change, as the others show no rise in the rate"
+    ),
+    advice=f"{UNSKIP}, or, if the rise may be slight, search the others alone",
 )
 
+# The earlier and the later item of a pair.
 Bracket = tuple[int, int]
 
 
@@ -49,68 +56,106 @@ class PairedBisection(Bisection):
     Until then the pair pays the least that it could, and so it does for good if a call is lost.
     """
 
-    def __init__(self, n: int, delta: float, switch_cost: float, rng: Generator) -> None:
+    def __init__(self, n: int, *, delta: float, switch_cost: float, rng: Generator) -> None:
         self._unknown_rates = UnknownRates(n)
-        super().__init__(n, self._unknown_rates, delta, switch_cost, rng)
+        super().__init__(
+            n,
+            model=self._unknown_rates,
+            delta=delta,
+            switch_cost=switch_cost,
+            rng=rng,
+        )
         self._log_payoffs: dict[Bracket, float] = defaultdict(float)
         # For each item, the pairs that wait for it, and what more each pays on a False or a True.
         self._begun: dict[int, deque[tuple[Bracket, Floats]]] = defaultdict(deque)
-        self._places_in, self._calls_stalled = n - 1, 0
-        self._calls, self._sum_of_items, self._falls = 0, 0, False
+
+        # How many places are in, and for how many calls that number has not changed.
+        self._places_in = n - 1
+        self._calls_stalled = 0
+        # How many calls were bet on, and the sum of their items, which gives their mean position.
+        self._calls = 0
+        self._sum_of_items = 0
+        # Whether the rate is proven to fall.
+        self._falls = False
 
     def obstacle(self) -> Obstacle | None:
         if self._falls:
             return _FALLS
         if hidden := super().obstacle():
             return hidden
-        if self._calls < _BUDGET_FOR_A_SKIPPED_END * (math.log(self.n) + self._threshold):
+
+        budget = _BUDGET_FOR_A_SKIPPED_END * (math.log(self.n) + self._threshold)
+        if self._calls < budget:
             return None
         gap = self._likeliest_gap()
-        return _SKIPPED_END if gap and (gap[0] < 0 or gap[1] == self.n) else None
+        if gap is None:
+            return None
+        low, high = gap
+        return _SKIPPED_END if low < 0 or high == self.n else None
 
     def _choose(self) -> int:
-        waiting = {
-            item: count
-            for item, pairs in self._begun.items()
-            if (count := len(pairs) - self._pending[item]) > 0
-            and not self._skips.is_suspended(item)
-        }
+        # For each item, how many pairs wait for a call on it that has not been proposed yet.
+        waiting = {}
+        for item, pairs in self._begun.items():
+            count = len(pairs) - self._pending[item]
+            if count > 0 and not self._skips.is_suspended(item):
+                waiting[item] = count
+
         if not waiting:
-            return self._less_queried_end() if self._needs_a_control() else super()._choose()
+            if self._needs_a_control():
+                return self._less_queried_end()
+            return super()._choose()
+
         # Where a switch is expensive, pairs are begun in a batch and then ended in a batch.
-        if self._switch_cost and (current := self._current) is not None:
-            batch = math.sqrt(self._switch_cost * self._calls) / 2
-            if current in waiting or (sum(waiting.values()) < batch and self._next_pair(current)):
+        current = self._current
+        if self._switch_cost and current is not None:
+            if current in waiting:
+                return current
+            batch_size = math.sqrt(self._switch_cost * self._calls) / 2
+            if sum(waiting.values()) < batch_size and self._next_pair(current):
                 return current
         return next(iter(waiting))
 
     def _needs_a_control(self) -> bool:
         """A search for a rise keeps to one end if the rate falls, and would never see the fall."""
-        stay = 1 + int(self._switch_cost)
-        return (
-            self._calls >= _CALLS_BEFORE_CONTROLS + 2 * self._switch_cost
-            and (self._calls + self._pending.total()) // stay % _CALLS_PER_CONTROL == 1
-            and self._unknown_rates.log_ratio_of_rise() < _MIN_RISE_NATS
-        )
+        if self._calls < _CALLS_BEFORE_CONTROLS + 2 * self._switch_cost:
+            return False
+        # Calls come in turns, which are longer where a switch is expensive.
+        turn_length = 1 + int(self._switch_cost)
+        turn = (self._calls + self._pending.total()) // turn_length
+        if turn % _CALLS_PER_CONTROL != 1:
+            return False
+        return self._unknown_rates.log_ratio_of_rise() < _MIN_RISE_NATS
 
     def _less_queried_end(self) -> int:
+        """The first or the last askable item, whichever is farther from the calls' mean."""
         first, last = self._skips.askable[[0, -1]].tolist()
-        return first if self._sum_of_items > self._calls * (first + last) / 2 else last
+        calls_were_late = self._sum_of_items > self._calls * (first + last) / 2
+        return first if calls_were_late else last
 
     def _bet(self, item: int, flagged: bool | None) -> None:
         if pairs := self._begun.get(item):
-            bracket, more = pairs.popleft()
-            self._log_payoffs[bracket] += 0 if flagged is None else more[+flagged]
+            bracket, extra_payoffs = pairs.popleft()
+            if flagged is not None:
+                self._log_payoffs[bracket] += extra_payoffs[int(flagged)]
         else:
             self._begin_pair(item, flagged)
         super()._bet(item, flagged)
-        self._calls, self._sum_of_items = self._calls + 1, self._sum_of_items + item
-        if self.settled or not self._calls % _CALLS_BETWEEN_CHECKS:
-            evidence = self._unknown_rates.evidence_of_a_fall(self._highs - self._lows + 1)
-            self._falls |= evidence >= self._threshold
-            self.settled &= not self._falls
-        places_in = (self._highs - self._lows + 1)[self._is_in].sum()
-        self._calls_stalled = self._calls_stalled + 1 if places_in == self._places_in else 0
+        self._calls += 1
+        self._sum_of_items += item
+
+        sizes = self._highs - self._lows + 1
+        if self.settled or self._calls % _CALLS_BETWEEN_CHECKS == 0:
+            if self._unknown_rates.evidence_of_a_fall(sizes) >= self._threshold:
+                self._falls = True
+            if self._falls:
+                self.settled = False
+
+        places_in = sizes[self._is_in].sum()
+        if places_in == self._places_in:
+            self._calls_stalled += 1
+        else:
+            self._calls_stalled = 0
         self._places_in = places_in
         if self._calls_stalled >= _MAX_STALLED_CALLS:
             self._readmit()
@@ -121,8 +166,10 @@ class PairedBisection(Bisection):
         Once the true place is out, the items left have one rate, and no call tells them apart.
         The error bound covers its ever going out, so a second chance cannot break it.
         """
-        odds = self._model.log_odds
-        back = (odds > odds[self._is_in].max()) & (self._lows <= self._highs)
+        log_odds = self._model.log_odds
+        is_likelier = log_odds > log_odds[self._is_in].max()
+        has_places = self._lows <= self._highs
+        back = is_likelier & has_places
         if back.any():
             self._is_in |= back
             self._unrounded[back] = np.maximum(self._evidence()[back], 0)
@@ -132,36 +179,58 @@ class PairedBisection(Bisection):
         """The bracket and the log payoffs of the pair that a call on this item would begin."""
         lows, sizes, masses = self._posterior()
         best = (masses / sizes).argmax()
-        bracket = low, high = self._skips.neighbours(lows[best])
+        bracket = self._skips.neighbours(lows[best])
+        low, high = bracket
         # Where skips reach an end of the items, one side of the likeliest place cannot be tried.
         if item not in bracket or low < 0 or high == self.n:
             return None
+
+        # How many of each stretch's places are in the bracket, and the chance that the change is.
         overlaps = np.minimum(lows + sizes - 1, high) - np.maximum(lows - 1, low)
         chance = masses @ np.clip(overlaps / sizes, 0, 1)
         if chance < _MIN_BRACKET_PROBABILITY:
             return None
-        rates = self._model.rates[:, self._is_in][:, best]
-        return bracket, paired_payoffs(rates[0], rates[1], stake=math.sqrt(min(chance, 1)))
+
+        rates = self._model.rates[:, self._is_in]  # (2, stretches)
+        healthy, broken = rates[:, best]
+        return bracket, paired_payoffs(healthy, broken, stake=math.sqrt(min(chance, 1)))
 
     def _begin_pair(self, item: int, flagged: bool | None) -> None:
-        if not (pair := self._next_pair(item)):
+        """Make this call the first of a pair, if it can be, and pay the least that the pair may."""
+        pair = self._next_pair(item)
+        if pair is None:
             return
         bracket, payoffs = pair
         low, high = bracket
-        payoffs = payoffs if item == low else payoffs.T
-        by_second = payoffs.min(axis=0) if flagged is None else payoffs[+flagged]
-        self._log_payoffs[bracket] += by_second.min()
-        self._begun[low + high - item].append((bracket, by_second - by_second.min()))
+
+        # Make the rows this item's verdicts, and the columns its partner's.
+        if item == low:
+            partner = high
+        else:
+            partner = low
+            payoffs = payoffs.T
+
+        by_partner = payoffs.min(axis=0) if flagged is None else payoffs[int(flagged)]
+        least = by_partner.min()
+        self._log_payoffs[bracket] += least
+        self._begun[partner].append((bracket, by_partner - least))
 
     def _evidence(self, least: float = 0) -> Floats:
+        """A weighted mean of the evidence from pairs, and that from universal inference."""
         paired = np.zeros(len(self._lows))
         for (low, high), payoff in self._log_payoffs.items():
-            paired += payoff * ((self._lows <= low) | (self._highs > high))
-        universal = math.log(_UNIVERSAL_WEIGHT) + super()._evidence(least=self._threshold)
-        return np.logaddexp(universal, math.log1p(-_UNIVERSAL_WEIGHT) + paired)
+            is_outside = (self._lows <= low) | (self._highs > high)
+            paired += payoff * is_outside
+
+        universal = super()._evidence(least=self._threshold)
+        return np.logaddexp(
+            math.log(_UNIVERSAL_WEIGHT) + universal,
+            math.log1p(-_UNIVERSAL_WEIGHT) + paired,
+        )
 
 
 def paired_payoffs(healthy: float, broken: float, stake: float) -> Floats:
     """A pair's log payoffs, by the verdict on its earlier item and that on its later one."""
-    chances = np.array([[1 - healthy, healthy], [1 - broken, broken]])
-    return np.log(1 - stake + stake * np.outer(*chances / chances.mean(axis=0)))
+    chances = np.array([[1 - healthy, healthy], [1 - broken, broken]])  # (item, verdict)
+    earlier_ratios, later_ratios = chances / chances.mean(axis=0)
+    return np.log(1 - stake + stake * np.outer(earlier_ratios, later_ratios))

@@ -31,7 +31,8 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
         switch_cost: What it costs, in calls, to ask about another item than the last.
     """
 
-    oracle, finder = SKIPPING_CHECK, "find_first"
+    oracle = SKIPPING_CHECK
+    finder = "find_first"
     _in_order = True
 
     switch_cost: float = 0
@@ -49,8 +50,14 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
     def _start(self, rng: Generator) -> Strategy:
         if self._knows_noise:
             model = KnownRates(self._healthy, self._broken)
-            return Bisection(self.n, model, self.delta, self.switch_cost, rng)
-        return PairedBisection(self.n, self.delta, self.switch_cost, rng)
+            return Bisection(
+                self.n,
+                model=model,
+                delta=self.delta,
+                switch_cost=self.switch_cost,
+                rng=rng,
+            )
+        return PairedBisection(self.n, delta=self.delta, switch_cost=self.switch_cost, rng=rng)
 
     def _default_budget(self) -> float:
         if self._knows_noise:
@@ -63,20 +70,28 @@ class FirstSearch(CheckSearch[T, FirstResult[T]]):
         return ", or give rates=, and see that the last item fails more often than the first"
 
     def _result(self, found: list[int]) -> FirstResult[T]:
-        index = found[0] if found else self.n
-        flagged = {item for item, said in self._history.calls if said is True and item < index}
-        item = self._items[index] if found else None
-        return FirstResult(item, index if found else None, self.queries, tuple(sorted(flagged)))
+        index = found[0] if found else None
+        end = self.n if index is None else index
+        flagged = {item for item, verdict in self._history.calls if verdict is True and item < end}
+        return FirstResult(
+            item=None if index is None else self._items[index],
+            index=index,
+            queries=self.queries,
+            earlier_failures=tuple(sorted(flagged)),
+        )
 
     def _caveat(self, result: FirstResult[T]) -> str:
-        if (index := result.index) is None:
+        index = result.index
+        if index is None:
             return ""
+
         if not self._knows_noise and result.earlier_failures:
             earlier = reprlib.repr(list(result.earlier_failures))
             return (
                 f"the check also said True before the answer, at positions {earlier}; if healthy "
                 f"items never do, an earlier change is in items[:{index}], so search those"
             )
+
         # No call contradicts a rate of 0, since the search takes any True for the change.
         trusts_one_true = self._knows_noise and self._healthy[index] == 0 and self._broken < 1
         if trusts_one_true and self._history.calls.count((index, True)) == 1:

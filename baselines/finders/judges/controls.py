@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..diagnosis import identical_verdicts_needed
-from ..oracles import SKIP, Call, Positions, Verdict
+from ..oracles import SKIP, Call, Positions, Verdict, verdict_of
 from ..strategy import Obstacle, Strategy
 
 
@@ -18,29 +18,37 @@ class Controlled(Strategy):
         self, inner: Strategy, delta: float, successor: Callable[[], Strategy] | None = None
     ) -> None:
         super().__init__(inner.n)
-        self._inner, self._successor = inner, successor
+        self._inner = inner
+        self._successor = successor
         self._enough = identical_verdicts_needed(delta)
-        # The first calls, as long as they are few and all have the same verdict.
+        # The first calls, as long as they are few and all have the same verdict. Then it is None.
         self._identical: list[Call] | None = []
 
     def propose(self) -> Positions | None:
         positions = None if self._inner.settled else self._inner.propose()
         self.settled = self._inner.settled and not self._identical
-        return self._identical[-1][1::-1] if self._identical and self._inner.settled else positions
+        if self._identical and self._inner.settled:
+            first, second, _ = self._identical[-1]
+            return second, first
+        return positions
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
         if verdict is SKIP and self._successor:
-            self._inner, self._successor = self._successor(), None
+            self._inner = self._successor()
+            self._successor = None
         elif not self._inner.settled:
             self._inner.apply(positions, verdict)
-        if (calls := self._identical) is not None:
-            calls.append((*positions, verdict))
-            self._identical = self._if_identical(calls)
+
+        if self._identical is not None:
+            self._identical.append((*positions, verdict))
+            if not self._needs_controls(self._identical):
+                self._identical = None
         self.settled = self._inner.settled and not self._identical
 
     def replay(self, calls: list[Call]) -> None:
         self._inner.replay(calls)
-        self._identical = self._if_identical([call for call in calls if call[-1] is not None])
+        responses = [call for call in calls if verdict_of(call) is not None]
+        self._identical = responses if self._needs_controls(responses) else None
 
     def found(self) -> list[int]:
         return self._inner.found()
@@ -51,6 +59,8 @@ class Controlled(Strategy):
     def obstacle(self) -> Obstacle | None:
         return self._inner.obstacle()
 
-    def _if_identical(self, calls: list[Call]) -> list[Call] | None:
-        is_identical = len(calls) < self._enough and len({call[-1] for call in calls}) < 2
-        return calls if is_identical else None
+    def _needs_controls(self, responses: list[Call]) -> bool:
+        """Whether the verdicts are all the same, and too few to show that the judge is stuck."""
+        if len(responses) >= self._enough:
+            return False
+        return len({verdict_of(call) for call in responses}) < 2

@@ -12,16 +12,23 @@ from itertools import product
 
 from numpy.random import Generator
 
-from ..oracles import SKIP, TIE, Call, Positions, Verdict
+from ..oracles import SKIP, TIE, Call, Positions, Verdict, positions_of, verdict_of
 from ..strategy import Obstacle, PriorityQueue, Strategy, add_win
 from .predictors import BradleyTerry, KnownNoise, loser_first
 from .skips import SKIPPED, Skips
 from .stalemates import Stalemates
 
-# Queue penalties, which are not evidence. A tie adds the first. With no p, any other duel adds
-# the second, or two equal items would take up all the calls.
-_TIE_NATS, _DUEL_NATS = 0.05, 0.01
+# What a tie adds to its items' keys in the queue. It is a penalty, and not evidence.
+_TIE_NATS = 0.05
+# With no p, the penalty for any other duel. Without it, two equal items would take all the calls.
+_DUEL_NATS = 0.01
+# With no p, the last item in must have this many more wins than losses against each other item.
 _CONFIRMING_LEAD = 3
+
+_CYCLE = Obstacle(
+    cause="the judge goes round in a circle, in which each contender loses to another",
+    advice="take any of them, as none is best",
+)
 
 
 class Dueling(Strategy, ABC):
@@ -31,14 +38,19 @@ class Dueling(Strategy, ABC):
         self, n: int, predictor: KnownNoise | BradleyTerry, delta: float, rng: Generator
     ) -> None:
         super().__init__(n)
-        self._predictor, self._skips = predictor, Skips(n, delta, predictor)
+        self._predictor = predictor
+        self._skips = Skips(n, delta, predictor)
+        self._stalemates = Stalemates(has_p=isinstance(predictor, KnownNoise))
         self._rounding_rng, self._order_rng = rng.spawn(2)
         self._shuffled: list[int] = self._order_rng.permutation(n).tolist()
-        # Those worth another call, by their evidence plus what their pending calls should add.
+
+        # The items worth another call, by their evidence plus what their pending calls should add.
         self._waiting = PriorityQueue(self._shuffled)
+        # What each item's pending calls should add to its evidence.
         self._expected = [0.0] * n
+        # The pair of each pending call, oldest first, and what the call should add for each item.
         self._pending: deque[tuple[Positions, tuple[float, float]]] = deque()
-        self._stalemates = Stalemates(has_p=isinstance(predictor, KnownNoise))
+        # Whether skips have left two items with no useful duel.
         self._is_blocked = False
 
     @abstractmethod
@@ -57,7 +69,9 @@ class Dueling(Strategy, ABC):
         pair = self._pair()
         if pair is None:
             return None
-        first, second = pair = self._arrange(*pair)
+
+        pair = self._arrange(*pair)
+        first, second = pair
         gains = self._expected_gain(first, second), self._expected_gain(second, first)
         self._pending.append((pair, gains))
         for item, gain in zip(pair, gains, strict=True):
@@ -67,11 +81,16 @@ class Dueling(Strategy, ABC):
 
     def _other_pair(self, items: Positions, rivals: Iterable[int]) -> Positions | None:
         """Where skips keep two items apart, a duel in which one of them may lose to a third."""
-        pairs = (pair for pair in product(items, rivals) if pair[0] != pair[1])
-        useful = (pair for pair in pairs if pair not in self._stalemates)
-        pair = self._skips.most_promising(useful, (pair for pair, _ in self._pending))
-        self._is_blocked |= pair is None and len(items) == 2
-        return pair
+        useful = (
+            (item, rival)
+            for item, rival in product(items, rivals)
+            if item != rival and (item, rival) not in self._stalemates
+        )
+        pending = (pair for pair, _ in self._pending)
+        best = self._skips.most_promising(useful, pending)
+        if best is None and len(items) == 2:
+            self._is_blocked = True
+        return best
 
     def _arrange(self, first: int, second: int) -> Positions:
         """Shuffle the pair, so that a position bias favours neither item."""
@@ -80,31 +99,42 @@ class Dueling(Strategy, ABC):
     def _expected_gain(self, item: int, rival: int) -> float:
         """About what a duel adds to an item's evidence, and a little so that others get a turn."""
         chance = self._predictor.chance_of_losing(item, rival)
-        if_lost, if_won = self._skips.bets(item, rival)[0], self._skips.bets(rival, item)[1]
-        return max(chance * if_lost + (1 - chance) * if_won, 0) + _TIE_NATS
+        if_lost, _ = self._skips.bets(item, rival)
+        _, if_won = self._skips.bets(rival, item)
+        mean_gain = chance * if_lost + (1 - chance) * if_won
+        return max(mean_gain, 0) + _TIE_NATS
 
     def apply(self, positions: Positions, verdict: Verdict) -> None:
-        for item, gain in zip(positions, self._pending.popleft()[1], strict=True):
-            self._expected[item] = self._expected[item] - gain if self._pending else 0.0
+        _, gains = self._pending.popleft()
+        for item, gain in zip(positions, gains, strict=True):
+            if self._pending:
+                self._expected[item] -= gain
+            else:
+                self._expected[item] = 0.0  # Subtracting could leave a rounding error.
         self._record(positions, verdict)
 
     def replay(self, calls: list[Call]) -> None:
         for call in calls:
-            # Its order took one draw.
+            # Repeat the draw that chose the order of the call's items.
             self._order_rng.random()
-            self._record(call[:-1], call[-1])
+            self._record(positions_of(call), verdict_of(call))
 
     def _worst_case_payoffs(self, first: int, second: int) -> tuple[float, float]:
-        """A win lowers the evidence against an item, so a lost or skipped call is one for both."""
-        return self._skips.bets(second, first)[1], self._skips.bets(first, second)[1]
+        """What a lost or skipped call pays each item: as for a win, which lowers its evidence."""
+        _, if_first_won = self._skips.bets(second, first)
+        _, if_second_won = self._skips.bets(first, second)
+        return if_first_won, if_second_won
 
     def _learn(self, positions: Positions, verdict: Verdict | None) -> None:
-        if verdict is not None:
-            self._skips.record(positions, verdict)
-        if verdict is not None and verdict is not SKIP:
+        """Update the record of skips, the stalemates and the predictor."""
+        if verdict is None:
+            return
+        self._skips.record(positions, verdict)
+        if verdict is not SKIP:
             self._stalemates.record(positions, verdict)
         if isinstance(verdict, bool):
-            self._predictor.learn(*loser_first(positions, verdict))
+            loser, winner = loser_first(positions, verdict)
+            self._predictor.learn(loser, winner)
 
     def obstacle(self) -> Obstacle | None:
         return SKIPPED if self._is_blocked else self._stalemates.obstacle
@@ -113,23 +143,32 @@ class Dueling(Strategy, ABC):
 class Duels(Dueling):
     """The leader meets whichever other item that is still in has the least evidence against it."""
 
-    def __init__(self, n: int, p: float | None, delta: float, rng: Generator) -> None:
-        self._threshold, self._evidence = -math.log(delta), [0.0] * n
+    def __init__(self, n: int, *, p: float | None, delta: float, rng: Generator) -> None:
+        # The log evidence against each item's being the best, and the level at which it is out.
+        self._evidence = [0.0] * n
+        self._threshold = -math.log(delta)
         predictor = KnownNoise(self._evidence, p, delta) if p else BradleyTerry(n)
         super().__init__(n, predictor, delta, rng)
+
+        self._has_p = p is not None
+        # The items that are not out, the strongest first.
         self._still_in = PriorityQueue(self._shuffled)
         self._eliminated_by: dict[int, int] = {}
-        self._has_p, self._queue_penalties = p is not None, [0.0] * n
+        self._queue_penalties = [0.0] * n
         # Of a pair in stalemate, one item is set aside for as long as the other is in.
         self._set_aside: set[int] = set()
+        # For each item, those that come back when it goes out.
         self._waits_for: dict[int, list[int]] = {}
 
     def _leader(self) -> int | None:
-        return (self._waiting if self._has_p else self._still_in).first()
+        if self._has_p:
+            return self._waiting.first()
+        return self._still_in.first()
 
     def _pair(self) -> Positions | None:
         while (leader := self._leader()) is not None:
-            if (challenger := self._waiting.first(exclude=leader)) is None:
+            challenger = self._waiting.first(exclude=leader)
+            if challenger is None:
                 return self._other_pair((leader,), range(self.n)) if self._skips else None
             if not self._skips.blocks(challenger, leader):
                 return leader, challenger
@@ -143,22 +182,28 @@ class Duels(Dueling):
             return
         self._bet(positions, verdict)
         self._learn(positions, verdict)
+
         if positions in self._stalemates and all(map(self._is_active, positions)):
-            kept, aside = sorted(positions, key=self._predictor.weakness)
-            self._set_aside.add(aside)
-            self._waits_for.setdefault(kept, []).append(aside)
+            stronger, weaker = sorted(positions, key=self._predictor.weakness)
+            self._set_aside.add(weaker)
+            self._waits_for.setdefault(stronger, []).append(weaker)
+
         for item in positions:
-            if verdict is TIE or not self._has_p:
-                self._queue_penalties[item] += _TIE_NATS if verdict is TIE else _DUEL_NATS
+            if verdict is TIE:
+                self._queue_penalties[item] += _TIE_NATS
+            elif not self._has_p:
+                self._queue_penalties[item] += _DUEL_NATS
             self._rank(item)
         self.settled = len(self._still_in) == 1
 
     def _bet(self, positions: Positions, verdict: Verdict | None) -> None:
+        """Update the evidence against both items, and eliminate the loser if there is enough."""
         if verdict is None or verdict is SKIP:
             for item, least in zip(positions, self._worst_case_payoffs(*positions), strict=True):
                 self._evidence[item] += least
         if not isinstance(verdict, bool):
             return
+
         loser, winner = loser_first(positions, verdict)
         gain, loss = self._skips.bets(loser, winner)
         if winner in self._still_in:
@@ -170,6 +215,7 @@ class Duels(Dueling):
                 self._eliminate(loser, winner)
 
     def _eliminate(self, loser: int, winner: int) -> None:
+        """Put an item out, and bring back those that were set aside for it."""
         self._still_in.remove(loser)
         self._eliminated_by[loser] = winner
         for item in self._waits_for.pop(loser, ()):
@@ -180,9 +226,10 @@ class Duels(Dueling):
         return item in self._still_in and item not in self._set_aside
 
     def _rank(self, item: int) -> None:
+        """Update an item's priority in both queues."""
         if item in self._still_in:
-            aside = item in self._set_aside
-            self._still_in.set(item, math.inf if aside else self._predictor.weakness(item))
+            weakness = math.inf if item in self._set_aside else self._predictor.weakness(item)
+            self._still_in.set(item, weakness)
         self._queue(item)
 
     def _queue(self, item: int) -> None:
@@ -193,27 +240,32 @@ class Duels(Dueling):
             self._waiting.remove(item)
 
     def found(self) -> list[int]:
-        return [] if (leader := self._still_in.first()) is None else [leader]
+        leader = self._still_in.first()
+        return [] if leader is None else [leader]
 
     def contenders(self) -> list[int]:
         return sorted(self._still_in)
 
 
 class ConfirmedDuels(Duels):
-    """With no p there may be no best item, and of a cycle one would still be left in the end.
+    """Duels with no p, where there may be no best item.
 
-    So the last item in must also lead every other in their own duels. If it goes out instead, the
-    search ends unsettled, with the cycle as its contenders.
+    Elimination alone would still leave one item of a cycle in the end. So the last item in must
+    also lead every other in their own duels. If it goes out instead, the search ends unsettled,
+    with the cycle as its contenders.
     """
 
     _predictor: BradleyTerry
 
     def __init__(self, n: int, delta: float, rng: Generator) -> None:
-        super().__init__(n, None, delta, rng)
+        super().__init__(n, p=None, delta=delta, rng=rng)
+        # The last item in, once there is only one.
         self._survivor: int | None = None
-        # The items that the survivor does not lead yet, and its pending duels with each.
+        # The items that the survivor does not lead yet.
         self._unconfirmed: set[int] = set()
+        # A stack of the items that may need another duel with the survivor.
         self._to_confirm: list[int] = []
+        # How many duels with the survivor each item has pending.
         self._in_flight: Counter[int] = Counter()
 
     def _pair(self) -> Positions | None:
@@ -235,10 +287,14 @@ class ConfirmedDuels(Duels):
         self._confirm(positions)
 
     def _confirm(self, positions: Positions) -> None:
+        """After a duel, update which items the survivor has yet to lead."""
         if self._survivor is None and len(self._still_in) == 1:
             (self._survivor,) = self._still_in
+            # A new survivor is checked against every item.
             positions = tuple(range(self.n))
-        if (survivor := self._survivor) is not None and survivor in positions:
+
+        survivor = self._survivor
+        if survivor is not None and survivor in positions:
             for rival in positions:
                 self._in_flight[rival] = max(0, self._in_flight[rival] - 1)
                 if rival == survivor or self._is_confirmed(survivor, rival):
@@ -249,8 +305,12 @@ class ConfirmedDuels(Duels):
         self.settled = len(self._still_in) == 1 and not self._unconfirmed
 
     def _is_confirmed(self, survivor: int, rival: int) -> bool:
-        leads = self._predictor.lead(survivor, rival) >= _CONFIRMING_LEAD
-        return leads or (survivor, rival) in self._stalemates or self._skips.blocks(rival, survivor)
+        """Whether the survivor leads this rival by enough, or more duels with it cannot help."""
+        return (
+            self._predictor.lead(survivor, rival) >= _CONFIRMING_LEAD
+            or (survivor, rival) in self._stalemates
+            or self._skips.blocks(rival, survivor)
+        )
 
     def found(self) -> list[int]:
         return super().found() if self._survivor is None else [self._survivor]
@@ -258,7 +318,10 @@ class ConfirmedDuels(Duels):
     def contenders(self) -> list[int]:
         if self._still_in:
             return sorted({*self._still_in, *self._unconfirmed})
-        cycle, item = set(), self.found()[0]
+
+        # Every item is out. Follow who eliminated whom, until an item comes up again.
+        cycle = set()
+        (item,) = self.found()
         while item not in cycle:
             cycle.add(item)
             item = self._eliminated_by[item]
@@ -267,7 +330,4 @@ class ConfirmedDuels(Duels):
     def obstacle(self) -> Obstacle | None:
         if self._still_in:
             return super().obstacle()
-        return (
-            "the judge goes round in a circle, in which each contender loses to another",
-            "take any of them, as none is best",
-        )
+        return _CYCLE

@@ -20,49 +20,65 @@ class LimitedDuels(Duels):
     A call whose order was forced is not bet on, since a position bias would not average out.
     """
 
-    def __init__(self, n: int, p: float | None, delta: float, repeats: int, rng: Generator) -> None:
-        super().__init__(n, p, delta, rng)
+    def __init__(
+        self, n: int, *, p: float | None, delta: float, repeats: int, rng: Generator
+    ) -> None:
+        super().__init__(n, p=p, delta=delta, rng=rng)
         self._repeats = repeats
+        # How often each ordered pair has been asked.
         self._asked: Counter[Positions] = Counter()
+        # For each pending call, oldest first, whether its order was random and not forced.
         self._fair: deque[bool] = deque()
-        self._wins, self._losses = [0] * n, [0] * n
-        # All items, the strongest first as of the last sort, and each item's cursor into that list.
+        self._wins = [0] * n
+        self._losses = [0] * n
+
+        # All items, the strongest first as of the last sort.
         self._strongest: list[int] = []
+        # How far each item has got through that list in its search for a rival. The key is the item
+        # for rivals that it has not met, and ~item for those that it may meet again.
         self._cursors: dict[int, int] = {}
         self._calls_since_sorting = 0
 
     def _pair(self) -> Positions | None:
         if not self._strongest or self._calls_since_sorting > self.n // 8:
             self._sort()
-        while (item := self._waiting.first()) is not None or self._calls_since_sorting:
-            if item is None:
+
+        while True:
+            item = self._waiting.first()
+            if item is not None:
+                rival = self._rival(item)
+                if rival is not None:
+                    return item, rival
+                self._waiting.remove(item)
+            elif self._calls_since_sorting:
                 # Before giving up, look at every item again in the light of the latest verdicts.
                 self._sort()
-                for waiting in self._still_in:
-                    self._queue(waiting)
-            elif (rival := self._rival(item)) is None:
-                self._waiting.remove(item)
+                for contender in self._still_in:
+                    self._queue(contender)
             else:
-                return item, rival
-        return None
+                return None
 
     def _sort(self) -> None:
         self._strongest = sorted(range(self.n), key=self._predictor.weakness)
-        self._cursors, self._calls_since_sorting = {}, 0
+        self._cursors = {}
+        self._calls_since_sorting = 0
 
     def _rival(self, item: int) -> int | None:
         """The strongest that this item has not met, or failing that, that it may meet again."""
-        for most in (1, 2 * self._repeats):
-            key = item if most == 1 else ~item
-            for place in range(self._cursors.get(key, 0), len(self._strongest)):
-                self._cursors[key], rival = place, self._strongest[place]
-                asked = self._asked[item, rival] + self._asked[rival, item]
-                if rival != item and asked < most and not self._is_hopeless(item, rival):
-                    if self._predictor.chance_of_losing(item, rival) >= _MIN_LOSS_PROBABILITY:
-                        return rival
-                    # With skips, the ratings may not compare items that have never met.
-                    if not self._skips:
-                        break
+        for max_meetings in (1, 2 * self._repeats):
+            cursor = item if max_meetings == 1 else ~item
+            for place in range(self._cursors.get(cursor, 0), len(self._strongest)):
+                self._cursors[cursor] = place
+                rival = self._strongest[place]
+                meetings = self._asked[item, rival] + self._asked[rival, item]
+                if rival == item or meetings >= max_meetings or self._is_hopeless(item, rival):
+                    continue
+                if self._predictor.chance_of_losing(item, rival) >= _MIN_LOSS_PROBABILITY:
+                    return rival
+                # The rest are weaker still. But with skips, the ratings may not compare items that
+                # have never met.
+                if not self._skips:
+                    break
         return None
 
     def _is_hopeless(self, item: int, rival: int) -> bool:
@@ -81,8 +97,9 @@ class LimitedDuels(Duels):
         super().replay(calls)
 
     def _count(self, first: int, second: int) -> None:
-        most = max(self._asked[first, second], self._asked[second, first])
-        self._fair.append(most < self._repeats)
+        """Count a call, and note whether both orders of its items were still allowed."""
+        most_asked = max(self._asked[first, second], self._asked[second, first])
+        self._fair.append(most_asked < self._repeats)
         self._asked[first, second] += 1
 
     def _bet(self, positions: Positions, verdict: Verdict | None) -> None:
@@ -91,22 +108,27 @@ class LimitedDuels(Duels):
             loser, winner = loser_first(positions, verdict)
             self._wins[winner] += 1
             self._losses[loser] += 1
-        if self._fair.popleft():
+
+        is_fair = self._fair.popleft()
+        if is_fair:
             super()._bet(positions, verdict)
 
     def found(self) -> list[int]:
         """Once all useful duels are played, the record says more than ratings that lag it."""
         if len(self._waiting) or self._pending:
             return super().found()
-        return [min(self._still_in, key=lambda i: (self._losses[i], self._predictor.weakness(i)))]
+        weakness = self._predictor.weakness
+        return [min(self._still_in, key=lambda item: (self._losses[item], weakness(item)))]
 
     def obstacle(self) -> Obstacle | None:
         (leader,) = self.found()
         if any(self._is_hopeless(item, leader) for item in self._still_in):
             return SKIPPED
+
         cause = f"max_repeats={self._repeats} allows too few duels for a proof"
         if wins := self._wins[leader]:
             duels = sum(count for pair, count in self._asked.items() if leader in pair)
             share = "all" if wins == duels else f"{wins:,} of"
             cause += f", but position {leader} won {share} its {duels:,} duels"
-        return cause, "take the leader, or sample the judge at a temperature above 0 with no limit"
+        advice = "take the leader, or sample the judge at a temperature above 0 with no limit"
+        return Obstacle(cause, advice)

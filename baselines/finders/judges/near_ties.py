@@ -22,6 +22,7 @@ MIN_TOLERANCE = 1e-15
 
 
 def _threshold(n: int, delta: float) -> float:
+    """The log evidence that proves that one item does not beat another by much."""
     return math.log(2 * max(1, n - 1)) - math.log(delta)
 
 
@@ -33,25 +34,33 @@ def _payoffs(tolerance: float, skips: float = 0) -> tuple[float, float]:
 
 def duels_if_all_equal(n: int, delta: float, tolerance: float) -> float:
     """About how many duels the tests take, if all n items are equal."""
-    return (n - 1) * _threshold(n, delta) / max(sum(_payoffs(tolerance)) / 2, 2 * tolerance**2)
+    gain, loss = _payoffs(tolerance)
+    # The mean payoff is at least 2 tolerance**2, but rounding can hide that for a tiny tolerance.
+    nats_per_duel = max((gain + loss) / 2, 2 * tolerance**2)
+    return (n - 1) * _threshold(n, delta) / nats_per_duel
 
 
 class TolerantDuels(ConfirmedDuels):
     """An item does not contend with a leader that it is proven not to beat by much."""
 
-    def __init__(self, n: int, delta: float, tolerance: float, rng: Generator) -> None:
+    def __init__(self, n: int, *, delta: float, tolerance: float, rng: Generator) -> None:
         super().__init__(n, delta / 2, rng)
-        # A pair that is split by order is even, and its test will end.
+        self._tolerance = tolerance
+        # A pair whose verdict goes by its order is even, so its test ends. It is no stalemate.
         self._stalemates = Stalemates(has_p=False, splits=False)
-        self._near_at, self._tolerance = _threshold(n, delta), tolerance
         # Such a test can still end where skips are a little more common.
         self._skips.needed -= min(tolerance, 0.1)
+
+        # For each pair (j, a), the log evidence against j's beating a by the tolerance or more.
         self._against_beating: dict[Positions, float] = defaultdict(float)
+        self._near_at = _threshold(n, delta)
         # For each item, those that are proven not to beat it by more than the tolerance.
         self._near: dict[int, set[int]] = defaultdict(set)
+
         # A new leader starts its tests afresh, so it must be rated higher by this much.
         gain, loss = _payoffs(tolerance)
         self._margin = gain - loss
+        # The leader. At first it is the item that comes first in the queues.
         self._incumbent = self._shuffled.index(0)
 
     def _leader(self) -> int | None:
@@ -61,28 +70,35 @@ class TolerantDuels(ConfirmedDuels):
         super()._bet(positions, verdict)
         if verdict is TIE:
             return
+
         gain, loss = _payoffs(self._tolerance, self._skips.share(*positions))
         for pair in (positions, positions[::-1]):
+            item, rival = pair
+            item_lost = isinstance(verdict, bool) and pair == loser_first(positions, verdict)
             evidence = self._against_beating[pair]
-            if not isinstance(verdict, bool) or pair != loser_first(positions, verdict):
-                evidence += loss
-            else:
+            if item_lost:
                 evidence = add_win(evidence, gain, self._near_at, self._rounding_rng)
+            else:
+                evidence += loss
             self._against_beating[pair] = evidence
             if evidence >= self._near_at:
-                self._near[pair[1]].add(pair[0])
+                self._near[rival].add(item)
 
     def _confirm(self, positions: Positions) -> None:
         if self._survivor is None:
             self._choose_leader()
             near = self._near[self._incumbent]
+            # Once only the leader contends, the rest go out. The first test is a fast path.
             if len(self._still_in) <= len(near) + 1 and len(self.contenders()) == 1:
                 for item in near.intersection(self._still_in):
                     self._eliminate(item, self._incumbent)
         super()._confirm(positions)
 
     def _choose_leader(self) -> None:
-        old, new, weakness = self._incumbent, super().found()[0], self._predictor.weakness
+        """Replace the leader if it is no longer active, or another is rated clearly higher."""
+        old = self._incumbent
+        (new,) = super().found()
+        weakness = self._predictor.weakness
         if not self._is_active(old) or weakness(old) > weakness(new) + self._margin:
             self._incumbent = new
             for item in self._near[old] | self._near[new]:

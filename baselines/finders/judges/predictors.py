@@ -14,6 +14,7 @@ from ..oracles import Positions
 
 # A rating's prior counts as this many games against an average item.
 _PRIOR_GAMES = 6
+# No duel is predicted with more confidence than this.
 _MAX_PROBABILITY = 0.98
 
 
@@ -24,20 +25,23 @@ class KnownNoise:
     """
 
     def __init__(self, evidence: list[float], p: float, delta: float) -> None:
-        self._evidence, self._betting = evidence, DuelBets(len(evidence), p, delta)
+        self._evidence = evidence
+        self._betting = DuelBets(len(evidence), p, delta)
         self.allowed = p
 
     def weakness(self, item: int) -> float:
         return self._evidence[item]
 
     def bets(self, loser: int, winner: int) -> tuple[float, float]:
-        before = self._evidence[loser], self._evidence[winner]
-        lifted, lowered = self._betting.duel(*before)
-        return lifted - before[0], lowered - before[1]
+        loser_before = self._evidence[loser]
+        winner_before = self._evidence[winner]
+        loser_after, winner_after = self._betting.duel(loser_before, winner_before)
+        return loser_after - loser_before, winner_after - winner_before
 
     def chance_of_losing(self, item: int, rival: int) -> float:
         p = self.allowed
-        return p + (1 - 2 * p) * _logistic(self._evidence[item] - self._evidence[rival])
+        chance_of_being_worse = _logistic(self._evidence[item] - self._evidence[rival])
+        return p + (1 - 2 * p) * chance_of_being_worse
 
     def learn(self, loser: int, winner: int) -> None:
         """The evidence is all that these stakes look at."""
@@ -54,7 +58,10 @@ class BradleyTerry:
 
     def __init__(self, n: int, rating_weight: int = 30) -> None:
         self._rating_weight = rating_weight
-        self._ratings, self._precisions = [0.0] * n, [_PRIOR_GAMES / 4] * n
+        self._ratings = [0.0] * n
+        # An even game adds 1/4 to a rating's precision.
+        self._precisions = [_PRIOR_GAMES / 4] * n
+        # The number of duels for each (loser, winner).
         self._losses: dict[tuple[int, int], int] = {}
 
     def weakness(self, item: int) -> float:
@@ -62,11 +69,14 @@ class BradleyTerry:
 
     def bets(self, loser: int, winner: int) -> tuple[float, float]:
         chance = self.chance_of_losing(loser, winner)
-        return payoff(max(chance, 0.5), 0.5), payoff(min(chance, 0.5), 0.5)
+        loser_payoff = payoff(max(chance, 0.5), 0.5)
+        winner_payoff = payoff(min(chance, 0.5), 0.5)
+        return loser_payoff, winner_payoff
 
     def chance_of_losing(self, item: int, rival: int) -> float:
         rated = _logistic(self._ratings[rival] - self._ratings[item])
-        lost, won = self.losses(item, rival), self.losses(rival, item)
+        lost = self.losses(item, rival)
+        won = self.losses(rival, item)
         chance = (self._rating_weight * rated + lost) / (self._rating_weight + lost + won)
         return min(max(chance, 1 - _MAX_PROBABILITY), _MAX_PROBABILITY)
 
@@ -74,17 +84,21 @@ class BradleyTerry:
         return self._losses.get((item, rival), 0)
 
     def lead(self, item: int, rival: int) -> int:
+        """The item's wins minus its losses, against this rival."""
         return self.losses(rival, item) - self.losses(item, rival)
 
     def learn(self, loser: int, winner: int) -> None:
         self._losses[loser, winner] = self.losses(loser, winner) + 1
         surprise = _logistic(self._ratings[loser] - self._ratings[winner])
-        for item, sign in ((winner, 1), (loser, -1)):
-            self._precisions[item] += surprise * (1 - surprise)
-            self._ratings[item] += sign * surprise / self._precisions[item]
+        information = surprise * (1 - surprise)
+        self._precisions[winner] += information
+        self._precisions[loser] += information
+        self._ratings[winner] += surprise / self._precisions[winner]
+        self._ratings[loser] -= surprise / self._precisions[loser]
 
 
 def loser_first(positions: Positions, less: bool) -> Positions:
+    """The loser and the winner of a duel, where `less` says that the first item is worse."""
     return positions if less else positions[::-1]
 
 

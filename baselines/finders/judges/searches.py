@@ -12,7 +12,7 @@ from noisy_env.theory.scale import Scale
 
 from .. import diagnosis, reasons
 from ..ask_tell import Result, Search, T
-from ..oracles import JUDGE, SKIP, Call
+from ..oracles import JUDGE, SKIP, Call, verdict_of
 from ..results import MaxResult, TopResult
 from ..scripted import ScriptedMax
 from ..searches import BUDGET_PER_ITEM, BUDGET_PER_PLACE, ScriptedSearch
@@ -25,6 +25,8 @@ from .top_k import TopDuels
 
 
 class _JudgeSearch(Search[T, Result]):
+    """A search with a judge, which compares two items."""
+
     oracle = JUDGE
 
     def _standings(self, responses: list[Call], contenders: Sequence[int]) -> str:
@@ -32,13 +34,15 @@ class _JudgeSearch(Search[T, Result]):
 
     @property
     def _has_skips(self) -> bool:
-        return any(call[-1] is SKIP for call in self._history.calls)
+        return any(verdict_of(call) is SKIP for call in self._history.calls)
 
     def _budget_advice(self) -> str:
         return ", or with a judge that skips less" if self._has_skips else ""
 
     def _budget_for(self, places: int) -> float:
-        return (BUDGET_PER_PLACE * places + BUDGET_PER_ITEM * self.n) * -math.log(self.delta)
+        """The default number of calls for filling this many places."""
+        calls_per_nat = BUDGET_PER_PLACE * places + BUDGET_PER_ITEM * self.n
+        return calls_per_nat * -math.log(self.delta)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -75,6 +79,7 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
                 raise ValueError(
                     f"algorithm={self.algorithm!r} repeats pairs; leave it out to use max_repeats"
                 )
+
         if self.tolerance is not None:
             self.tolerance = checks.probability("tolerance", self.tolerance)
             if self.tolerance < MIN_TOLERANCE:
@@ -86,24 +91,36 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
                     f"tolerance={self.tolerance} needs many duels of near-ties, which p and "
                     "max_repeats each rule out; leave those out"
                 )
+
         use_betting = self.p is None or self.workers > 1 or self.max_repeats
-        self._choose_script(None if use_betting else "champion-max")
+        self._choose_script(default=None if use_betting else "champion-max")
 
     def _start(self, rng: Generator) -> Strategy:
         if self.max_repeats:
-            return LimitedDuels(self.n, self.p, self.delta, self.max_repeats, rng)
+            return LimitedDuels(
+                self.n,
+                p=self.p,
+                delta=self.delta,
+                repeats=self.max_repeats,
+                rng=rng,
+            )
+
         if self._script and self._has_skips:
-            rng.spawn(2)  # The plan's own draws.
+            rng.spawn(2)  # Pass over the plan's two streams, as the search that was stopped did.
             self._drop_plan()
         self._allow_for_lost_calls(rng)
         if self._script:
-            plan = ScriptedMax(*self._script, self.n, rng)
-            return Controlled(plan, self.delta, partial(self._switch_to_betting, rng))
+            plan = ScriptedMax(self._script, self.n, rng)
+            return Controlled(plan, self.delta, successor=partial(self._switch_to_betting, rng))
+
+        duels: Duels
         if self.tolerance:
-            return Controlled(TolerantDuels(self.n, self.delta, self.tolerance, rng), self.delta)
-        if self.p:
-            return Controlled(Duels(self.n, self.p, self.delta, rng), self.delta)
-        return Controlled(ConfirmedDuels(self.n, self.delta, rng), self.delta)
+            duels = TolerantDuels(self.n, delta=self.delta, tolerance=self.tolerance, rng=rng)
+        elif self.p:
+            duels = Duels(self.n, p=self.p, delta=self.delta, rng=rng)
+        else:
+            duels = ConfirmedDuels(self.n, delta=self.delta, rng=rng)
+        return Controlled(duels, self.delta)
 
     def _drop_plan(self) -> None:
         self._script = None
@@ -113,17 +130,19 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
         )
 
     def _switch_to_betting(self, rng: Generator) -> Strategy:
+        """The strategy that takes over from a plan at the first skip, with all calls replayed."""
         self._drop_plan()
         if self.max_queries is None:
             self._calls_left = self._default_budget() - self.queries
-        duels = Duels(self.n, self.p, self.delta, rng)
+        duels = Duels(self.n, p=self.p, delta=self.delta, rng=rng)
         duels.replay(self._history.calls)
         return duels
 
     def _default_budget(self) -> float:
-        budget = self._budget_for(1)
+        budget = self._budget_for(places=1)
         if self.p:
-            budget = max(budget, Scale(max(1, self.n), -math.log(self.delta)).budget(self.p))
+            scale = Scale(max(1, self.n), -math.log(self.delta))
+            budget = max(budget, scale.budget(self.p))
         if self.tolerance:
             return budget + 2 * duels_if_all_equal(self.n, self.delta, self.tolerance)
         return math.inf if self._script else math.ceil(budget)
@@ -136,8 +155,9 @@ class MaxSearch(_JudgeSearch[T, MaxResult[T]], ScriptedSearch[T, MaxResult[T]]):
 
     def _result(self, found: list[int]) -> MaxResult[T]:
         if not found:
-            return MaxResult(None, None, 0)
-        return MaxResult(self._items[found[0]], found[0], self.queries)
+            return MaxResult(answer=None, index=None, queries=0)
+        index = found[0]
+        return MaxResult(answer=self._items[index], index=index, queries=self.queries)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -159,24 +179,32 @@ class TopSearch(_JudgeSearch[T, TopResult[T]]):
         self.k = checks.whole_number("k", self.k, min(1, self.n), self.n)
 
     def _start(self, rng: Generator) -> Strategy:
-        self._duels = TopDuels(self.n, self.k, self.delta, rng)
+        self._duels = TopDuels(self.n, k=self.k, delta=self.delta, rng=rng)
         return Controlled(self._duels, self.delta)
 
     def _warnings(self, responses: list[Call]) -> list[str]:
         messages = super()._warnings(responses)
-        if self.n > 1 and (upset := self._duels.upset()):
+        upset = self._duels.upset() if self.n > 1 else None
+        if upset:
+            upper, lower = upset
             messages.append(
-                f"position {upset[0]} clearly loses to position {upset[1]}, which is ranked below "
+                f"position {upper} clearly loses to position {lower}, which is ranked below "
                 "it, so the judge seems to go round in a circle; take those places as unordered"
             )
         return messages
 
     def _default_budget(self) -> float:
-        return self._budget_for(self.k)
+        return self._budget_for(places=self.k)
 
     def _budget_advice(self) -> str:
         return f"{super()._budget_advice()}, or, if these are near-ties, take the ranking as it is"
 
     def _result(self, found: list[int]) -> TopResult[T]:
-        top, certain = found[: self.k], self._duels.certain if self.n > 1 else self.k
-        return TopResult([self._items[index] for index in top], top, found, certain, self.queries)
+        top = found[: self.k]
+        return TopResult(
+            items=[self._items[index] for index in top],
+            indices=top,
+            ranking=found,
+            certain=self._duels.certain if self.n > 1 else self.k,
+            queries=self.queries,
+        )

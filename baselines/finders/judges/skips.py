@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from noisy_env.theory.e_values import payoff
 
 from ..oracles import SKIP, TIE, Positions, Verdict
+from ..strategy import Obstacle
 from .predictors import BradleyTerry, KnownNoise, loser_first
 
 # Against a pair's own record, a prediction counts as this many calls.
@@ -18,28 +19,39 @@ _PRIOR_CALLS = 4
 # Giving up on a pair takes ln(1/delta) nats plus this margin, as it is tested after every call.
 _SPARE_NATS = 3
 
-SKIPPED = (
-    "the judge skips the pairs that could decide it, too often for more calls to help",
-    "take any contender, or make those pairs comparable and start again; if a skip has nothing to "
-    "do with the verdict, retry the call or return TIE",
+SKIPPED = Obstacle(
+    cause="the judge skips the pairs that could decide it, too often for more calls to help",
+    advice=(
+        "take any contender, or make those pairs comparable and start again; if a skip has nothing "
+        "to do with the verdict, retry the call or return TIE"
+    ),
 )
 
 
 class Skips:
-    """The record of the calls that were no ties, from the first skip on. False until then.
+    """The record of the calls that were no ties, from the first skip on. Until then it is false.
 
     A pair is hopeless for an item that clearly loses under `needed` of their calls. All pairs are,
     if the judge only skips, or if even the pairs that it can compare give too few verdicts.
     """
 
     def __init__(self, n: int, delta: float, predictor: KnownNoise | BradleyTerry) -> None:
-        self._n, self._predictor = n, predictor
-        self.needed = self._verdicts_needed = (predictor.allowed + 0.5) / 2
+        self._n = n
+        self._predictor = predictor
+        # The share of a pair's calls that an item must lose, for the pair to be of use against it.
+        self.needed = (predictor.allowed + 0.5) / 2
+        # The share of `_retries` that must give a verdict, for any pair to be of use.
+        self._verdicts_needed = self.needed
+        # The log evidence at which a pair is given up.
         self._enough = _SPARE_NATS - math.log(delta)
-        self._calls = self._skips = 0
+
+        self._calls = 0
+        self._skips = 0
         # Whether a verdict came, in the calls on pairs that had given one before.
         self._retries: Counter[bool] = Counter()
+        # The number of calls for each (loser, winner).
         self._lost: Counter[Positions] = Counter()
+        # The number of skips for each pair, under both of its orders.
         self._skipped: Counter[Positions] = Counter()
 
     def __bool__(self) -> bool:
@@ -47,10 +59,13 @@ class Skips:
 
     def record(self, positions: Positions, verdict: Verdict) -> None:
         if self and verdict is not TIE and self._has_verdict(*positions):
-            self._retries[verdict is not SKIP] += 1
+            gave_verdict = verdict is not SKIP
+            self._retries[gave_verdict] += 1
+
         if verdict is SKIP:
             self._skipped.update([positions, positions[::-1]])
-            self._calls, self._skips = self._calls + 1, self._skips + 1
+            self._calls += 1
+            self._skips += 1
         elif isinstance(verdict, bool):
             self._calls += 1
             if self:
@@ -61,13 +76,15 @@ class Skips:
 
     def _losses_and_calls(self, item: int, rival: int) -> tuple[int, int]:
         lost = self._lost[item, rival]
-        return lost, lost + self._lost[rival, item] + self._skipped[item, rival]
+        won = self._lost[rival, item]
+        return lost, lost + won + self._skipped[item, rival]
 
     def share(self, item: int, rival: int) -> float:
         """The predicted chance that a call on this pair is skipped."""
         if not self:
             return 0
-        calls, prior = self._losses_and_calls(item, rival)[1], self._skips / self._calls
+        _, calls = self._losses_and_calls(item, rival)
+        prior = self._skips / self._calls
         return (self._skipped[item, rival] + _PRIOR_CALLS * prior) / (calls + _PRIOR_CALLS)
 
     def bets(self, loser: int, winner: int) -> tuple[float, float]:
@@ -75,29 +92,39 @@ class Skips:
         if not self:
             return self._predictor.bets(loser, winner)
         allowed = self._predictor.allowed
-        lose = max(allowed, self._chance_of_losing(loser, winner))
-        win = 1 - max(allowed, self._chance_of_losing(winner, loser))
-        return payoff(lose, allowed), payoff(win, 1 - allowed)
+        # The chance that each item's own bet gave to what happened to it.
+        loser_chance = max(allowed, self._chance_of_losing(loser, winner))
+        winner_chance = 1 - max(allowed, self._chance_of_losing(winner, loser))
+        return payoff(loser_chance, allowed), payoff(winner_chance, 1 - allowed)
 
     def _chance_of_losing(self, item: int, rival: int) -> float:
+        """The predicted chance that a call on this pair is not skipped, and the item loses it."""
         lost, calls = self._losses_and_calls(item, rival)
-        if calls == self._skipped[item, rival] > 0:
+        if calls > 0 and self._skipped[item, rival] == calls:
             return 0
-        prior = self._predictor.chance_of_losing(item, rival) * (1 - self._skips / self._calls)
+        verdict_rate = 1 - self._skips / self._calls
+        prior = self._predictor.chance_of_losing(item, rival) * verdict_rate
         return (lost + _PRIOR_CALLS * prior) / (calls + _PRIOR_CALLS + 1)
 
     def is_hopeless(self, item: int, rival: int) -> bool:
-        pooled = _chernoff(self._retries[True], self._retries.total(), self._verdicts_needed)
+        """Whether the item clearly cannot gather evidence from more calls with this rival."""
         enough_for_all = self._n * self._enough
-        if pooled > enough_for_all or self._calls == self._skips > enough_for_all:
+        verdicts = self._retries[True]
+        too_few_verdicts = _chernoff(verdicts, self._retries.total(), self._verdicts_needed)
+        if too_few_verdicts > enough_for_all:
             return True
-        return _chernoff(*self._losses_and_calls(item, rival), self.needed) > self._enough
+        only_skips = self._skips == self._calls
+        if only_skips and self._skips > enough_for_all:
+            return True
+
+        lost, calls = self._losses_and_calls(item, rival)
+        return _chernoff(lost, calls, self.needed) > self._enough
 
     def blocks(self, item: int, rival: int) -> bool:
         """Whether skips are a reason to try this item against another rival first."""
-        return (item, rival) in self._skipped and (
-            not self._has_verdict(item, rival) or self.is_hopeless(item, rival)
-        )
+        if (item, rival) not in self._skipped:
+            return False
+        return not self._has_verdict(item, rival) or self.is_hopeless(item, rival)
 
     def most_promising(
         self, pairs: Iterable[Positions], pending: Iterable[Positions]
@@ -105,18 +132,25 @@ class Skips:
         """The pair whose first item is likeliest to lose. Untried pairs precede skipped ones."""
         in_flight = Counter(map(frozenset, pending))
 
-        def hope(pair: Positions) -> float:
+        def chance_of_losing(pair: Positions) -> float:
             lost, calls = self._losses_and_calls(*pair)
             prior = (1 + self._predictor.chance_of_losing(*pair)) / 2
             return (lost + prior) / (calls + in_flight[frozenset(pair)] + 1)
 
-        ranked = sorted(pairs, key=hope, reverse=True)
-        return next((pair for pair in ranked if not self.is_hopeless(*pair)), None)
+        for item, rival in sorted(pairs, key=chance_of_losing, reverse=True):
+            if not self.is_hopeless(item, rival):
+                return item, rival
+        return None
 
 
 def _chernoff(count: int, trials: int, chance: float) -> float:
     """Chernoff's exponent: the nats of evidence that a count comes at a rate under `chance`."""
     if count >= chance * trials:
         return 0
-    outcomes = (count, chance), (trials - count, 1 - chance)
-    return sum(seen * math.log(seen / (trials * share)) for seen, share in outcomes if seen)
+
+    # This is trials * KL(count / trials, chance), with 0 log 0 = 0.
+    others = trials - count
+    nats = others * math.log(others / (trials * (1 - chance)))
+    if count:
+        nats += count * math.log(count / (trials * chance))
+    return nats

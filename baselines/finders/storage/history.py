@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from .. import diagnosis
-from ..oracles import Call
+from ..oracles import Call, verdict_of
 from ..progress import Progress, all_calls, with_calls
 from ..results import SearchStopped, T
 from . import identity, legacy
@@ -18,44 +18,54 @@ _DISK_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO}
 
 
 class History:
-    """`calls` are in the order they were started. The verdict is None until one returns.
-
-    `start` is what was stored, or else `fresh`. It has the search's one fingerprint, which takes
-    in lists and dicts only for a journal: between a stop and its `resume`, a judge may have
-    written into them.
+    """The calls of a search, in memory and, if there is one, in its journal.
 
     Once the journal fails, verdicts are still kept in memory, but no further call may start.
+
+    Attributes:
+        calls: The calls in the order they were started. A verdict is None until its call returns.
+        start: The progress that was stored, or else `fresh`. It has the search's fingerprint, which
+            covers lists and dicts only for a journal: between a stop and its `resume`, a judge may
+            have written into them.
     """
 
     def __init__(
         self,
         fresh: Progress,
         items: list[T],
+        *,
         key: Callable[[T], object] | None,
         resume: Progress | None,
         journal: str | os.PathLike[str] | None,
     ) -> None:
         if resume is not None and journal is not None:
             raise ValueError("journal and resume exclude each other; give the journal alone")
+
         names = identity.identities(items, key, containers=journal is not None)
-        self.start, self._journal = replace(fresh, fingerprint=identity.digest(names)), None
+        self.start = replace(fresh, fingerprint=identity.digest(names))
         self.calls: list[Call] = []
+        self._journal: Journal | None = None
+        # The journal's first error, and whether it has been raised as a `SearchStopped`.
         self._failure: OSError | None = None
         self._has_stopped = False
+
         if resume is not None:
-            self.start = _resumed(resume, self.start, items, key)
+            self.start = _resumed(resume, fresh=self.start, items=items, key=key)
         elif journal is not None:
             has_no_name = len(names) > 1 and None in names
-            if has_no_name or identity.is_ambiguous(items, names, key is not None):
+            if has_no_name or identity.is_ambiguous(items, names, has_key=key is not None):
                 _warn_of_ambiguous_items("the journal")
-            try:
-                self._journal = Journal(journal, self.start)
-            except OSError as error:
-                if error.errno not in _DISK_ERRORS:
-                    raise
-                raise self._stop(error) from error
+            self._journal = self._open_journal(journal)
             self.start = self._journal.stored
         self.calls = all_calls(self.start)
+
+    def _open_journal(self, path: str | os.PathLike[str]) -> Journal:
+        try:
+            return Journal(path, self.start)
+        except OSError as error:
+            if error.errno not in _DISK_ERRORS:
+                raise
+            raise self._stop(error) from error
 
     def record(self, number: int, call: Call) -> None:
         """Add a call before it is made, or give a call its verdict."""
@@ -64,19 +74,26 @@ class History:
                 self._journal.append(number, call)
             except OSError as error:
                 self._failure = error
-        if self._failure and call[-1] is None:
+        if self._failure and verdict_of(call) is None:
             raise self._stop(self._failure) from self._failure
-        self.calls[number : number + 1] = [call]
+
+        if number == len(self.calls):
+            self.calls.append(call)
+        else:
+            self.calls[number] = call
 
     def snapshot(self) -> Progress:
+        """The progress so far, in which calls with no verdict yet count as lost."""
         return with_calls(self.start, self.calls)
 
     def close(self) -> None:
+        """Close the journal, and raise any failure of it that has not been raised yet."""
         try:
             if self._journal:
                 self._journal.close()
         except OSError as error:
-            self._failure = self._failure or error
+            if self._failure is None:
+                self._failure = error
         if self._failure and not self._has_stopped:
             raise self._stop(self._failure) from self._failure
 
@@ -107,12 +124,20 @@ def _resumed(
             f"but this is {fresh.task.upper()} over {fresh.n}"
         )
     if resume.fingerprint is not None:
-        matches = (n for n in _name_lists(items, key) if identity.digest(n) == resume.fingerprint)
-        if (names := next(matches, None)) is None:
-            raise ValueError("resume is from a search of other items, or of these in another order")
-        if resume.responses and identity.is_ambiguous(items, names, key is not None):
+        names = _names_behind(resume.fingerprint, items, key)
+        if resume.responses and identity.is_ambiguous(items, names, has_key=key is not None):
             _warn_of_ambiguous_items("resume")
     return replace(resume, fingerprint=fresh.fingerprint)
+
+
+def _names_behind(
+    fingerprint: str, items: list[T], key: Callable[[T], object] | None
+) -> list[object]:
+    """The identities of these items that have this fingerprint. Raises `ValueError` if none do."""
+    for names in _name_lists(items, key):
+        if identity.digest(names) == fingerprint:
+            return names
+    raise ValueError("resume is from a search of other items, or of these in another order")
 
 
 def _name_lists(items: list[T], key: Callable[[T], object] | None) -> Iterator[list[object]]:

@@ -15,10 +15,14 @@ import numpy as np
 from noisy_env._internal import checks
 from noisy_env.problems.base import MAX_ITEMS
 
+# Containers that are nested deeper than this add nothing to an item's identity.
 _MAX_DEPTH = 8
+# An integer with this many bits is written in hex, since Python limits its decimal digits.
+_LONG_INT_BITS = 999
 
 
 def listed(items: Any) -> list[Any]:
+    """The items as a list. Too many are refused before they are read, where that is possible."""
     if hasattr(items, "columns") and hasattr(items, "shape"):
         raise TypeError(
             f"items is a {type(items).__name__}, which would be searched by its columns; pass its "
@@ -26,10 +30,14 @@ def listed(items: Any) -> list[Any]:
         )
     if not isinstance(items, Iterable):
         raise TypeError(f"items must be iterable, got {reprlib.repr(items)}")
+
     if isinstance(items, range):
-        _check_count(max(0, -((items.start - items.stop) // items.step)))
+        # This is ceil((stop - start) / step), as `len` overflows on a huge range.
+        length = -((items.start - items.stop) // items.step)
+        _check_count(max(0, length))
     elif isinstance(items, Sized):
         _check_count(len(items))
+
     taken = list(islice(items, MAX_ITEMS + 1))
     _check_count(len(taken))
     return taken
@@ -50,11 +58,13 @@ def digest(names: Iterable[object]) -> str:
 def identities(
     items: list[Any], key: Callable[[Any], object] | None, containers: bool
 ) -> list[object]:
+    """The identity of each item or, if there is a `key`, of the name that it gives the item."""
     if key is None:
         return [identity(item, containers) for item in items]
     if not callable(key):
         raise TypeError(f"key must be a function, got {reprlib.repr(key)}")
-    names = [identity(key(item), True) for item in items]
+
+    names = [identity(key(item), containers=True) for item in items]
     if None in names:
         stray = reprlib.repr(key(items[names.index(None)]))
         raise TypeError(f"key must give strings, numbers or tuples of them, got {stray}")
@@ -64,16 +74,19 @@ def identities(
 def is_ambiguous(items: list[Any], names: list[object], has_key: bool) -> bool:
     """Whether two items share a name. Equal strings or numbers may, as either will do."""
     owners: dict[str, object] = {}
-    return any(
-        owners.setdefault(ascii(name), item) is not item
-        for item, name in zip(items, names, strict=True)
-        if has_key or name is None or not np.isscalar(item)
-    )
+    for item, name in zip(items, names, strict=True):
+        is_its_own_name = not has_key and name is not None and np.isscalar(item)
+        if is_its_own_name:
+            continue
+        first_owner = owners.setdefault(ascii(name), item)
+        if first_owner is not item:
+            return True
+    return False
 
 
 def plain(item: Any) -> Any:
     """A plain string or number as it is, and else None."""
-    is_short_int = type(item) is int and item.bit_length() < 999
+    is_short_int = type(item) is int and item.bit_length() < _LONG_INT_BITS
     return item if is_short_int or type(item) in (str, bytes, float) else None
 
 
@@ -84,8 +97,10 @@ def identity(item: Any, containers: bool, depth: int = 0) -> Any:
     """
     if isinstance(item, np.generic):
         item = item.item()
-    if (value := plain(item)) is not None or depth > _MAX_DEPTH:
+    value = plain(item)
+    if value is not None or depth > _MAX_DEPTH:
         return value
+
     if isinstance(item, Enum | PurePath | bool | str):
         return str(item)
     if isinstance(item, int):
@@ -94,6 +109,7 @@ def identity(item: Any, containers: bool, depth: int = 0) -> Any:
         return item.__qualname__
     if isinstance(item, np.ndarray) and not item.dtype.hasobject:
         return hashlib.sha256(item.tobytes()).hexdigest()
+
     if containers and dataclasses.is_dataclass(item):
         item = [getattr(item, field.name, None) for field in dataclasses.fields(item)]
     if containers and isinstance(item, Mapping):

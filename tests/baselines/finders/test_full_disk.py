@@ -56,7 +56,7 @@ def test_ask_and_tell_stop_too(tmp_path, monkeypatch):
 
 def test_a_failure_on_closing_keeps_the_result_and_hides_no_other_error(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", no_space)
-    monkeypatch.setattr("baselines.finders.storage.journal._SYNC_SECONDS", float("inf"))
+    monkeypatch.setattr("baselines.finders.storage.journal.SYNC_SECONDS", float("inf"))
     with pytest.raises(SearchStopped, match="journal failed") as stop:
         find_max(range(4), operator.lt, journal=tmp_path / "a", **ARGUMENTS)
     assert (stop.value.result.answer, stop.value.result.settled) == (3, True)

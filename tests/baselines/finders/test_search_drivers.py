@@ -84,8 +84,7 @@ def test_an_async_search_takes_and_documents_the_arguments_of_the_plain_one(name
 
     find, afind = getattr(baselines, name), getattr(baselines, f"a{name}")
     assert arguments(afind) == arguments(find)
-    # Pydoclint reads the source, so it does not see these generated docstrings.
-    sections = dict(re.findall(r"^(\w+):\n((?: .*\n?)+)", afind.__doc__, re.M))
+    sections = dict(re.findall(r"^(\w+):\n((?: .*\n?)+)", inspect.getdoc(afind), re.M))
     assert list(sections) == ["Args", "Returns", "Raises"]
     documented = re.findall(r"^    (\w+): ", sections["Args"], re.M)
     assert documented == list(inspect.signature(afind).parameters)
