@@ -81,12 +81,8 @@ class Screening(Strategy):
             self._against_broken[item] += broken_loss
             self._against_healthy[item] += healthy_gain
         else:
-            self._against_broken[item] = add_win(
-                evidence=self._against_broken[item],
-                gain=broken_gain,
-                threshold=self._cleared_at,
-                rng=self._rng,
-            )
+            evidence = self._against_broken[item]
+            self._against_broken[item] = add_win(evidence, broken_gain, self._cleared_at, self._rng)
             self._against_healthy[item] += healthy_loss
 
         if self._against_healthy[item] >= self._found_at:
