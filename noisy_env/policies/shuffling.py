@@ -56,8 +56,7 @@ class _Shuffled(BasePolicy):
     def __copy__(self) -> "_Shuffled":
         """`predict` copies a policy for each env, and the copies must not share an episode."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        vars(twin)["_policy"] = copy.copy(self._policy)
+        vars(twin).update(vars(self), _policy=copy.copy(self._policy))
         return twin
 
     def reset(self, seed: int | None = None) -> None:
