@@ -1,6 +1,5 @@
 """`help()` is the reference: all that is public is described, and its examples run."""
 
-import ast
 import doctest
 import inspect
 import re
@@ -102,32 +101,6 @@ def test_all_that_is_public_has_a_docstring(name):
     assert undocumented(PUBLIC[name]) == []
 
 
-def unnamed_arguments(thing):
-    """Pydoclint skips a docstring with no sections. Such a one must name each argument.
-
-    Like pydoclint, this reads the source, so it passes over borrowed docstrings and generated
-    constructors. `undocumented` checks the fields of a dataclass.
-    """
-    top = ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
-    found = []
-    for node in top.body if inspect.isclass(thing) else [top]:
-        if not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
-            continue
-        owner = top if node.name == "__init__" else node
-        doc = ast.get_docstring(owner)
-        if owner.name[0] == "_" or not doc or re.search(r"^Args:$", doc, re.M):
-            continue
-        quoted = re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", doc)))
-        arguments = [one.arg for one in ast.walk(node.args) if isinstance(one, ast.arg)]
-        found += [f"{node.name}({one})" for one in arguments if one not in {"self", "cls", *quoted}]
-    return found
-
-
-@pytest.mark.parametrize("name", PUBLIC)
-def test_a_docstring_without_sections_names_each_argument(name):
-    assert [gap for one in with_bases([PUBLIC[name]]) for gap in unnamed_arguments(one)] == []
-
-
 @pytest.mark.needs("pydoclint")
 def test_public_docstrings_are_complete(tmp_path):
     complaints = pydoclint(with_bases(PUBLIC.values()), tmp_path)
@@ -149,29 +122,16 @@ def test_gaps_are_seen(tmp_path):
                 x: A number.
             """
 
+        def brief(self, x: int) -> None:
+            """Double `x`."""
+
         def silent(self): ...
 
     complaints = pydoclint([Doubler], tmp_path)
     assert {"DOC101", "DOC201"} <= {line[:6] for line in complaints}
+    assert any("Doubler.brief" in line for line in complaints)
     Doubler.__module__ = "noisy_env"
     assert undocumented(Doubler) == ["factor", "silent"]
-
-
-def test_unnamed_arguments_are_seen():
-    class Scaler:
-        """Scales by a factor, and adds `offset`."""
-
-        def __init__(self, factor, offset): ...
-
-        @classmethod
-        def fit(cls, x, /, y, *rest, weight, **options):
-            """Fit `2 * y` to `xs`, with a weight and `options`."""
-
-    def halve(x, y):
-        """Halve `x`."""
-
-    assert unnamed_arguments(Scaler) == ["__init__(factor)", "fit(x)", "fit(rest)", "fit(weight)"]
-    assert unnamed_arguments(halve) == ["halve(y)"]
 
 
 EXAMPLES = {
