@@ -55,7 +55,7 @@ class _Episode:
         x: The hidden input.
         queries: How many queries have been paid for.
         running: False once the episode has ended.
-        query: The latest query. It is not kept up if there is a tally or a referee.
+        query: The latest query. It is not updated if there is a tally or a referee.
         response: The response to `query`.
         truths: The true response to each query, or None if there are too many to precompute.
         referee: The episode's referee, if the env has one.
@@ -129,11 +129,11 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
 
     **With a referee** the agent only asks, so the actions are the Q queries alone. The referee
     answers once it has enough evidence, and errs with probability at most delta whatever is asked.
-    The observation is float32 from -1 to 1. It starts with the evidence against each item being the
-    answer, and an item is ruled out when that reaches 1. OR adds the evidence against "no bit is
-    set", and search adds how unlikely each place is. A query that `action_masks` forbids is paid
-    for and changes nothing. At `max_queries` the referee asks the remaining queries by its own
-    rule, and the agent pays for them.
+    The observation is float32 from -1 to 1. Its first n entries are the evidence against each item
+    being the answer, and an item is ruled out when that reaches 1. OR has one more entry, the
+    evidence against "no bit is set". Search has n more, for how unlikely each place is. A query
+    that `action_masks` forbids is paid for and changes nothing. At `max_queries` the referee asks
+    the remaining queries by its own rule, and the agent pays for them.
 
     Args:
         task: The problem's short name, such as "or", "max" or "search". An id fills it in.
@@ -144,8 +144,9 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         max_queries: The most queries in an episode. The default is far above what baselines use.
         query_cost: What a query takes off the reward. The default is 1 over the number of queries
             that a good policy needs as delta shrinks, so that good returns are of the order of -1.
-        error_penalty: What a wrong answer takes off. The default is the penalty at which, as delta
-            shrinks, an error rate of delta earns the most. With a referee it is 0.
+        error_penalty: What a wrong answer takes off. The default for OR and MAX is
+            `1 / (delta * ln(1/delta))`, at which an error rate of delta earns the most as delta
+            shrinks. With a referee it is 0.
         referee: Whether a referee gives the answer, so that the policy only asks.
         true_p: The real chance of a flip if it is not p, or a function of a NumPy generator that
             draws one for each episode.
@@ -490,7 +491,11 @@ class NoisyEnv(HasSettings, gym.Env[Observation, Action]):
         return obs, reward + answer_reward, True, False, info
 
     def _step_without_move(self, episode: _Episode, move: NoMove) -> _Step:
-        """Charge a query and ask nothing. A move that is not or cannot be paid ends the episode."""
+        """Ask nothing, and so leave the observation as it was.
+
+        The episode goes on only if the move is paid for, within the budget, and `ends` is False.
+        Otherwise it ends as a wrong answer.
+        """
         cost = 0.0
         if move.is_paid and episode.queries < self.settings.max_queries:
             cost = self.settings.query_cost

@@ -84,7 +84,8 @@ def evaluate(
             call. `estimate` then cannot reach errors that are too rare to count.
 
     Returns:
-        The score. Read `standing`, `estimate` and `queries` first.
+        The score. Read `estimate`, which is the error, and `queries` first. Its `standing` says if
+        that error is within delta: "proven", "meets", "likely meets", "undecided" or "fails".
 
     Raises:
         TypeError: `policy` is none of those kinds, or `env` is not one of ours.
@@ -139,7 +140,8 @@ def evaluate(
         reporter = cleanup.enter_context(closing(ProgressReporter(workload, progress)))
         sampler.play_counted_episodes(reporter.tick)
 
-        # 3. Estimate rare errors. Tilted episodes are played only for the families that need them.
+        # 3. Estimate rare errors. Tilted episodes are played only for the families that need them,
+        # and for none if `workload.tilts` is False.
         estimates = None
         if knows_noise:
             estimates = ImportanceSampler(sampler, is_proven).estimate()
@@ -150,12 +152,12 @@ def evaluate(
         settings=settings,
         estimates=estimates,
         proven_error=proven_error,
-        own_families=families.shuffled,
+        has_default_families=families.shuffled,
         modification=modification(env),
     )
 
     # A theorem gives the fewest queries that any policy within delta needs. A policy that seems
-    # to beat it may be reading the hidden input.
+    # to beat it may be reading the hidden input, so it gets a warning and loses its "meets".
     if score.standing != "proven" and _lower_bound_applies(settings, families):
         return checked_against_the_bound(score, settings.delta)
     return score
@@ -204,7 +206,11 @@ def seed_sampling(policy: Any, seed: int, cleanup: ExitStack) -> None:
 def _plan_workload(
     player: Player, settings: Settings, episodes: int | None, num_families: int
 ) -> Workload:
-    """Choose the number of episodes, and whether to step, batch or simulate them."""
+    """Choose the number of episodes, and the method of play.
+
+    Episodes are stepped one at a time, or batched in a vector env. A scripted policy's can also be
+    simulated, which draws the outcome of many repeats of a query at once.
+    """
     # Our own policies can say how long a query takes them, for each method of play.
     seconds_a_query = {}
     if isinstance(player.stepped, BasePolicy):
@@ -229,5 +235,5 @@ def _plan_workload(
 def _lower_bound_applies(settings: Settings, families: Families) -> bool:
     """The bound is for the worst of all inputs, at a noise of at least p."""
     if not families.shuffled:
-        return False  # The user's own inputs may leave out the worst.
+        return False  # Inputs that the user chose may leave out the worst.
     return settings.fixed_noise is not None and settings.fixed_noise >= settings.p

@@ -77,7 +77,7 @@ def summarise(
     settings: Settings,
     estimates: Estimates | None,
     proven_error: float | None,
-    own_families: bool,
+    has_default_families: bool,
     modification: str,
 ) -> Score:
     """Make a score of what the episodes showed.
@@ -87,7 +87,7 @@ def summarise(
         settings: The env's settings.
         estimates: The estimates and bounds, or None if the noise distribution is unknown.
         proven_error: An upper bound on the error by proof, if there is one.
-        own_families: Whether the families are the problem's own, and not fixed inputs.
+        has_default_families: Whether the families are the problem's own, and not fixed inputs.
         modification: The wrapper or override that may change the env, or an empty string.
 
     Returns:
@@ -110,7 +110,7 @@ def summarise(
                 estimates = estimates._replace(reliable=np.zeros_like(estimates.reliable))
             score = _with_estimate(score, estimates)
 
-    families_note = doubts.about_the_families(problem) if own_families else ""
+    families_note = doubts.about_the_families(problem) if has_default_families else ""
     standing = _standing(score, estimates, settings.delta, trusts_families=not families_note)
     notes = (
         families_note,
