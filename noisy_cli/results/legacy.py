@@ -15,10 +15,11 @@ def on_todays_bound(row: Row) -> Row:
 
     Returns the row itself if its figures still stand, or if its problem cannot be made here.
     """
-    if "least_cost" in row and measured_error(row) is not None:
-        return row
     problem = _problem_of(row)
     if problem is None:
+        return row
+    # Rows have held their least cost since the last time that a slow bound was tightened.
+    if problem.has_slow_bound and "least_cost" in row and measured_error(row) is not None:
         return row
     p = row["p"]
     delta = row["delta"]
@@ -40,8 +41,14 @@ def on_todays_bound(row: Row) -> Row:
 
     today["least_cost"] = least_cost
     if row.get("efficiency_se"):
-        today["efficiency_se"] = row["efficiency_se"] * today["efficiency"] / row["efficiency"]
+        today["efficiency_se"] = today["efficiency"] * _cost_se(row, cost) / cost
     return _with_note(row | today)
+
+
+def _cost_se(row: Row, cost: float) -> float:
+    """The standard error of the cost. A row with no least cost is taken to have had this cost."""
+    stored_cost = row["least_cost"] / row["efficiency"] if row.get("least_cost") else cost
+    return float(stored_cost * row["efficiency_se"] / row["efficiency"])
 
 
 def _agrees(row: Row, figures: dict[str, float]) -> bool:

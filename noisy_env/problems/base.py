@@ -48,6 +48,8 @@ class Problem(Game):
         symmetric: Whether relabelling the items changes nothing. Only then do policies shuffle
             them. None means that the problem has not said.
         referee: The class of its `Referee`. With None, an env refuses `referee=True`.
+        has_slow_bound: Whether its bounds take a second or more. Reading a results file then
+            trusts the stored ones.
         premises: For each claim, the attributes that it rests on.
     """
 
@@ -55,6 +57,7 @@ class Problem(Game):
     env_id: ClassVar[str]
     symmetric: ClassVar[bool | None] = None
     referee: ClassVar[type[Referee] | None] = None
+    has_slow_bound: ClassVar[bool] = False
     premises: ClassVar[dict[str, tuple[str, ...]]] = {
         "symmetric": RULES,
         "referee": RULES,

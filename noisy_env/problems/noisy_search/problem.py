@@ -40,6 +40,7 @@ class SearchProblem(BitsProblem):
     min_items = 2
     symmetric = False
     referee = SearchReferee
+    has_slow_bound = True
     suite_sizes = (8, 16, 64)  # A released name. The suite has its own list.
     truth_label = "first 1:"
     answer_names = ()
