@@ -105,7 +105,7 @@ def test_the_examples_run(page, tmp_path):
 @pytest.mark.slow
 def test_stock_ppo_does_as_its_page_says(tmp_path):
     _, efficiency = run_examples("training.md", tmp_path).splitlines()[0].rsplit(maxsplit=1)
-    assert float(efficiency) == pytest.approx(0.8, abs=0.1)
+    assert float(efficiency) == pytest.approx(0.85, abs=0.1)
 
 
 @pytest.mark.slow

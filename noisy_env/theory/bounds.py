@@ -60,9 +60,10 @@ def le_cam(task: str, n: int, p: float, delta: float, **arguments: object) -> fl
 def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) -> float:
     """Work out our best lower bound on the queries. A score's `ratio` is measured against it.
 
-    For OR it is n times `one_bit_cost`, and for MAX n - 1 times. For search it comes from a
-    few dynamic programs, which take about a second at first, and several near p = 0.4. A smaller
-    delta never gives a smaller bound. The optimum may lie above it.
+    For OR it is n times `one_bit_cost`. For MAX it is at least n - 1 times that, and also counts
+    each item's blind first comparison. For search it comes from a few dynamic programs, which take
+    about a second at first, and several near p = 0.4. A smaller delta never gives a smaller bound.
+    The optimum may lie above it.
 
     Args:
         task: A problem's short name, such as "or", "max" or "search".
@@ -78,7 +79,7 @@ def lower_bound(task: str, n: int, p: float, delta: float, **arguments: object) 
     Examples:
         >>> from noisy_env.bounds import lower_bound
         >>> round(lower_bound("max", n=8, p=0.1, delta=0.01), 1)
-        18.9
+        19.6
     """
     problem = make_problem(task, n, **arguments)
     p = checks.probability("p", p)

@@ -18,7 +18,7 @@ from tests.support import SIGMAS, assert_rate, standard_error, stepwise
 @pytest.mark.parametrize(
     ("task", "n", "limit"),
     [("or", n, 1.03) for n in (8, 16, 100, 1000)]
-    + [("max", 16, 1.21), ("max", 100, 1.11), ("max", 1000, 1.05)],
+    + [("max", 16, 1.18), ("max", 100, 1.085), ("max", 1000, 1.03)],
 )
 def test_close_to_the_bound(task, n, p, limit):
     best = baselines.guarantee(task, n, p, 0.01)

@@ -150,7 +150,9 @@ def test_each_search_has_twelve_settings_and_starts_from_the_defaults(name):
     assert {key for one in settings for key in one} <= {*defaults, "loss"}
 
 
-@pytest.mark.parametrize(("task", "ratio"), [("max", 1.159), ("search", 2.839 * 7.3072 / 9.4)])
+@pytest.mark.parametrize(
+    ("task", "ratio"), [("max", 1.159 * 18.9194 / 19.5669), ("search", 2.839 * 7.3072 / 9.4)]
+)
 def test_a_board_of_format_1_opens_on_todays_bound(task, ratio, clone):
     board = leaderboard.BOARDS[task]
     file = clone / "docs" / f"leaderboard{board.suffix}.json"
@@ -167,4 +169,4 @@ def test_the_released_command_puts_a_learner_on_the_board(clone, monkeypatch):
     leaderboard.main(["on_the_board:masked"], steps=8192, jobs=1)
     queries = [run.queries for run in Results(leaderboard.FOLDER / "on_the_board-masked").runs]
     mean, _ = row(suite_board.PAGE, "board", r"on\\_the\\_board:masked")
-    assert float(mean) == pytest.approx(sum(queries) / 3 / 18.9194, abs=0.001)
+    assert float(mean) == pytest.approx(sum(queries) / 3 / 19.5669, abs=0.001)

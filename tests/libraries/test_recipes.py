@@ -41,8 +41,8 @@ def _scratch(tmp_path, monkeypatch):
 def test_a_recipe_learns_to_beat_random_pairs(heading, tmp_path):
     standing, ratio = run_python(block(heading, "python"), cwd=tmp_path).split()[-2:]
     assert standing == "proven"
-    # Untrained, a sampling agent scores as random pairs do: 1.27, with a standard error of 0.008.
-    assert 1 < float(ratio) < 1.23
+    # Untrained, a sampling agent scores as random pairs do: 1.22, with a standard error of 0.008.
+    assert 1 < float(ratio) < 1.185
 
 
 @pytest.mark.slow

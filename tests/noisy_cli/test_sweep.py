@@ -154,6 +154,29 @@ def test_rows_of_an_older_bound_are_read_on_todays_and_the_file_keeps_them(cli):
             assert old[name] == pytest.approx(new[name])
 
 
+def test_rows_of_max_that_hold_an_older_least_cost_are_read_on_todays(cli):
+    stored = (Path(__file__).parent / "format_1_max.jsonl").read_text()
+    OUT.write_text(stored)
+    line = "sweep max --n 4 8 --policy champion-max tournament-max --episodes 100 --jobs 1 --out"
+    _, out, err = cli(f"{line} {OUT}")
+    assert "0 added, 4 already there" in out
+    assert "in 4 of the rows of out.jsonl, the ratio or efficiency is of an older bound" in err
+    assert OUT.read_text() == stored
+    cli(f"{line} fresh.jsonl")
+    assert not cli(f"{line} fresh.jsonl")[2]
+    fresh = ResultsFile.read(Path("fresh.jsonl")).rows
+    for old, new in zip(ResultsFile.read(OUT).rows, fresh, strict=True):
+        assert new["least_cost"] == bounds.least_cost("max", new["n"], 0.1, 0.01)
+        for name in ("lower_bound", "ratio", "least_cost", "efficiency", "efficiency_se"):
+            assert old[name] == pytest.approx(new[name])
+
+
+def test_a_row_of_max_with_no_efficiency_is_read_on_todays_bound():
+    (row,) = ResultsFile.read(Path(__file__).parent / "format_1.jsonl").rows
+    assert row["lower_bound"] == bounds.lower_bound("max", 4, 0.1, 0.01)
+    assert row["ratio"] == row["queries"] / row["lower_bound"]
+
+
 def test_an_old_row_whose_bound_stands_gets_no_warning(cli, sweep):
     rows = [json.loads(line) for line in lines()]
     for row in rows:

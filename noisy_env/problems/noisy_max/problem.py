@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisy_env._internal.arrays import Counts, Flags, Index, Inputs
-from noisy_env.problems.base import Problem, shuffles
+from noisy_env._internal.overrides import is_inherited_safely
+from noisy_env.problems.base import RULES, Problem, shuffles
 from noisy_env.problems.likelihoods import Findings, Posterior
 from noisy_env.problems.noisy_max.beliefs import beliefs
+from noisy_env.problems.noisy_max.bound import cost_bound, queries_bound
 from noisy_env.problems.noisy_max.posterior import bounded_risk, on_top, on_top_given_the_rest
 from noisy_env.problems.noisy_max.referee import MaxReferee
+from noisy_env.theory.efficiency import least_cost
 
 # Up to this n, arrays of queries are looked up in a table of all pairs, which is faster.
 _TABLE_UP_TO = 256
@@ -53,6 +56,23 @@ class MaxProblem(Problem):
     @property
     def num_bit_tests(self) -> int:
         return self.n - 1
+
+    def lower_bound(self, p: float, delta: float) -> float:
+        from_bit_tests = super().lower_bound(p, delta)
+        if not self._is_plain_max():
+            return from_bit_tests
+        return max(from_bit_tests, queries_bound(self.n, p, delta))
+
+    def least_cost(self, p: float, price: float) -> float:
+        from_bit_tests = least_cost(partial(super().lower_bound, p), price)
+        if not self._is_plain_max():
+            return from_bit_tests
+        return max(from_bit_tests, cost_bound(self.n, p, price))
+
+    def _is_plain_max(self) -> bool:
+        """Whether a subclass keeps the rules and the uniform order that MAX's own bound needs."""
+        premises = (*RULES, "num_bit_tests", "draw_inputs", "draw_family")
+        return is_inherited_safely(type(self), "_is_plain_max", premises)
 
     @property
     def families(self) -> tuple[str, ...]:

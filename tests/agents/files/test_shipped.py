@@ -14,7 +14,7 @@ from noisy_env import NoisyEnv
 from tests.support import SIGMAS, assert_rate, play, standard_error
 
 # At n = 16 these are the ratios of betting-max.
-MAX_RATIO_LIMITS = {(8, 0.1): 1.135, (16, 0.1): 1.143, (16, 0.25): 1.122}
+MAX_RATIO_LIMITS = {(8, 0.1): 1.097, (16, 0.1): 1.109, (16, 0.25): 1.098}
 SHIPPED = [(task, *size) for task in ("max", "or") for size in ((8, 0.1), (16, 0.1), (16, 0.25))]
 SHIPPED += [("search", 16, 0.1)]
 

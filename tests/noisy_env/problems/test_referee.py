@@ -205,7 +205,7 @@ def test_rendering_as_a_picture(env_id):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "delta", "ratio"),
-    [(8, 0.1, 0.01, 1.157), (16, 0.25, 0.01, 1.122), (8, 0.1, 1e-6, 1.034)],
+    [(8, 0.1, 0.01, 1.119), (16, 0.25, 0.01, 1.098), (8, 0.1, 1e-6, 1.034)],
 )
 def test_betting_max_stays_near_the_bound(n, p, delta, ratio):
     env = NoisyEnv("max", n=n, p=p, delta=delta, obs_type="response")

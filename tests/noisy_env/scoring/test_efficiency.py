@@ -18,7 +18,7 @@ from noisy_env.theory.stopping_rules import Walk
 from tests.support import SIGMAS, stepwise
 
 
-@pytest.mark.parametrize(("task", "cost"), [("or", 25.06), ("max", 22.62)])
+@pytest.mark.parametrize(("task", "cost"), [("or", 25.06), ("max", 23.90)])
 def test_the_least_cost_at_the_defaults(task, cost):
     assert noisy_env.bounds.least_cost(task, 8, 0.1, 0.01) == pytest.approx(cost, abs=0.005)
 
@@ -43,7 +43,7 @@ def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delt
         ("or", "random", 0.11),
         ("or", "noisy-or", 0.61),
         ("max", "random", 0.06),
-        ("max", "noisy-max", 0.38),
+        ("max", "noisy-max", 0.40),
     ],
 )
 def test_the_baselines(task, name, expected):

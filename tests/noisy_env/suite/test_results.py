@@ -71,7 +71,7 @@ def test_the_pages_recipe_on_the_matrix(tmp_path, monkeypatch):
 
 def test_format_1_opens_and_a_newer_one_is_refused(tmp_path):
     lines = stored("format_1", tmp_path)
-    assert {run.curve for run in Results(tmp_path).runs} == {tuple(one["curve"]) for one in lines}
+    assert Results(tmp_path).runs[0].curve == tuple(lines[0]["curve"])  # OR's bound has not moved.
     assert Results(tmp_path).marks == [marks.NO_STEPS, marks.FORMAT_1]
     (tmp_path / "runs.jsonl").write_text(json.dumps(lines[0] | {"format": 3}))
     with pytest.raises(ValueError, match=r"line 1.*format is 3; upgrade"):
@@ -89,6 +89,20 @@ def test_a_stored_run_is_put_on_todays_scale(tmp_path, sample):
     assert run.efficiency > 1.2 * line["curve"][-1]
     least = noisy_env.bounds.least_cost("search", 8, 0.1, 0.01)
     assert (run.least_cost, run.efficiency) == pytest.approx((least, least / cost))
+
+
+@pytest.mark.parametrize("sample", ["format_1", "format_2_max"])
+def test_a_stored_run_of_max_is_put_on_todays_scale(tmp_path, sample):
+    line = stored(sample, tmp_path)[-1]
+    run = Results(tmp_path).runs[-1]
+    least = noisy_env.bounds.least_cost("max", 4, 0.1, 0.01)
+    cost = run.queries + noisy_env.NoisyEnv("max", n=4).settings.price * run.error
+    assert (run.least_cost, run.efficiency) == pytest.approx((least, least / cost))
+
+    factor = run.efficiency / line["curve"][-1]
+    assert factor > 1.05
+    assert run.curve == pytest.approx([factor * efficiency for efficiency in line["curve"]])
+    assert run.efficiency_se == pytest.approx(factor * line["efficiency_se"])
 
 
 def test_format_2_opens_whole(tmp_path):

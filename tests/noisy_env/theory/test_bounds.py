@@ -16,7 +16,7 @@ from noisy_env.theory.efficiency import least_cost
 )
 def test_known_values(p, delta, value):
     assert bounds.lower_bound("or", 1, p, delta) == pytest.approx(value, abs=1e-6)
-    assert bounds.lower_bound("max", 8, p, delta) == pytest.approx(7 * value, abs=1e-5)
+    assert bounds.lower_bound("max", 2, p, delta) == pytest.approx(value, abs=1e-6)
 
 
 def lagrangian_dual(p, delta, prices):

@@ -9,6 +9,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.problems.noisy_max.posterior import on_top_given_the_rest
 from noisy_env.problems.noisy_max.problem import EXACT_POSTERIOR_UP_TO, MaxProblem
 from noisy_env.scoring.transcripts import findings_of_tallies
+from noisy_env.theory.one_bit import one_bit_cost
 
 from ...askers import Shortlist
 from ..base import Task
@@ -36,6 +37,11 @@ class MaxTask(Task):
         # A warm run on short episodes gains from a higher learning rate. On long ones it does not.
         if self.problem.n <= _PRACTICE_N and settings.p <= _PRACTICE_P:
             self.warm_rates = (1.5e-3, 1e-3)
+
+    @property
+    def typical_queries(self) -> float:
+        """A one-bit test for each loser. The recipe was tuned on this part of the bound."""
+        return self.problem.num_bit_tests * one_bit_cost(self.settings.p, self.settings.delta)
 
     def practice(self) -> Settings:
         """Start with short episodes: in long ones, noise hides the value of a single query."""

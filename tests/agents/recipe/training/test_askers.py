@@ -33,8 +33,8 @@ def test_a_masked_model_learns_and_is_scored_under_a_referee():
     )
     assert best.standing == sampled.standing == "proven"
     # Untrained, its best actions can be good by luck, but its samples score as random pairs do:
-    # 1.27, with a standard error of 0.006.
-    assert max(best.ratio, sampled.ratio) < 1.23
+    # 1.22, with a standard error of 0.006.
+    assert max(best.ratio, sampled.ratio) < 1.185
 
 
 @pytest.mark.parametrize("task", ["or", "max", "search"])
@@ -98,7 +98,7 @@ def test_training_on_from_an_agent_keeps_what_it_knew_and_its_history(cli):
 
 
 @pytest.mark.parametrize(
-    ("number", "task", "ratio"), [(1, "or", 1.087), (1, "max", 1.160), (3, "max", 1.103)]
+    ("number", "task", "ratio"), [(1, "or", 1.087), (1, "max", 1.122), (3, "max", 1.067)]
 )
 def test_a_stored_agent_plays_as_it_did(number, task, ratio):
     env = NoisyEnv(task)
@@ -112,4 +112,4 @@ def test_a_stored_agent_plays_as_it_did(number, task, ratio):
 def test_an_agent_of_format_2_plays_as_it_did():
     env = NoisyEnv("max")
     score = noisy_env.evaluate(agents.load(Path(__file__).parent / "format_2" / "asker", env), env)
-    assert score.queries_low < 1.165 * score.lower_bound
+    assert score.queries_low < 1.126 * score.lower_bound
