@@ -2,6 +2,7 @@ import json as json_module
 
 from noisy_cli.jobs.cells import Cell, select_policies
 from noisy_cli.jobs.ranking import score_and_rank
+from noisy_cli.results.rows import with_ratio_at_error
 from noisy_cli.tables.scoreboard import episode_notes, print_scoreboard
 from noisy_cli.terminal import parsing
 from noisy_cli.terminal.console import tell
@@ -51,6 +52,7 @@ def evaluate(
 
     rows = score_and_rank(cells, checked_jobs(jobs))
     if json:
+        rows = [with_ratio_at_error(row) for row in rows]
         print(json_module.dumps(rows, indent=2))
         for note in episode_notes(rows):
             tell(note)

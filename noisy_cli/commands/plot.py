@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import tyro
 
-from noisy_cli.results import ResultsFile, Row
+from noisy_cli.results import ResultsFile
 from noisy_cli.terminal.console import printable, tell
 from noisy_env._internal import checks, extras
 
@@ -37,9 +37,11 @@ def plot(
 
     if x is not None:
         x = checks.one_of("x", x.lower(), plots.X_AXES)
-    rows = _read_rows(results)
+    file = _read(results)
 
-    axes = plots.most_varied_axes(rows) if x is None else [x]
+    axes = plots.most_varied_axes(file.stored) if x is None else [x]
+    # Only the error axis shows the ratio at error, which can take seconds to work out.
+    rows = file.rows if "error" in axes else file.stored
     panels = []
     for axis in axes:
         candidates = plots.panels_against(axis, rows)
@@ -54,13 +56,13 @@ def plot(
     print(f"wrote {printable(str(out))}")
 
 
-def _read_rows(results: Path) -> list[Row]:
+def _read(results: Path) -> ResultsFile:
     file = ResultsFile.read(results)
-    if not file.rows:
+    if not file.stored:
         raise ValueError(f"{results} holds no results")
     if file.lines.partial_line_at is not None:
         tell(f"noisy-env: warning: the last line of {results} is cut short and is left out")
-    return file.rows
+    return file
 
 
 def _choose_panels(panels: list["Panel"], axis: str, was_named: bool) -> list["Panel"]:

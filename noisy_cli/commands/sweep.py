@@ -129,7 +129,7 @@ def _score_into(
     """Score the cells, and append each row as it comes. Return how many were added."""
     # The largest go first, so that the workers finish at about the same time.
     cells = sorted(cells, key=lambda cell: -cell.settings.problem.n * cell.episodes)
-    rows_before = len(file.rows)
+    rows_before = len(file.stored)
     try:
         with progress_bar() as bar, closing(run_cells(cells, jobs, scheduler)) as finished:
             for cell, outcome in bar.track(finished, len(cells), description="cells"):
@@ -139,7 +139,7 @@ def _score_into(
                     file.append(outcome)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the same command does the missing rows") from None
-    return len(file.rows) - rows_before
+    return len(file.stored) - rows_before
 
 
 def _report_failure(settings: Settings, source: PolicySource, reason: str) -> None:

@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from noisy_cli.results.legacy import on_todays_bound
-from noisy_cli.results.rows import ROW_START, USE_COMPARE, Request, Row, checked_row
+from noisy_cli.results.rows import (
+    ROW_START,
+    USE_COMPARE,
+    Request,
+    Row,
+    checked_row,
+    with_ratio_at_error,
+)
 from noisy_cli.terminal.console import tell
 from noisy_env._internal.files.lines import JsonLines
 from noisy_env.suite.results import FILE as RUNS
@@ -17,11 +24,23 @@ from noisy_env.suite.results import FILE as RUNS
 
 @dataclass
 class ResultsFile:
-    """The rows of a results file, or of the list that `evaluate --json` prints."""
+    """The rows of a results file, or of the list that `evaluate --json` prints.
+
+    Attributes:
+        lines: The file's text.
+        stored: Its rows, with the ratio and the efficiency on today's bound. Their ratio at error
+            may be old or missing.
+        is_list: Whether the file is one JSON list.
+    """
 
     lines: JsonLines
-    rows: list[Row]
+    stored: list[Row]
     is_list: bool = False
+
+    @property
+    def rows(self) -> list[Row]:
+        """The rows with their ratio at error on today's bound too, which can take seconds."""
+        return [with_ratio_at_error(row) for row in self.stored]
 
     @classmethod
     def read(cls, path: Path) -> "ResultsFile":
@@ -61,7 +80,7 @@ class ResultsFile:
                 "pandas.read_json(path, lines=True).to_csv()"
             )
 
-        file = cls.read(path) if path.exists() else cls(JsonLines(path), rows=[])
+        file = cls.read(path) if path.exists() else cls(JsonLines(path), stored=[])
         if file.is_list:
             raise ValueError(
                 f"{path} is the output of evaluate --json; a sweep needs a file of its own"
@@ -75,16 +94,17 @@ class ResultsFile:
 
     @cached_property
     def _keys(self) -> set[tuple[Any, str | None]]:
-        return {(Request.of(row).key, row.get("checksum")) for row in self.rows}
+        return {(Request.of(row).key, row.get("checksum")) for row in self.stored}
 
     def append(self, row: Row) -> None:
+        row = with_ratio_at_error(row)
         try:
             with self.lines.open() as file:
                 self.lines.write(file, row)
                 os.fsync(file.fileno())
         except OSError as error:
             raise OSError(f"cannot write {self.lines.path}: {error.strerror or error}") from error
-        self.rows.append(row)
+        self.stored.append(row)
 
 
 def _as_list(lines: JsonLines) -> list[Any] | None:

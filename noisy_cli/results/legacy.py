@@ -2,8 +2,7 @@
 
 import math
 
-from noisy_cli.results.rows import Request, Row, measured_error
-from noisy_env.problems import Problem
+from noisy_cli.results.rows import Row, measured_error, problem_of
 from noisy_env.scoring.efficiency import ASSUMED_ERROR, unseen_error
 
 # A stored figure this close to today's is left as it is.
@@ -15,7 +14,7 @@ def on_todays_bound(row: Row) -> Row:
 
     Returns the row itself if its figures still stand, or if its problem cannot be made here.
     """
-    problem = _problem_of(row)
+    problem = problem_of(row)
     if problem is None:
         return row
     # Rows have held their least cost since the last time that a slow bound was tightened.
@@ -56,13 +55,6 @@ def _agrees(row: Row, figures: dict[str, float]) -> bool:
         math.isclose(value, row[name] or 0, rel_tol=_RELATIVE_TOLERANCE)
         for name, value in figures.items()
     )
-
-
-def _problem_of(row: Row) -> Problem | None:
-    try:
-        return Request.of(row).problem
-    except (TypeError, ValueError):
-        return None
 
 
 def _charged_error(row: Row) -> float:

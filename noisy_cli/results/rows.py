@@ -8,6 +8,7 @@ from typing import Any, get_args, get_type_hints
 from noisy_env import Score
 from noisy_env._internal import checks
 from noisy_env.problems import PROBLEMS, Problem
+from noisy_env.scoring import ratios
 from noisy_env.scoring.verdicts import Verdict
 
 FORMAT = 1
@@ -84,7 +85,8 @@ class Request:
 
 # Every stored row begins like this.
 ROW_START = f'{{"format": {FORMAT}, "env": "'
-_TYPES = get_type_hints(Request) | get_type_hints(Score) | {"least_cost": float}
+_TYPES = get_type_hints(Request) | get_type_hints(Score)
+_TYPES |= {"least_cost": float, "ratio_at_error": float}
 # The oldest rows lack the score's fields that have a default.
 _REQUIRED = [
     field.name
@@ -103,6 +105,37 @@ def measured_error(row: Row) -> float | None:
     """The reliable estimate, or else the share of wrong answers. None if no error was seen."""
     error = row["estimate"] if row.get("estimate_reliable") else row["error"]
     return error or None
+
+
+def problem_of(row: Row) -> Problem | None:
+    """None if a stored row's problem cannot be made in this process."""
+    try:
+        return Request.of(row).problem
+    except (TypeError, ValueError):
+        return None
+
+
+def true_noise(row: Row) -> float:
+    true_p = row.get("true_p")
+    return row["p"] if true_p is None else true_p
+
+
+def with_ratio_at_error(row: Row) -> Row:
+    """A copy of the row, with its ratio at error on today's bound. That bound can take seconds.
+
+    A row whose problem cannot be made here keeps the figure that it has, if any.
+    """
+    problem = problem_of(row)
+    if problem is None:
+        ratio = row.get("ratio_at_error")
+    else:
+        bound = ratios.bound_of(problem, true_noise(row))
+        ratio = ratios.ratio_at_error(row["queries"], measured_error(row), bound)
+
+    completed = row | {"ratio_at_error": ratio}
+    if "families" in completed:
+        completed["families"] = completed.pop("families")  # The long field goes last.
+    return completed
 
 
 def checked_row(row: Any) -> Row:

@@ -1,8 +1,11 @@
 """`Score`, the result of `evaluate`, and the confidence of its intervals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
+from functools import cached_property
+from typing import Any
 
+from noisy_env.scoring import ratios
 from noisy_env.scoring.verdicts import Standing, Verdict
 
 CONFIDENCE = 0.95
@@ -74,7 +77,8 @@ class Score:
         queries_low: The lower end of its 95% Student's t interval.
         queries_high: The upper end.
         lower_bound: No policy within delta needs fewer queries in the worst case.
-        ratio: `queries / lower_bound`, or None if the bound is 0.
+        ratio: `queries / lower_bound`, or None if the bound is 0. To compare policies whose errors
+            differ, use `ratio_at_error`.
         verdict: "meets", "undecided" or "fails": `standing` with "proven" as "meets", and "likely
             meets" as "undecided". The table's "verdict" is `standing`.
         episodes: The counted episodes in each family.
@@ -101,6 +105,8 @@ class Score:
             the true noise. It is None if the bound or the cost is 0, or if `true_p` is not a number
             between 0 and 0.5.
         efficiency_se: Its standard error, or None with only one episode a family.
+        bound_at: The lower bound as a function of the error, for `ratio_at_error`. It is no figure,
+            so `repr`, `==`, `dataclasses.asdict` and pickles leave it out.
     """
 
     error: float
@@ -123,6 +129,15 @@ class Score:
     notes: tuple[str, ...] = ()
     efficiency: float | None = None
     efficiency_se: float | None = None
+    bound_at: InitVar[ratios.Bound | None] = None
+
+    def __post_init__(self, bound_at: ratios.Bound | None) -> None:
+        # It is kept under its own name, so that `dataclasses.replace` passes it on.
+        vars(self)["bound_at"] = bound_at
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The bound belongs to a problem, which may not be one that can be pickled.
+        return vars(self) | {"ratio_at_error": self.ratio_at_error, "bound_at": None}
 
     @property
     def best_error(self) -> float:
@@ -135,6 +150,20 @@ class Score:
     def measured_error(self) -> float | None:
         """`best_error`, or None if no error was seen and there is no reliable estimate."""
         return self.best_error or None
+
+    @cached_property
+    def ratio_at_error(self) -> float | None:
+        """`queries` over the lower bound at `measured_error`, and at the true noise.
+
+        Unlike `ratio`, it credits a policy that errs less than delta, and charges one that errs
+        more. It is worked out when it is first read, which can take a second or two for search.
+
+        It is None if the worst-case error is not known: none was measured, or only fixed `inputs`
+        were scored. It is also None if the error is 0.5 or more, if the bound there is under one
+        query, or if `true_p` is not a number between 0 and 0.5.
+        """
+        bound_at = vars(self).get("bound_at")
+        return ratios.ratio_at_error(self.queries, self.measured_error, bound_at)
 
     def __str__(self) -> str:
         """Put the main figures in one line. `repr` has them all.

@@ -11,7 +11,7 @@ import numpy as np
 
 from noisy_env._internal.arrays import Counts, Flags, Floats
 from noisy_env.envs.settings import Settings
-from noisy_env.scoring import doubts
+from noisy_env.scoring import doubts, ratios
 from noisy_env.scoring.efficiency import ASSUMED_ERROR, Measurement, efficiency_of, unseen_error
 from noisy_env.scoring.score import MOST_ITEMS_ESTIMATED, FamilyScore, Score, interval_tail
 from noisy_env.scoring.transcripts import noise_of
@@ -119,8 +119,11 @@ def summarise(
         doubts.about_the_noise(settings),
         doubts.about_the_env(modification),
     )
+    # The bound is for the worst of all inputs, which fixed inputs may leave out.
+    bound_at = ratios.bound_of(problem, settings.fixed_noise) if has_default_families else None
     score = replace(
         score,
+        bound_at=bound_at,
         standing=standing,
         verdict=verdict_of(standing),
         notes=tuple(note for note in notes if note),

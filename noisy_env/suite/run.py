@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from noisy_env.diagnosis.result import Diagnosis
+from noisy_env.scoring import ratios
+from noisy_env.suite.tasks import settings_today
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Run:
         efficiency_se: The standard error of the last efficiency.
         queries: The last score's mean queries on the costliest family.
         error: The last score's `estimate` if that is reliable, and otherwise its counted `error`.
+            A 0 means that no error was seen, and not that there is none.
         standing: The last score's `standing`, which tables call the verdict.
         steps_used: The env steps that it really took.
         seconds: The time that training and scoring took together.
@@ -69,3 +72,15 @@ class Run:
     def efficiency(self) -> float:
         """The efficiency at the end of training, from 0 to 1. A crash counts as 0."""
         return self.curve[-1] if self.curve else 0.0
+
+    @property
+    def ratio_at_error(self) -> float | None:
+        """The last score's `ratio_at_error`, on today's lower bound.
+
+        It is None where that is, after a crash, and if the run's env is not registered.
+        """
+        settings = settings_today(self.task, self.arguments)
+        if settings is None:
+            return None
+        bound = ratios.bound_of(settings.problem, settings.fixed_noise)
+        return ratios.ratio_at_error(self.queries, self.error, bound)

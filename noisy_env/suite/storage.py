@@ -5,14 +5,11 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-import gymnasium as gym
-
 from noisy_env._internal import checks
 from noisy_env.diagnosis.result import Diagnosis, FamilyErrors
 from noisy_env.suite import legacy
-from noisy_env.suite.learners import as_json
 from noisy_env.suite.run import Run
-from noisy_env.suite.tasks import TASKS, least_cost
+from noisy_env.suite.tasks import TASKS, least_cost, settings_today
 
 FORMAT = 2
 USE_PLOT = "use noisy-env plot to draw the results of sweep or evaluate"
@@ -76,11 +73,8 @@ def _from_fields(stored: dict[str, Any]) -> Run:
 
 def _on_todays_scale(run: Run) -> Run:
     """Rescale a run's efficiencies to today's least cost. A better bound raises them all alike."""
-    spec = gym.registry.get(run.task)
-    if not run.least_cost or spec is None:
+    if not run.least_cost or settings_today(run.task, run.arguments) is None:
         return run
-    if run.arguments not in (None, as_json(spec.kwargs)):
-        return run  # Its id now means another env.
 
     todays_least_cost = least_cost(run.task) or run.least_cost
     factor = todays_least_cost / run.least_cost

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from noisy_env._internal import checks
-from noisy_env.envs.settings import settings_of
+from noisy_env.envs.settings import Settings, settings_of
 from noisy_env.problems import PROBLEMS, Problem, register
 from noisy_env.problems.registry import register_env
+from noisy_env.suite.learners import as_json
 
 TIERS = ("Easy", "Medium", "Hard", "Memory")
 
@@ -58,6 +59,10 @@ register_env("NoisySearch-Refereed-v0", {"task": "search", "n": 16, "referee": T
 # By env id, what a worker needs to register that env.
 Registrations = dict[str, tuple[EnvSpec, type[Problem]]]
 
+_ENTRY_POINT = "noisy_env:NoisyEnv"
+# Every stored run asks for its task's least cost, which takes a search to find.
+_LEAST_COSTS: dict[tuple[Any, ...], float] = {}
+
 
 def tasks_named(names: str | Iterable[str] | None, others: Iterable[str] = ()) -> list[str]:
     """Look up the env ids that some names stand for.
@@ -74,7 +79,7 @@ def tasks_named(names: str | Iterable[str] | None, others: Iterable[str] = ()) -
         ValueError: A name is unknown, or there is none.
     """
     registered = [
-        env_id for env_id, spec in gym.registry.items() if spec.entry_point == "noisy_env:NoisyEnv"
+        env_id for env_id, spec in gym.registry.items() if spec.entry_point == _ENTRY_POINT
     ]
     all_ids = list(dict.fromkeys([*TASKS, *sorted({*others, *registered})]))
 
@@ -120,9 +125,24 @@ def restore(spec: EnvSpec, problem: type[Problem]) -> None:
     gym.registry[spec.id] = replace(spec, vector_entry_point="noisy_env:NoisyVectorEnv")
 
 
+def settings_today(task: str, arguments: dict[str, Any] | None) -> Settings | None:
+    """The settings of a run's env, or None if its id is unknown here or now means another env."""
+    spec = gym.registry.get(task)
+    if spec is None or spec.entry_point != _ENTRY_POINT:
+        return None
+    if arguments not in (None, as_json(spec.kwargs)):
+        return None
+    return settings_of(gym.make(task))
+
+
 def least_cost(task: str) -> float | None:
     """The numerator of the efficiency on this env today, or None if its noise is not fixed."""
     settings = settings_of(gym.make(task))
     if settings.fixed_noise is None:
         return None
-    return settings.problem.least_cost(settings.fixed_noise, settings.price)
+
+    problem = settings.problem
+    key = (type(problem), problem.n, repr(problem.arguments), settings.fixed_noise, settings.price)
+    if key not in _LEAST_COSTS:
+        _LEAST_COSTS[key] = problem.least_cost(settings.fixed_noise, settings.price)
+    return _LEAST_COSTS[key]
