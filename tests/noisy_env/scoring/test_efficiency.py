@@ -14,6 +14,8 @@ from baselines.registry import ALGORITHMS
 from benchmarks.machines import Batched, Machine, champion, first_set_bit
 from noisy_cli.results.legacy import on_todays_bound
 from noisy_env import NoisyEnv
+from noisy_env.problems.noisy_max.bound import queries_bound
+from noisy_env.theory.one_bit import one_bit_cost
 from noisy_env.theory.stopping_rules import Walk
 from tests.support import SIGMAS, stepwise
 
@@ -30,11 +32,18 @@ def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delt
     env = NoisyEnv(task, n=n, p=p, delta=delta, obs_type="response")
     price, cost = env.settings.price, noisy_env.bounds.least_cost(task, n, p, delta)
     assert price == pytest.approx(env.error_penalty / env.query_cost)
-    coarse = np.geomspace(1e-4 * delta, 0.49, 60)
-    best = np.argmin([env.problem.lower_bound(p, one) + price * one for one in coarse])
-    errors = np.geomspace(coarse[max(best - 1, 0)], coarse[min(best + 1, 59)], 400)
-    costs = [env.problem.lower_bound(p, one) + price * one for one in errors]
-    assert cost == pytest.approx(min(*costs, price / 2), rel=1e-4)
+
+    def on_a_grid(bound):
+        coarse = np.geomspace(1e-4 * delta, 0.49, 60)
+        best = np.argmin([bound(one) + price * one for one in coarse])
+        errors = np.geomspace(coarse[max(best - 1, 0)], coarse[min(best + 1, 59)], 400)
+        return min(bound(one) + price * one for one in errors)
+
+    tests = env.problem.num_bit_tests
+    expected = min(on_a_grid(lambda error: tests * one_bit_cost(p, error)), price / 2)
+    if task == "max":
+        expected = max(expected, on_a_grid(lambda error: queries_bound(n, p, error)))
+    assert cost == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(
