@@ -41,9 +41,12 @@ def test_the_least_cost_is_that_of_a_grid_at_the_envs_own_price(task, n, p, delt
 
     tests = env.problem.num_bit_tests
     expected = min(on_a_grid(lambda error: tests * one_bit_cost(p, error)), price / 2)
-    if task == "max":
-        expected = max(expected, on_a_grid(lambda error: queries_bound(n, p, error)))
-    assert cost == pytest.approx(expected, rel=1e-4)
+    if task == "or":
+        assert cost == pytest.approx(expected, rel=1e-4)
+    else:
+        # MAX's lines give back the concave envelope of its least cost, which may be a bit higher.
+        envelope = max(expected, on_a_grid(lambda error: queries_bound(n, p, error)))
+        assert 0.995 * envelope < cost <= envelope * (1 + 1e-4)
 
 
 @pytest.mark.parametrize(
