@@ -29,7 +29,7 @@ def tournament_or(bits: Items, tolerance: Tolerance) -> Plan[bool]:
     """Algorithm 2, Tournament_OR: of each pair, the first goes on if it looks set."""
     for i in _rounds(len(bits)):
         first, second = bits[:-1:2], bits[1::2]
-        first_is_set = yield from check_bit(first, tolerance.power(2 * (2 * i - 1)))
+        first_is_set = yield from check_bit(first, in_round(i, tolerance))
         bits = _with_bye(np.where(first_is_set, first, second), bits)
     (winner_is_set,) = yield from check_bit(bits, tolerance)
     return bool(winner_is_set)
@@ -39,7 +39,7 @@ def tournament_max(items: Items, tolerance: Tolerance) -> Plan[int]:
     """Algorithm 5, Tournament_Max: a knockout whose later rounds are judged more carefully."""
     for i in _rounds(len(items)):
         first, second = items[:-1:2], items[1::2]
-        second_wins = yield from noisy_compare(first, second, tolerance.power(2 * (2 * i - 1)))
+        second_wins = yield from noisy_compare(first, second, in_round(i, tolerance))
         items = _with_bye(np.where(second_wins, second, first), items)
     return int(items[0])
 
@@ -51,7 +51,7 @@ def noisy_or(bits: Items, tolerance: Tolerance) -> Plan[bool]:
     suspects = bits[looks_set]
     if len(suspects) == 0:
         return False
-    if len(suspects) >= max(math.log(n), n * tolerance.delta * -tolerance.log_delta):
+    if len(suspects) >= enough_suspects(n, tolerance):
         return True
     return (yield from tournament_or(suspects, tolerance))
 
@@ -59,7 +59,7 @@ def noisy_or(bits: Items, tolerance: Tolerance) -> Plan[bool]:
 def noisy_max(items: Items, tolerance: Tolerance, rng: Generator) -> Plan[int]:
     """Algorithm 6, NoisyMax: the best of a sample screens the rest, and the survivors play off."""
     n = len(items)
-    sampled = rng.random(n) < 1 / max(1, math.log(n))
+    sampled = rng.random(n) < sampled_share(n)
     if not sampled.any():
         sampled[rng.integers(n)] = True
     pivot = yield from tournament_max(items[sampled], tolerance)
@@ -67,6 +67,21 @@ def noisy_max(items: Items, tolerance: Tolerance, rng: Generator) -> Plan[int]:
     beats_pivot = yield from noisy_compare(pivot, rest, tolerance)
     survivors = np.concatenate([[pivot], rest[beats_pivot]])
     return (yield from tournament_max(survivors, tolerance))
+
+
+def in_round(i: int, tolerance: Tolerance) -> Tolerance:
+    """The tolerance of each match in round i of a tournament."""
+    return tolerance.power(2 * (2 * i - 1))
+
+
+def enough_suspects(n: int, tolerance: Tolerance) -> float:
+    """NoisyOR says yes at once if at least this many bits look set."""
+    return max(math.log(n), n * tolerance.delta * -tolerance.log_delta)
+
+
+def sampled_share(n: int) -> float:
+    """The chance that NoisyMax puts an item in its sample."""
+    return 1 / max(1, math.log(n))
 
 
 def _rounds(players: int) -> range:
