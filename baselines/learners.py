@@ -4,11 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 
 from noisy_env import NoisyEnv, NoisyVectorEnv
+from noisy_env._internal import checks
+from noisy_env.envs.settings import Settings
 from noisy_env.policies import BasePolicy
 from noisy_env.scoring import evaluate
 from noisy_env.scoring.pace import quietly
 from noisy_env.suite import uses
+from noisy_env.suite.learners import only_where
 
+from .references import PAPER_ALGORITHMS
 from .registry import RANDOM, make, names
 
 # The multiples of the task's delta at which `scripted` tries each baseline.
@@ -31,6 +35,33 @@ def guessing(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[
         The same policy for each count in `steps`.
     """
     return [make(RANDOM, envs)] * len(steps)
+
+
+def _paper_has_an_algorithm(settings: Settings) -> bool:
+    # Its algorithms give their own answer, which an env with a referee does not take.
+    return settings.problem.task in PAPER_ALGORITHMS and not settings.referee
+
+
+@only_where(_paper_has_an_algorithm)
+@uses("p", "delta", "a designed policy")
+def paper(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
+    """A learner that plays the paper's NoisyOR or NoisyMax at the task's delta, and trains nothing.
+
+    `benchmark` leaves out the tasks that the paper has no algorithm for.
+
+    Args:
+        envs: The task. It is never stepped.
+        seed: Unused.
+        steps: The counts of steps at which a learner is scored.
+
+    Returns:
+        The same policy for each count in `steps`.
+
+    Raises:
+        ValueError: The paper has no algorithm for the task.
+    """
+    task = checks.one_of("task", envs.problem.task, PAPER_ALGORITHMS)
+    return [make(PAPER_ALGORITHMS[task], envs)] * len(steps)
 
 
 @uses("p", "delta", "a designed policy")

@@ -30,7 +30,7 @@ PACKAGES = (
 # What no package exports, but the docs import or `train` returns.
 OTHERS = {
     "noisy_env.agents.recipe.training.runs": ("TrainingRun", "Validation"),
-    "noisy_env.baselines.learners": ("guessing", "scripted"),
+    "noisy_env.baselines.learners": ("guessing", "paper", "scripted"),
     "noisy_env.policies.plans": ("Each", "First"),
     "noisy_env.theory.stopping_rules": ("Vote", "Walk"),
 }

@@ -24,6 +24,7 @@ BUILT_IN = {
     "a2c": "noisy_env.agents.learners.stock:a2c",
     "dqn": "noisy_env.agents.learners.stock:dqn",
     "recurrent-ppo": "noisy_env.agents.learners.stock:recurrent_ppo",
+    "paper": "noisy_env.baselines.learners:paper",
     "scripted": "noisy_env.baselines.learners:scripted",
     "random": "noisy_env.baselines.learners:guessing",
 }

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from noisy_env._internal.aliases import RELEASED_KEYWORDS
+from noisy_env.envs.settings import Settings
 from noisy_env.envs.vector import NoisyVectorEnv
 from noisy_env.policies.players import PolicyLike
 
@@ -40,6 +41,22 @@ def uses(*extras: str) -> Callable[[_L], _L]:
         return learner
 
     return declare
+
+
+def only_where(condition: Callable[[Settings], bool]) -> Callable[[_L], _L]:
+    """Decorate a learner that has a policy only for the envs whose settings meet a condition."""
+
+    def declare(learner: Any) -> Any:
+        learner.declared_condition = condition
+        return learner
+
+    return declare
+
+
+def can_play(learner: Learner, settings: Settings) -> bool:
+    """Whether an env meets what `only_where` has noted on any layer of the learner."""
+    limited = [layer for layer in layers(learner) if hasattr(layer, "declared_condition")]
+    return all(layer.declared_condition(settings) for layer in limited)
 
 
 def layers(learner: Any) -> list[Any]:

@@ -15,6 +15,7 @@ import noisy_env
 from noisy_env._internal import checks, workers
 from noisy_env._internal.files.atomic import write_atomically
 from noisy_env._internal.files.locks import locked
+from noisy_env.envs.settings import settings_of
 from noisy_env.suite import learners
 from noisy_env.suite.results import Results
 from noisy_env.suite.run import Run
@@ -82,7 +83,7 @@ def benchmark(
     step_counts = stages(checks.whole_number("steps", steps, ROLLOUT))
     first_seed = checks.whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
     seeds = checks.whole_number("seeds", seeds, 1, _MAX_SEEDS)
-    env_ids = tasks_named(tasks)
+    env_ids = _playable_tasks(learner, tasks)
     jobs = workers.checked_jobs(jobs)
     registrations = registrations_of(env_ids)
 
@@ -138,6 +139,18 @@ def missing_runs(results: Results, wanted: list[Run]) -> list[Run]:
             stacklevel=3,
         )
     return [run for run in wanted if (run.task, run.seed) not in done]
+
+
+def _playable_tasks(learner: learners.Learner, tasks: str | Iterable[str] | None) -> list[str]:
+    """The ids that the learner has a policy for. It warns of any other that was asked for."""
+    named = tasks_named(tasks)
+    playable = [task for task in named if learners.can_play(learner, settings_of(gym.make(task)))]
+    left_out = ", ".join(task for task in named if task not in playable)
+    if not playable:
+        raise ValueError(f"the learner has no policy for {left_out}; name other tasks, or none")
+    if left_out and tasks is not None:
+        warnings.warn(f"left out {left_out}, for which the learner has no policy", stacklevel=3)
+    return playable
 
 
 def _default_name(learner: learners.Learner, results: Results) -> str:
