@@ -21,6 +21,7 @@ from noisy_cli.jobs.sources import PolicySource
 from noisy_cli.main import main as cli
 from noisy_cli.pictures import drawing, plots
 from noisy_cli.results import Row
+from noisy_cli.results.rows import with_ratio_at_error
 from noisy_cli.terminal.envs import make_settings
 from noisy_env._internal import checks
 from noisy_env.problems import PROBLEMS
@@ -163,6 +164,14 @@ def _draw_shares(axes: Axes, n: int, shares: np.ndarray, margins: np.ndarray) ->
         drawing.mark_off_the_scale(axes, x[under], above=False, **style)
 
 
+def trade_off() -> None:
+    """Queries against error at the default size, for the shipped agent and the paper."""
+    cells = [(task, name) for task in _COMPARED for name in ("ppo", *_COMPARED[task][:2])]
+    rows = Parallel(n_jobs=-1)(delayed(score)(*cell, 8, 0.1, 0.01, 10_000) for cell in cells)
+    rows = [with_ratio_at_error(row) for row in rows]
+    plots.draw_panels(plots.panels_against("error", rows), IMAGES / "trade-off.png")
+
+
 def near_bound() -> None:
     def ratios(task: str, n: int, p: float) -> list[str]:
         printed = score(task, f"noisy-{task}", n, p, 0.01, 2000)
@@ -225,7 +234,7 @@ def episode() -> None:
 
 
 def main() -> None:
-    makers = slices, claim, errors, near_bound, shipped, scoreboards, episode
+    makers = slices, claim, errors, trade_off, near_bound, shipped, scoreboards, episode
     parts = {maker.__name__: maker for maker in makers}
     for name in [checks.one_of("part", name, parts) for name in sys.argv[1:] or parts]:
         parts[name]()

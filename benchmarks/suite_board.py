@@ -13,12 +13,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import agents
-import baselines
 import noisy_env
 from benchmarks import pages, tuning
 from noisy_cli.commands.benchmark import BUILT_IN
 from noisy_cli.pictures import suite as pictures
-from noisy_cli.tables.suite_table import Learners, figures, interval_text, marked, met_delta
+from noisy_cli.tables import trade_offs
+from noisy_cli.tables.suite_table import (
+    PAPER_GROUP,
+    PAPER_TASKS,
+    Learners,
+    figures,
+    interval_text,
+    marked,
+    met_delta,
+    runs_on,
+)
 from noisy_env import NoisyVectorEnv
 from noisy_env._internal import checks
 from noisy_env.policies import BasePolicy
@@ -28,6 +37,7 @@ from noisy_env.suite.training import ROLLOUT
 
 FOLDER = pages.ROOT / "benchmarks" / "results"
 PAGE = "docs/leaderboard.md"
+SUITE_PAGE = "docs/suite.md"
 TALLY_TIERS = ("Easy", "Medium", "Hard")
 
 
@@ -54,18 +64,13 @@ ENTRIES = {
     "paper": Entry("The paper's algorithm", ["or", "max"], ROLLOUT),
     "random": Entry("Guessing", steps=ROLLOUT),
 }
-# The learners that `noisy-env benchmark` has no name for.
-_OWN = {"shipped-ppo": "benchmarks.suite_board:shipped", "paper": "benchmarks.suite_board:paper"}
+# The learner that `noisy-env benchmark` has no name for.
+_OWN = {"shipped-ppo": "benchmarks.suite_board:shipped"}
 
 
 @uses("p", "delta", "designed features")
 def shipped(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
     return [agents.load("ppo", envs)] * len(steps)
-
-
-@uses("p", "delta", "a designed policy")
-def paper(envs: NoisyVectorEnv, seed: int, steps: Sequence[int]) -> Iterable[BasePolicy]:
-    return [baselines.make(f"noisy-{envs.problem.task}", envs)] * len(steps)
 
 
 def _options(name: str) -> tuning.Options:
@@ -118,6 +123,7 @@ def _summary(label: str, results: Results) -> dict[str, str]:
     return {
         "Learner": pages.escaped(marked(label, results)),
         "All twelve": interval_text(results.efficiency(TIERS)),
+        PAPER_GROUP: interval_text(results.efficiency(PAPER_TASKS)),
         **{tier: interval_text(results.efficiency(tier)) for tier in TIERS},
         "Runs that met δ": f"{found['delta_met']} of {found['runs']}",
         "Runs that failed δ": f"{found['delta_failed']} of {found['runs']}",
@@ -158,6 +164,15 @@ def commands(learners: Learners) -> str:
     return pages.table(["Row", "Command"], rows)
 
 
+def trade_off_sample(learners: Learners) -> str:
+    """Stock PPO's error and queries on two tasks."""
+    results = learners[ENTRIES["ppo"].label]
+    rows = []
+    for task in ("NoisyOR-Medium-v0", "NoisyMax-Medium-v0"):
+        rows += trade_offs.task_rows(task, {"ppo": runs_on(results, task)})
+    return pages.table(trade_offs.HEADINGS, rows)
+
+
 def blocks(learners: Learners) -> dict[tuple[str, str], str]:
     """By page and block, what stands there."""
     whole = {label: results for label, results in learners.items() if results.efficiency(TIERS)}
@@ -167,6 +182,7 @@ def blocks(learners: Learners) -> dict[tuple[str, str], str]:
         (PAGE, "tiers"): summary(learners),
         (PAGE, "seeds"): "\n\n".join(by_seed(learners, problem) for problem in problems),
         (PAGE, "commands"): commands(learners),
+        (SUITE_PAGE, "trade-off"): trade_off_sample(learners),
     }
 
 
@@ -174,6 +190,7 @@ def draw() -> None:
     learners = stored()
     for (page, block), text in blocks(learners).items():
         pages.publish(page, block, text)
+    pictures.draw_trade_offs(learners, pages.ROOT / "docs" / "images" / "suite-trade-off.png")
     pictures.draw_grid(learners, pages.ROOT / "docs" / "images" / "suite-tasks.png")
     pictures.draw_curves(learners, pages.ROOT / "docs" / "images" / "suite-curves.png")
 

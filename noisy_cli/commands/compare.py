@@ -12,6 +12,7 @@ from noisy_env.suite import Results
 from noisy_env.suite.results import FILE
 from noisy_env.suite.storage import USE_PLOT
 
+TRADE_OFF = "trade-off.png"
 CURVES = "curves.png"
 GRID = "tasks.png"
 
@@ -28,7 +29,7 @@ def compare(
 
     Args:
         folders: Folders that benchmark wrote.
-        out: A folder for the learning curves and a picture of learners by task.
+        out: A folder for pictures of queries against error, learning curves and efficiencies.
         format: How to print the tables: table, csv, latex or markdown.
     """
     if not folders:
@@ -67,6 +68,7 @@ def report(found: list[Results], pictures: Path | None, json: bool, format: str 
     if pictures is not None:
         from noisy_cli.pictures import suite
 
+        suite.draw_trade_offs(learners, pictures / TRADE_OFF)
         suite.draw_curves(learners, pictures / CURVES)
         suite.draw_grid(learners, pictures / GRID)
-        tell(f"noisy-env: wrote {pictures / CURVES} and {pictures / GRID}")
+        tell(f"noisy-env: wrote {pictures / TRADE_OFF}, {pictures / CURVES} and {pictures / GRID}")

@@ -36,6 +36,14 @@ SYMBOLS = (
 # The bound lies under the policies, so that it hides none that reaches it.
 BOUND_STYLE: dict[str, Any] = {"color": "black", "lw": 1, "zorder": 1.8, "label": "lower bound"}
 DELTA_STYLE: dict[str, Any] = {"color": "black", "ls": "--", "lw": 1, "label": "delta"}
+FAILS_STYLE: dict[str, Any] = {
+    "color": "black",
+    "marker": "x",
+    "ms": 8,
+    "ls": "",
+    "label": "error above delta",
+}
+UPPER_LIMIT = "no error seen: upper limit"
 
 # A 95% interval reaches this many standard errors to each side.
 Z_95 = 1.96

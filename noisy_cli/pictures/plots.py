@@ -3,15 +3,14 @@
 import math
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from noisy_cli.pictures import drawing
-from noisy_cli.results.rows import SIZE_FIELDS, Request, Row
+from noisy_cli.pictures import drawing, trade_off
+from noisy_cli.results.rows import SIZE_FIELDS, Request, Row, problem_of
 from noisy_cli.terminal.console import printable
-from noisy_env._internal.checks import SMALLEST_PROBABILITY
 
 X_AXES = (*SIZE_FIELDS, "error")
 # A policy that errs this often only guesses. It is drawn at the edge, and does not set the scale.
@@ -113,6 +112,8 @@ def draw_panels(panels: list[Panel], out: Path, columns: int = 3) -> None:
         sentences = [drawing.SYMBOLS, _CAPTION]
         if any(not panel.shows_error and panel.x != "error" for panel in panels):
             sentences.append(_ASYMPTOTIC)
+        if any(panel.x == "error" for panel in panels):
+            sentences.append(trade_off.CAPTION)
         drawing.caption(figure, *sentences)
 
 
@@ -171,7 +172,7 @@ def _draw_series(axes: Axes, panel: Panel, styles: Styles) -> None:
             continue
 
         if panel.shows_error:
-            low, y, high = _plottable_errors(axes, rows, x, style["color"], error_axis="y")
+            low, y, high = _plottable_errors(axes, rows, x, style["color"])
         else:
             unit = _column(rows, "lower_bound") if panel.has_bound else 1
             low = _column(rows, "queries_low") / unit
@@ -226,63 +227,48 @@ def _logit_x_axis(axes: Axes, values: list[float]) -> None:
 
 def _draw_trade_off(axes: Axes, panel: Panel, styles: Styles) -> None:
     """Draw the policies' queries against their errors, above the lower bound."""
-    deltas = {row["delta"] for row in panel.rows}
-    least_error = min(*deltas, 0.2)
-    for policy, rows in _by_policy(panel.rows).items():
-        queries = _column(rows, "queries")
-        colour = styles[policy]["color"]
-        low, errors, high = _plottable_errors(axes, rows, queries, colour, error_axis="x")
-        axes.plot(errors, queries, **styles[policy])
-        axes.hlines(queries, low, high, colour)
-        axes.vlines(errors, _column(rows, "queries_low"), _column(rows, "queries_high"), colour)
-        _mark_failing(axes, rows, errors, queries)
-        least_error = min(least_error, *errors)
-
-    for delta in deltas:
-        axes.axvline(delta, **drawing.DELTA_STYLE)
-    _draw_bound_against_error(axes, panel.rows, least_error)
-    axes.set(xlabel="worst-case error", ylabel="worst-case mean queries", ylim=(0, None))
-    drawing.log_axis(axes, "x", probability=True)
-
-
-def _draw_bound_against_error(axes: Axes, rows: list[Row], least_error: float) -> None:
-    problem = Request.of(rows[0]).problem
-    if problem is None:
+    first = panel.rows[0]
+    problem = problem_of(first)
+    game = None if problem is None else trade_off.Game(problem, first["p"])
+    if game is None:
         # The problem is not registered, so the bound is known only at the rows' deltas.
-        points = sorted({(row["delta"], row["lower_bound"]) for row in rows})
-        known_deltas, known_bounds = np.transpose(points)
-        axes.plot(known_deltas, known_bounds, marker="_", ms=12, **drawing.BOUND_STYLE)
-        return
+        known = sorted({(row["delta"], row["lower_bound"]) for row in panel.rows})
+        known_deltas, known_bounds = np.transpose(known)
+        axes.plot(known_deltas, known_bounds, "_", ms=12, **drawing.BOUND_STYLE)
 
-    # There are few points, since a bound can take a second to compute.
-    start = max(least_error / 2, SMALLEST_PROBABILITY)
-    grid = np.geomspace(start, 0.4, num=10).tolist()
-    deltas = [row["delta"] for row in rows]
-    errors = sorted(set(grid + deltas))
-    bounds = [problem.lower_bound(rows[0]["p"], error) for error in errors]
-    axes.plot(errors, bounds, **drawing.BOUND_STYLE)
+    all_series = [
+        trade_off.Series([_point(row) for row in rows], styles[policy])
+        for policy, rows in _by_policy(panel.rows).items()
+    ]
+    trade_off.draw(axes, all_series, deltas={row["delta"] for row in panel.rows}, game=game)
+    axes.set(xlabel=trade_off.X_LABEL, ylabel=trade_off.Y_LABEL)
 
 
-def _plottable_errors(
-    axes: Axes, rows: list[Row], other: Any, colour: str, error_axis: Literal["x", "y"]
-) -> tuple[Any, Any, Any]:
+def _point(row: Row) -> trade_off.Point:
+    low, error, high = _error_with_interval(row)
+    return trade_off.Point(
+        error=error or None,
+        queries=row["queries"],
+        error_interval=(low, high),
+        queries_interval=(row["queries_low"], row["queries_high"]),
+        ratio=row.get("ratio_at_error"),
+        fails=row["verdict"] == "fails",
+    )
+
+
+def _plottable_errors(axes: Axes, rows: list[Row], x: Any, colour: str) -> tuple[Any, Any, Any]:
     """The low ends of the rows' intervals, their errors, and the high ends.
 
     A log axis cannot show an error of 0, so it is moved to its upper limit, and marked there with
-    a triangle. `other` has each row's place along the other axis.
+    a triangle.
     """
     intervals = np.array([_error_with_interval(row) for row in rows])  # (rows, 3)
     low, error, high = intervals.T
     unseen = error == 0
     if unseen.any():
-        if error_axis == "x":
-            marker = "<"
-            axes.plot(high[unseen], other[unseen], marker, color=colour, ms=8)
-        else:
-            marker = "v"
-            axes.plot(other[unseen], high[unseen], marker, color=colour, ms=8)
+        axes.plot(x[unseen], high[unseen], "v", color=colour, ms=8)
         # An empty line puts the marker in the legend.
-        axes.plot([], [], marker, color="gray", label="no error seen: upper limit")
+        axes.plot([], [], "v", color="gray", label=drawing.UPPER_LIMIT)
     return np.where(unseen, high, low), np.where(unseen, high, error), high
 
 
@@ -299,7 +285,7 @@ def _error_with_interval(row: Row) -> tuple[float, float, float]:
 def _mark_failing(axes: Axes, rows: list[Row], x: Any, y: Any) -> None:
     failing = [row["verdict"] == "fails" for row in rows]
     if any(failing):
-        axes.plot(x[failing], y[failing], "x", color="black", ms=8, label="error above delta")
+        axes.plot(x[failing], y[failing], **drawing.FAILS_STYLE)
 
 
 def _by_policy(rows: list[Row]) -> dict[str, list[Row]]:

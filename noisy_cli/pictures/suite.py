@@ -1,7 +1,8 @@
-"""Learners on the suite: their learning curves, and a grid of learners by task."""
+"""Learners on the suite: queries against error, learning curves, and a grid by task."""
 
 import colorsys
 import math
+import statistics
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from noisy_cli.pictures import drawing
+from noisy_cli.pictures import drawing, trade_off
+from noisy_cli.tables import trade_offs
 from noisy_cli.tables.suite_table import (
     Learners,
     figures,
@@ -18,11 +20,19 @@ from noisy_cli.tables.suite_table import (
     has_efficiency,
     known_efficiency,
     marked,
+    runs_on,
     tasks_run,
 )
 from noisy_env.suite import TASKS, Results, Run
+from noisy_env.suite.results import margin_of_error
 
 _MARKERS = "os^vDPX*"
+# Beside queries against error, triangles are for points that are off the scale.
+_POINT_MARKERS = "osDPX*phd8"
+_SEEDS_CAPTION = (
+    "A point is a learner's mean over its seeds, and its bars are 95% intervals over them, which "
+    "take two seeds or more."
+)
 # These learners have Matplotlib's ten colours. Any other has a hue that follows from its name.
 _BUILT_IN_COLOURS = {
     "reference": "C0",
@@ -71,13 +81,99 @@ def _label(name: str, results: Results) -> str:
     return label
 
 
-def draw_curves(learners: Learners, path: Path) -> None:
-    """A panel for each task, with a row for each problem and a column for each tier."""
-    ids = tasks_run(learners)
-    notes = list(footnotes(learners))
+def _grid_shape(ids: list[str]) -> tuple[int, int]:
+    """The rows and columns of panels: a row for each problem, and a column for each tier."""
     num_tiers = len({TASKS[task].tier for task in ids if task in TASKS})
     num_columns = num_tiers if num_tiers > 1 else min(4, len(ids))
-    num_rows = math.ceil(len(ids) / num_columns)
+    return math.ceil(len(ids) / num_columns), num_columns
+
+
+def _title(task: str) -> str:
+    return f"{task}, n={TASKS[task].n}" if task in TASKS else task
+
+
+def draw_trade_offs(learners: Learners, path: Path) -> None:
+    """Queries against error, with a panel for each task."""
+    ids = tasks_run(learners)
+    notes = list(footnotes(learners))
+    num_rows, num_columns = _grid_shape(ids)
+    width = max(7, 1 + 3.4 * num_columns)
+    height = 2.2 + 2.9 * num_rows + 0.08 * len(learners) + 0.15 * len(notes)
+    labels = [marked(name, results) for name, results in learners.items()]
+
+    with drawing.figure_at(path, width, height) as figure:
+        for index, task in enumerate(ids):
+            axes = figure.add_subplot(num_rows, num_columns, index + 1)
+            _draw_trade_off(axes, task, learners)
+            if index % num_columns == 0:
+                axes.set_ylabel(trade_off.Y_LABEL)
+            if index >= len(ids) - num_columns:
+                axes.set_xlabel(trade_off.X_LABEL)
+
+        drawing.legend_below(figure, columns=max(2, num_columns + 1), first=labels)
+        drawing.caption(figure, _SEEDS_CAPTION, trade_off.CAPTION, *notes)
+
+
+def _draw_trade_off(axes: Axes, task: str, learners: Learners) -> None:
+    all_series = []
+    all_runs = []
+    for index, (name, results) in enumerate(learners.items()):
+        runs = runs_on(results, task)
+        all_runs += runs
+        style = {
+            "color": colour_of(results, beside=learners.values()),
+            "marker": _POINT_MARKERS[index % len(_POINT_MARKERS)],
+            "ms": 7,
+            "mfc": "none",
+            "mew": 1.4,
+            "label": marked(name, results),
+        }
+        points = _points(runs)
+        if points:
+            all_series.append(trade_off.Series(points, style))
+
+    settings = trade_offs.shared_settings(all_runs)
+    deltas = set() if settings is None else {settings.delta}
+    game = None
+    if settings is not None and settings.fixed_noise is not None:
+        game = trade_off.Game(settings.problem, settings.fixed_noise)
+    axes.set(title=_title(task))
+    trade_off.draw(axes, all_series, deltas, game)
+
+
+def _points(runs: list[Run]) -> list[trade_off.Point]:
+    """One point for all the seeds. If one saw no error there is no mean, and each gets its own."""
+    measured = [run for run in runs if run.error is not None and run.queries is not None]
+    if measured and all(run.error for run in measured):
+        return [_mean_point(measured)]
+    return [_mean_point([run]) for run in measured]
+
+
+def _mean_point(runs: list[Run]) -> trade_off.Point:
+    means = trade_offs.over_seeds(runs)
+    assert means.queries is not None
+    return trade_off.Point(
+        error=means.error,
+        queries=means.queries,
+        error_interval=_interval([run.error for run in runs if run.error is not None]),
+        queries_interval=_interval([run.queries for run in runs if run.queries is not None]),
+        ratio=means.ratio_at_error,
+    )
+
+
+def _interval(by_seed: list[float]) -> tuple[float, float] | None:
+    margin = margin_of_error([by_seed])
+    if margin is None:
+        return None
+    mean = statistics.fmean(by_seed)
+    return mean - margin, mean + margin
+
+
+def draw_curves(learners: Learners, path: Path) -> None:
+    """The efficiency during training, with a panel for each task."""
+    ids = tasks_run(learners)
+    notes = list(footnotes(learners))
+    num_rows, num_columns = _grid_shape(ids)
     width = max(7, 2 + 2.6 * num_columns)
     height = 1.5 + 2.2 * num_rows + 0.12 * len(learners) + 0.2 * len(notes)
 
@@ -95,9 +191,9 @@ def draw_curves(learners: Learners, path: Path) -> None:
 
 
 def _draw_task(axes: Axes, task: str, learners: Learners) -> None:
-    axes.set(title=f"{task}, n={TASKS[task].n}" if task in TASKS else task)
+    axes.set(title=_title(task))
     for index, (name, results) in enumerate(learners.items()):
-        runs = [run for run in results.runs if run.task == task]
+        runs = runs_on(results, task)
         scored = [run for run in runs if run.curve and has_efficiency(run)]
         if scored:
             _draw_curve(

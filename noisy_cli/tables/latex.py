@@ -18,6 +18,12 @@ _GAP = 0.7
 _WIDEST_FIRST_COLUMN = 12.5
 # A heading with a longer word is folded, so that it does not widen its column.
 _WIDEST_HEADING = 7.5
+# In a long table, figures that are wider than this are folded, to leave room for the names.
+_WIDEST_FIGURES = 6.8
+# The names are folded to no less than this.
+_NARROWEST_NAMES = 3.0
+
+_RULE = r"\hline\noalign{\smallskip}"
 
 # Upper bounds for Computer Modern. The first group with a character gives its width.
 _CHARACTER_WIDTHS = {
@@ -70,6 +76,39 @@ def tabulars(table: Sequence[Sequence[str]]) -> Iterator[str]:
     yield _tabular(columns)
 
 
+def long_table(table: Sequence[Sequence[str]]) -> str:
+    """A table of groups of rows, between which a page may end. Row 0 has the headings.
+
+    A group's label is in the first column of its first row. The second column has names, which are
+    folded to the room that the other columns leave.
+    """
+    rows = [[_spelt_out(text) for text in row] for row in table]
+    labels, names, *figures = zip(*rows, strict=True)
+    first = _column(labels, _WIDEST_FIRST_COLUMN)
+    others = [_column(cells, _WIDEST_FIGURES) for cells in figures]
+    room = _PAGE_WIDTH - sum(column.width + _GAP for column in [first, *others])
+    columns = [first, _column(names, max(room, _NARROWEST_NAMES)), *others]
+
+    # Each group is a tabular of its own, and fixed widths keep them in line.
+    alignments = "".join(f"p{{{column.width:.2f}em}}" for column in columns)
+    headings, *body = _rows(columns)
+    groups: list[list[str]] = []
+    for label, row in zip(labels[1:], body, strict=True):
+        if label or not groups:
+            groups.append([])
+        groups[-1].append(row)
+    groups[0] = [headings, _RULE, *groups[0]]
+
+    parts = [_environment(alignments, group) for group in groups]
+    return "\\par\\smallskip\n".join(parts) + r"\par\medskip"
+
+
+def paragraph(text: str) -> str:
+    """Text in the size of the tables, to stand above one."""
+    body = _escaped(_spelt_out(text))
+    return rf"{{\footnotesize\raggedright\noindent {body}\par}}\nopagebreak\medskip"
+
+
 def _spelt_out(text: str) -> str:
     """The text with a code point, such as [U+4E2D], for each character that LaTeX cannot set."""
     composed = unicodedata.normalize("NFC", text)
@@ -102,17 +141,22 @@ def _character_width(char: str) -> float:
 
 
 def _tabular(columns: Sequence[_Column]) -> str:
-    cells = [[_cell(text, column.width) for text in column.cells] for column in columns]
-    rows = [" & ".join(row) + r" \\" for row in zip(*cells, strict=True)]
-    headings, *body = rows
+    headings, *body = _rows(columns)
     alignments = "l" * len(columns)
+    return _environment(alignments, [headings, _RULE, *body]) + r"\par\medskip"
+
+
+def _rows(columns: Sequence[_Column]) -> list[str]:
+    cells = [[_cell(text, column.width) for text in column.cells] for column in columns]
+    return [" & ".join(row) + r" \\" for row in zip(*cells, strict=True)]
+
+
+def _environment(alignments: str, rows: Sequence[str]) -> str:
     lines = [
         rf"\noindent{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP / 2}em}}%",
         rf"\begin{{tabular}}{{@{{}}{alignments}@{{}}}}",
-        headings,
-        r"\hline\noalign{\smallskip}",
-        *body,
-        r"\end{tabular}}\par\medskip",
+        *rows,
+        r"\end{tabular}}",
     ]
     return "\n".join(lines)
 

@@ -8,8 +8,17 @@ from collections.abc import Sequence
 from rich import box
 from rich.table import Table
 
-from noisy_cli.tables.latex import tabulars
-from noisy_cli.tables.suite_table import Learners, rows, tables, tasks_run
+from noisy_cli.tables import trade_offs
+from noisy_cli.tables.latex import long_table, paragraph, tabulars
+from noisy_cli.tables.suite_table import (
+    Learners,
+    efficiency_tables,
+    notes_table,
+    rows,
+    tasks_run,
+    trade_off_table,
+)
+from noisy_cli.tables.suite_table import Table as TextTable
 from noisy_cli.terminal.console import console, printable
 
 _TITLE = "Efficiency, from 0 to 1, with 95% intervals over seeds. A * points to the notes."
@@ -31,14 +40,37 @@ def terminal(learners: Learners) -> None:
 
     label_width = max(_WIDEST_OVERALL_LABEL, *map(len, tasks_run(learners)))
     learners_that_fit = (out.width - label_width) // (_CELL_WIDTH + _CELL_GAP)
-    for headings, *body in tables(learners, columns=max(1, learners_that_fit)):
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-        columns = zip(*body, strict=True)
-        for heading, cells in zip(headings, columns, strict=True):
-            table.add_column(heading, width=_column_width(heading, cells), overflow="fold")
-        for row in body:
-            table.add_row(*row)
-        out.print(table, "")
+    for table in efficiency_tables(learners, columns=max(1, learners_that_fit)):
+        out.print(_terminal_table(table, out.width), "")
+
+    out.print(trade_offs.TITLE, style="bold")
+    out.print(_terminal_table(trade_off_table(learners), out.width))
+    out.print(trade_offs.LEGEND, end="\n\n")
+    out.print(_terminal_table(notes_table(learners), out.width), "")
+
+
+def _terminal_table(table: TextTable, terminal_width: int) -> Table:
+    headings, *body = table
+    columns = zip(*body, strict=True)
+    widths = [_column_width(*column) for column in zip(headings, columns, strict=True)]
+    gap = _CELL_GAP
+    if headings == trade_offs.HEADINGS:
+        # So that no figure is folded, first the gaps give way, and then the names.
+        spare_width = terminal_width - sum(width or 0 for width in widths)
+        num_gaps = len(widths) - 1
+        if spare_width < gap * num_gaps:
+            gap = 1
+        excess = max(0, gap * num_gaps - spare_width)
+        names = headings.index("learner")
+        widths[names] = max(len("learner"), (widths[names] or 0) - excess)
+
+    padding = (0, gap - 1, 0, 0)
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=padding, pad_edge=False)
+    for heading, width in zip(headings, widths, strict=True):
+        shown.add_column(heading, width=width, overflow="fold")
+    for row in body:
+        shown.add_row(*row)
+    return shown
 
 
 def _column_width(heading: str, cells: Sequence[str]) -> int | None:
@@ -54,19 +86,31 @@ def _column_width(heading: str, cells: Sequence[str]) -> int | None:
 
 def markdown(learners: Learners) -> None:
     print(_TITLE.replace("*", r"\*"))
-    for headings, *body in tables(learners, columns=_MARKDOWN_COLUMNS):
-        print()
-        rule = ["---"] * len(headings)
-        for row in (headings, rule, *body):
-            cells = [_MARKDOWN_SYNTAX.sub(r"\\\g<0>", text) for text in row]
-            print("|", " | ".join(cells), "|")
+    for table in efficiency_tables(learners, columns=_MARKDOWN_COLUMNS):
+        _print_markdown_table(table)
+
+    print(f"\n{trade_offs.TITLE} {trade_offs.LEGEND}")
+    _print_markdown_table(trade_off_table(learners))
+    _print_markdown_table(notes_table(learners))
+
+
+def _print_markdown_table(table: TextTable) -> None:
+    headings, *body = table
+    rule = ["---"] * len(headings)
+    print()
+    for row in (headings, rule, *body):
+        cells = [_MARKDOWN_SYNTAX.sub(r"\\\g<0>", text) for text in row]
+        print("|", " | ".join(cells), "|")
 
 
 def latex(learners: Learners) -> None:
     print(f"% {_TITLE}")
-    for table in tables(learners, columns=len(learners)):
-        for tabular in tabulars(table):
-            print(tabular, end="\n\n")
+    for table in efficiency_tables(learners, columns=len(learners)):
+        print(*tabulars(table), sep="\n\n", end="\n\n")
+
+    print(paragraph(f"{trade_offs.TITLE} {trade_offs.LEGEND}"), end="\n\n")
+    print(long_table(trade_off_table(learners)), end="\n\n")
+    print(*tabulars(notes_table(learners)), sep="\n\n", end="\n\n")
 
 
 def spreadsheet(learners: Learners) -> None:

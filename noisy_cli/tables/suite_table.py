@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from noisy_env.baselines.references import PAPER_ALGORITHMS
+
+from noisy_cli.tables import trade_offs
 from noisy_cli.terminal.console import printable, two_decimals
 from noisy_env.scoring.verdicts import verdict_of
 from noisy_env.suite import TASKS, TIERS, Interval, Results, Run, marks
@@ -16,6 +19,10 @@ Learners = dict[str, Results]
 Table = list[list[str]]
 
 _FIGURE_HEADINGS = ["efficiency", "return", "delta met", "delta failed", "largest loss"]
+
+# The label and the tasks of the mean that the paper's algorithm has too.
+PAPER_GROUP = " and ".join(task.upper() for task in PAPER_ALGORITHMS)
+PAPER_TASKS = tasks_named(PAPER_ALGORITHMS)
 
 
 def by_name(found: list[Results]) -> Learners:
@@ -47,10 +54,15 @@ def tasks_run(learners: Learners) -> list[str]:
     return tasks_named(ids, ids)
 
 
+def runs_on(results: Results, task: str) -> list[Run]:
+    return [run for run in results.runs if run.task == task]
+
+
 def _groups(learners: Learners) -> dict[str, list[str]]:
     """The label of each row of a table, with the tasks that the row averages.
 
-    The suite's tasks come first, then its whole tiers and their mean, and then any other envs.
+    The suite's tasks come first, then its whole tiers, the paper's tasks and the mean of them all.
+    Any other envs come last.
     """
     ids = tasks_run(learners)
     suite_ids = [task for task in ids if task in TASKS]
@@ -60,6 +72,7 @@ def _groups(learners: Learners) -> dict[str, list[str]]:
 
     groups = {task: [task] for task in suite_ids}
     groups |= {tier: tasks_named(tier) for tier in TIERS}
+    groups[PAPER_GROUP] = PAPER_TASKS
     groups[overall] = suite_ids
     groups |= {task: [task] for task in ids if task not in TASKS}
     return {label: tasks for label, tasks in groups.items() if tasks and set(tasks) <= set(ids)}
@@ -114,6 +127,15 @@ def _has_run(results: Results, tasks: list[str]) -> bool:
 def _row(name: str, results: Results, label: str, tasks: list[str]) -> dict[str, Any]:
     interval = known_efficiency(results, tasks)
     efficiency = dict.fromkeys(Interval._fields) if interval is None else interval._asdict()
+
+    # Errors and queries are not averaged over tasks, so only the record of one task has them.
+    over_seeds = trade_offs.OverSeeds()
+    reference = trade_offs.Reference()
+    if tasks == [label]:
+        runs = runs_on(results, label)
+        over_seeds = trade_offs.over_seeds(runs)
+        reference = trade_offs.reference(trade_offs.shared_settings(runs))
+
     return {
         "learner": name,
         "group": label,
@@ -122,11 +144,13 @@ def _row(name: str, results: Results, label: str, tasks: list[str]) -> dict[str,
         **figures(results, tasks),
         "steps": results.runs[0].steps[-1],
         "marks": results.marks,
+        **over_seeds._asdict(),
+        **reference._asdict(),
     }
 
 
-def tables(learners: Learners, columns: int) -> Iterator[Table]:
-    """Efficiencies with `columns` learners to a table, then the other figures, then the marks."""
+def efficiency_tables(learners: Learners, columns: int) -> Iterator[Table]:
+    """Efficiencies with `columns` learners to a table, and then the figures beside them."""
     groups = _groups(learners)
     named = [(marked(name, results), results) for name, results in learners.items()]
 
@@ -137,7 +161,24 @@ def tables(learners: Learners, columns: int) -> Iterator[Table]:
         for start in range(0, len(named), columns):
             yield _efficiency_table(named[start : start + columns], groups)
         yield _headline_table(named)
-    yield _notes_table(named)
+
+
+def trade_off_table(learners: Learners) -> Table:
+    """For each task, a row for each learner that ran it, and for what it is compared with."""
+    table = [trade_offs.HEADINGS]
+    for task in tasks_run(learners):
+        runs_by_learner = {
+            marked(name, results): runs_on(results, task)
+            for name, results in learners.items()
+            if task in results.tasks
+        }
+        table += trade_offs.task_rows(task, runs_by_learner)
+    return table
+
+
+def notes_table(learners: Learners) -> Table:
+    body = [[marked(name, results), _note(results)] for name, results in learners.items()]
+    return [["learner", "notes"], *body]
 
 
 def _one_learner_table(name: str, results: Results, groups: dict[str, list[str]]) -> Table:
@@ -164,11 +205,6 @@ def _headline_table(named: list[tuple[str, Results]]) -> Table:
         tasks = results.headline_tasks
         table.append([name, str(len(tasks)), *_figure_cells(results, tasks)])
     return table
-
-
-def _notes_table(named: list[tuple[str, Results]]) -> Table:
-    body = [[name, _note(results)] for name, results in named]
-    return [["learner", "notes"], *body]
 
 
 def _efficiency_cell(results: Results, tasks: list[str]) -> str:

@@ -186,26 +186,33 @@ class Results:
 
 def interval(by_task: list[list[float]]) -> Interval:
     """Average each task's efficiencies, one a seed, and then the tasks, with Welch's interval."""
-    from scipy.special import stdtrit
-
     mean = float(np.mean([np.mean(efficiencies) for efficiencies in by_task]))
-    num_seeds = np.array([len(efficiencies) for efficiencies in by_task])
-    if num_seeds.min() < 2:
+    margin = margin_of_error(by_task)
+    if margin is None:
         return Interval(mean, None, None)
-
-    # These are the variances of each task's mean.
-    variances = np.array([np.var(efficiencies, ddof=1) for efficiencies in by_task]) / num_seeds
-    total_variance = variances.sum()
-    if total_variance == 0:
-        return Interval(mean, mean, mean)
-
-    degrees_of_freedom = 1 / ((variances / total_variance) ** 2 / (num_seeds - 1)).sum()
-    t_quantile = float(stdtrit(degrees_of_freedom, 0.975))
-    margin = t_quantile * math.sqrt(total_variance) / len(by_task)
 
     # A true efficiency lies between 0 and 1, though a noisy mean can pass 1.
     ceiling = max(1.0, mean)
     return Interval(mean, low=max(0.0, mean - margin), high=min(ceiling, mean + margin))
+
+
+def margin_of_error(by_task: list[list[float]]) -> float | None:
+    """Half the width of the 95% interval of the mean over tasks, or None if one has one seed."""
+    from scipy.special import stdtrit
+
+    num_seeds = np.array([len(values) for values in by_task])
+    if num_seeds.min() < 2:
+        return None
+
+    # These are the variances of each task's mean.
+    variances = np.array([np.var(values, ddof=1) for values in by_task]) / num_seeds
+    total_variance = variances.sum()
+    if total_variance == 0:
+        return 0.0
+
+    degrees_of_freedom = 1 / ((variances / total_variance) ** 2 / (num_seeds - 1)).sum()
+    t_quantile = float(stdtrit(degrees_of_freedom, 0.975))
+    return t_quantile * math.sqrt(total_variance) / len(by_task)
 
 
 def _describe(run: Run) -> str:

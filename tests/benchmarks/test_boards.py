@@ -41,7 +41,7 @@ def row(page, name, label):
 def clone(tmp_path, monkeypatch):
     """A copy of what the scripts read and write, in which scores take few episodes."""
     (tmp_path / "docs" / "images").mkdir(parents=True)
-    for page in ("README.md", suite_board.PAGE):
+    for page in ("README.md", suite_board.PAGE, suite_board.SUITE_PAGE):
         shutil.copy(ROOT / page, tmp_path / page)
     for script in (suite_board, leaderboard):
         copy = tmp_path / script.FOLDER.relative_to(ROOT)
@@ -101,7 +101,7 @@ def test_drawing_starts_no_run_and_shows_only_what_has_runs(clone, monkeypatch):
     suite_board.main(["--draw"])
     assert row("README.md", "suite", "BeliefPPO") == ["0.50 (0.50-0.50)", "12 of 24"]
     assert r"\*BeliefPPO: uses \<p\>." in block("README.md", "suite")
-    assert row(suite_board.PAGE, "tiers", "BeliefPPO")[5:8] == ["12 of 24", "0 of 24", "12"]
+    assert row(suite_board.PAGE, "tiers", "BeliefPPO")[6:9] == ["12 of 24", "0 of 24", "12"]
     assert block(suite_board.PAGE, "seeds").count("**0.50**, 0.50") == 12
 
 

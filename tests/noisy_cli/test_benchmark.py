@@ -120,7 +120,7 @@ def test_a_figure_that_was_not_measured_is_not_shown_as_0(cli, mark):
 def test_the_pictures_leave_out_an_efficiency_that_was_not_measured(cli, figures):
     write("a", "one", tasks=["Own-v0"], curve=(0.0,), marks=(marks.NO_BOUND,))
     assert cli("compare a --out pictures")[0] == 0
-    curves, grid = (figure.axes[0] for figure in figures)
+    _, curves, grid = (figure.axes[0] for figure in figures)
     assert not curves.lines
     assert [text.get_text() for text in grid.texts] == ["unknown"]
 
@@ -186,7 +186,9 @@ def test_the_pictures_show_the_scores_and_marks_in_lasting_colours(cli):
     mine = write("a", "$mine$", 0.37, tasks)
     fixed = write("b", "fixed", tasks=tasks, steps_used=0, marks=(marks.NO_STEPS,))
     cli("compare a b --out both")
-    assert {"curves.png", "tasks.png"} == {path.name for path in Path("both").iterdir()}
+    assert {"trade-off.png", "curves.png", "tasks.png"} == {
+        path.name for path in Path("both").iterdir()
+    }
     suite.draw_grid({"$mine$": mine, "fixed": fixed}, Path("grid.svg"))
     for text in ("$mine$", ">0.37<", "fixed*", "took no steps", "fails delta in 6 of 6"):
         assert text in Path("grid.svg").read_text()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from noisy_cli.tables.latex import tabulars
+from noisy_cli.tables.latex import long_table, tabulars
 from tests.noisy_cli.test_benchmark import NAME, write
 
 SHIPPED = sorted((Path(__file__).parents[2] / "benchmarks" / "results").glob("*/"))
@@ -44,6 +44,15 @@ def test_any_name_fits_alone_and_beside_others(cli):
     printed = [cli(f"compare {given} --format latex")[1] for given in [*folders, " ".join(folders)]]
     assert all(printed)
     assert_compiles_and_fits("\n".join(printed))
+
+
+@needs_tex
+def test_the_widest_errors_and_queries_fit_and_run_over_pages(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    figures = ["unseen 10/10", "likely meets 10/10", "12,345", "123.45"]
+    group = [["NoisySearch-Memory-v0", "W" * 20, *figures], ["", NAME, *figures]]
+    headings = ["task", "learner", "error", "verdict", "queries", "ratio at error"]
+    assert_compiles_and_fits(long_table([headings, *group * 12]), "12pt")
 
 
 @needs_tex
