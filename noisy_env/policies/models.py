@@ -33,6 +33,7 @@ class ModelPolicy:
         self._model = model
         self._normalise = _normaliser(model, env)
         self._deterministic = deterministic
+        self.seconds_a_query: dict[Method, float] = getattr(model, "seconds_a_query", {})
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
 
         # DQN decides once for a whole batch whether to explore, which correlates its episodes. So
@@ -144,7 +145,10 @@ def _check_spaces(model: Model, env: AnyEnv) -> None:
 def _remedy(theirs: Any, ours: Any, same_actions: bool) -> str:
     """Advice for a model whose space, `theirs`, differs from the env's."""
     if not same_actions:
-        return "use the task and n that it was trained on, with a referee only if it had one"
+        return (
+            "use the task and n that it was trained on, with a referee only if it had one, or "
+            "move a BeliefPPO with for_env"
+        )
     if _is_flat_box(theirs) and _is_flat_box(ours):
         frames, rest = divmod(theirs.shape[0], ours.shape[0])
         if rest == 0:

@@ -34,6 +34,7 @@ from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.envs.wrapping import has_unmodified_dynamics, modification
 from noisy_env.policies import BasePolicy, proofs
 from noisy_env.policies.base import Method
+from noisy_env.policies.models import ModelPolicy
 from noisy_env.policies.players import Player, PolicyLike, as_player
 from noisy_env.scoring.families import Families
 from noisy_env.scoring.pace import ProgressReporter
@@ -155,6 +156,7 @@ def evaluate(
         has_default_families=families.shuffled,
         modification=modification(env),
     )
+    score = replace(score, notes=(*score.notes, *getattr(policy, "score_notes", ())))
 
     # A theorem gives the fewest queries that any policy within delta needs. A policy that seems
     # to beat it may be reading the hidden input, so it gets a warning and loses its "meets".
@@ -212,9 +214,11 @@ def _plan_workload(
     simulated, which draws the outcome of many repeats of a query at once.
     """
     # Our own policies can say how long a query takes them, for each method of play.
-    seconds_a_query = {}
+    seconds_a_query: dict[Method, float] = {}
     if isinstance(player.stepped, BasePolicy):
         seconds_a_query = player.stepped.seconds_a_query
+    elif isinstance(player.quick, ModelPolicy):
+        seconds_a_query = player.quick.seconds_a_query
 
     def workload_for(method: Method) -> Workload:
         return Workload.of(
