@@ -1,11 +1,12 @@
-"""Load a shipped agent, or one that `train` saved."""
+"""Load a shipped agent, or one from a folder."""
 
 import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Literal, overload
 
-from noisy_env._internal import checks
+from noisy_env._internal import checks, extras
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
 from noisy_env.policies.base import BasePolicy
 from noisy_env.policies.refereed import refereed
@@ -20,25 +21,36 @@ from .storage import Weights
 Name = str | os.PathLike[str]
 
 
-def load(name: Name, env: AnyEnv) -> BasePolicy:
-    """Load a shipped agent, or one that `train` saved. None needs torch.
+@overload
+def load(name: Literal["ppo", "ppo-any"], env: AnyEnv) -> BasePolicy: ...
+
+
+@overload
+def load(name: Name, env: AnyEnv) -> Any: ...
+
+
+def load(name: Name, env: AnyEnv) -> Any:
+    """Load a shipped agent, or a folder that `train` or `BeliefPPO.export` wrote.
+
+    Nothing is unpickled. Only BeliefPPO's folders need the `train` extra.
 
     Args:
-        name: "ppo", "ppo-any", or the folder of a run. "ppo" is our shipped agent, and not the
+        name: "ppo", "ppo-any", or an agent's folder. "ppo" is our shipped agent, and not the
             suite's stock learner of that name. It must ship for the env's n, p and delta.
             "ppo-any", like any agent trained under a referee, plays at every n, p and delta, with
             or without a referee in the env.
         env: The env that it will play.
 
     Returns:
-        A policy with `reset`, `act` and `predict`, which `noisy_env.evaluate` takes. If it answers
-        for itself and the env has another p or delta, it warns, and goes on acting for the values
-        that it was trained on.
+        A policy that `noisy_env.evaluate` takes. For BeliefPPO's folder it is a `BeliefPPO`, which
+        is moved to the env as by `for_env`. Any other has `reset`, `act` and `predict`. If that
+        answers for itself and the env has another p or delta, it warns, and goes on acting for the
+        values that it was trained on.
 
     Raises:
         ValueError: There is no such agent, or its files are damaged or of a newer format. Or it is
-            for another task or other arguments. Or it answers for itself, and the env has another
-            n, a referee, or observations that are not tallies.
+            for another task or other arguments. Or it answers for itself, and the env has a
+            referee, or an n or observations that it cannot play.
 
     Examples:
         >>> import gymnasium as gym
@@ -48,6 +60,12 @@ def load(name: Name, env: AnyEnv) -> BasePolicy:
         'proven'
     """
     settings = settings_of(env)
+    if description_of(name, settings)["format"] == storage.BELIEF_PPO_FORMAT:
+        extras.require("train")
+        from ..learners.belief_ppo import BeliefPPO
+
+        return BeliefPPO._from_export(_folder(name, settings), env)
+
     description, weights, trained_for = open_agent(name, settings)
     task = task_of(settings)
     with storage.reading(_folder(name, settings) / storage.WEIGHTS):
@@ -71,6 +89,8 @@ def open_agent(name: Name, settings: Settings) -> tuple[storage.Description, Wei
     # Report a damaged description first, since `read_agent` would blame the weights for it.
     storage.read_description(folder)
     description, weights = storage.read_agent(folder)
+    if description["format"] == storage.BELIEF_PPO_FORMAT:
+        raise ValueError(f"the agent in {folder} is BeliefPPO's, and not one that `train` saved")
     only_asks = description.get("referee")
     with storage.reading(folder / storage.DESCRIPTION):
         task = description["task"]

@@ -17,9 +17,10 @@ from noisy_env._internal.files.atomic import PARTIAL_SUFFIX, write_atomically
 from noisy_env.problems import Problem
 
 # Formats 1 to 3 are each for certain networks, which the tasks name. Format 4 is for any task, and
-# is the first to hold a problem's own arguments.
+# is the first to hold a problem's own arguments. Format 5 is BeliefPPO's export.
 PLUG_IN_FORMAT = 4
-NEWEST_FORMAT = 4
+BELIEF_PPO_FORMAT = 5
+NEWEST_FORMAT = 5
 
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.safetensors"
@@ -66,6 +67,19 @@ def read_description(folder: Path, name: str = DESCRIPTION) -> Description:
         stored_format = description["format"]
     check_format(path, stored_format)
     return description
+
+
+def holds_an_agent(folder: Path) -> bool:
+    """Whether any file that an agent or its training writes is there, whoever wrote it."""
+    return any((folder / name).exists() for name in (DESCRIPTION, WEIGHTS, CHECKPOINT))
+
+
+def holds_an_export(folder: Path) -> bool:
+    """Whether BeliefPPO has exported to this folder, or was interrupted in doing so."""
+    for name in (_NEXT_DESCRIPTION, DESCRIPTION):
+        with suppress(ValueError):
+            return read_description(folder, name)["format"] == BELIEF_PPO_FORMAT
+    return False
 
 
 def read_agent(folder: Path) -> tuple[Description, Weights]:

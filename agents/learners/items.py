@@ -1,5 +1,7 @@
 """What networks share whose weights are the same for every item: the problem's layout."""
 
+from functools import cached_property
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -9,6 +11,7 @@ from noisy_env.problems import Problem
 
 # The outputs for each item from which `Layout.query_logits` scores the queries.
 QUERY_HEADS = 5
+NO_QUERY = -1
 
 
 def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
@@ -29,7 +32,6 @@ class Layout:
         n: The number of items.
         ordered: Whether an item's position means something, as in search.
         items: The item in each place of each query, shape (places, queries).
-        incidence: 1 where a query is about an item, shape (n, queries).
         signs: -1 where a response reads the opposite way from a place, as a comparison does from
             its second item's side. Its shape is (places, queries), or (places, 1).
         answers_are_items: Whether answer k names item k.
@@ -40,9 +42,35 @@ class Layout:
         self.ordered = not problem.symmetric
         items = np.array(problem.items_of(np.arange(problem.num_queries)))
         self.items = torch.as_tensor(items)
-        self.incidence = one_hot(self.items, self.n).sum(0).T.float()
         self.signs = _signs(problem, items)
         self.answers_are_items = _answers_are_items(problem)
+
+    @property
+    def num_queries(self) -> int:
+        return self.items.shape[1]
+
+    @property
+    def has_pairs(self) -> bool:
+        return len(self.items) == 2
+
+    @cached_property
+    def incidence(self) -> Tensor:
+        """1 where a query is about an item, shape (n, queries)."""
+        return one_hot(self.items, self.n).sum(0).T.float()
+
+    @cached_property
+    def is_asked_about(self) -> Tensor:
+        """Whether any query is about an item, shape (n,)."""
+        return self.items.flatten().bincount(minlength=self.n) > 0
+
+    @cached_property
+    def query_about(self) -> Tensor:
+        """The query about each pair of items, in either order, or `NO_QUERY`. Shape (n, n)."""
+        first, second = self.items
+        table = torch.full((self.n, self.n), NO_QUERY)
+        table[second, first] = torch.arange(self.num_queries)
+        table[first, second] = torch.arange(self.num_queries)
+        return table
 
     def scores(self, heads: Tensor) -> Tensor:
         """From two heads an item, (batch, n, 2), to a score an item, (batch, n).
@@ -63,7 +91,7 @@ class Layout:
         other heads is added.
         """
         logits = heads[:, :, 0] @ self.incidence
-        if len(self.items) == 1:
+        if not self.has_pairs:
             return logits
         first, second = self.items
         products = heads[:, :, 1:] @ heads[:, :, 1:].mT  # (batch, n, n)

@@ -64,16 +64,20 @@ class RolloutBuffer:
         self.size = int(self._asked.sum())
 
     def returns(self, gae_lambda: float) -> Tensor:
-        """The lambda-returns, shape (size,). They are costs, so lower is better.
+        """The lambda-returns, shape (size,). They are undiscounted costs, so lower is better.
 
-        Each query costs 1. An episode ends wherever the policy would have answered, with the
-        believed cost of that answer, which is far less noisy than the env's reward.
+        A query's return is 1, plus the cost of what follows it. If the policy would answer next,
+        that is the believed cost of the answer, which is far less noisy than the env's reward.
+        Otherwise it is `(1 - lambda) * value + lambda * return`, both of the next step.
         """
         rollout = self._rollout
+        # A step that asked nothing has no next step, as at the rollout's end. It is taken to cost
+        # the lesser of asking and answering. The loop replaces the returns of all other steps.
         returns = torch.minimum(rollout.values, rollout.answer_costs)
         for t in reversed(range(len(returns) - 1)):
-            going_on = torch.lerp(rollout.values[t + 1], returns[t + 1], gae_lambda)
-            later = torch.where(rollout.would_stop[t + 1], rollout.answer_costs[t + 1], going_on)
+            if_it_asks = torch.lerp(rollout.values[t + 1], returns[t + 1], gae_lambda)
+            if_it_answers = rollout.answer_costs[t + 1]
+            later = torch.where(rollout.would_stop[t + 1], if_it_answers, if_it_asks)
             returns[t] = torch.where(rollout.asked[t], 1 + later, returns[t])
         return self._where_asked(returns)
 

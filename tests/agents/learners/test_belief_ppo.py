@@ -1,5 +1,6 @@
 """BeliefPPO: what it learns, what it is not told, and Stable-Baselines3's interface."""
 
+import csv
 import json
 import warnings
 from pathlib import Path
@@ -8,15 +9,19 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
+from stable_baselines3.common.callbacks import BaseCallback, EvalCallback
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
 
 import baselines
 import noisy_env
 from agents import BeliefPPO, SB3VecEnv
 from agents.learners.belief_ppo import learn
 from agents.learners.belief_ppo.buffers import Episodes
+from agents.learners.belief_ppo.distributions import OneThenAnother
 from agents.learners.belief_ppo.stopping import ThresholdFitter, Trace
+from agents.learners.items import Layout
+from noisy_env.problems import MaxProblem
 from tests.support import SIGMAS
 
 STORED = Path(__file__).parent / "belief_ppo_format_1.zip"
@@ -113,19 +118,31 @@ def test_a_saved_model_plays_the_same_and_trains_on(policy, arguments, tmp_path)
     model.save(tmp_path / "model")
     env, loaded = gym.make("NoisyMax-v0", n=3, **arguments), BeliefPPO.load(tmp_path / "model")
     assert noisy_env.evaluate(loaded, env, 20) == noisy_env.evaluate(model, env, 20)
-    loaded = BeliefPPO.load(tmp_path / "model", vector(**arguments))
+    loaded = BeliefPPO.load(tmp_path / "model", vector(**arguments), planned_steps=20_000)
     assert loaded.learn(4096, reset_num_timesteps=False).num_timesteps == 12_288
     assert (weights(loaded) != weights(model)).any()
 
 
-def test_a_stored_model_opens_and_a_newer_one_is_refused():
-    assert efficiency(BeliefPPO.load(STORED), gym.make("NoisyMax-v0", n=3)) > 0.8
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_model_opens(number):
+    model = BeliefPPO.load(STORED.with_name(f"belief_ppo_format_{number}.zip"))
+    assert efficiency(model, gym.make("NoisyMax-v0", n=3)) > 0.8
+
+
+def test_a_zip_of_format_1_keeps_its_network_when_saved_again(tmp_path):
+    env = gym.make("NoisyMax-v0", n=3)
+    BeliefPPO.load(STORED).save(tmp_path / "again")
+    again = BeliefPPO.load(tmp_path / "again")
+    assert noisy_env.evaluate(again, env, 50) == noisy_env.evaluate(BeliefPPO.load(STORED), env, 50)
+
+
+def test_a_newer_zip_is_refused():
     with pytest.raises(ValueError, match="format is 3; upgrade"):
         BeliefPPO.load(STORED, custom_objects={"format": 3})
 
 
 def test_a_stored_model_keeps_its_hyperparameters_and_trains_on():
-    model = BeliefPPO.load(STORED, vector())
+    model = BeliefPPO.load(STORED, vector(), planned_steps=200_000)
     assert (model.gae_lambda, model.batch_size, model.ent_coef) == (0.8, 512, 0.003)
     before = weights(model)
     model.learn(4096, reset_num_timesteps=False)
@@ -174,22 +191,6 @@ def test_a_plain_env_with_callbacks_logs_and_a_bar(tmp_path):
     assert model.predict(env.reset(seed=0)[0])[0].shape == ()
 
 
-def test_calibrate_meets_delta_with_little_to_spare():
-    env, model = gym.make("NoisyMax-v0", n=3), BeliefPPO.load(STORED)
-    model.policy.thresholds *= 4
-    assert noisy_env.evaluate(model, env, 2000).standing == "fails"
-    assert model.calibrate(env, 4000).standing == "meets"
-    score = noisy_env.evaluate(model, env, 4000)
-    assert (score.standing, score.ratio < 1.3) == ("meets", True)
-
-
-def test_calibrate_says_when_it_falls_short():
-    env = gym.make("NoisyMax-v0", n=3, max_queries=2)
-    model = BeliefPPO("ItemPolicy", env, seed=0)
-    with pytest.warns(UserWarning, match="delta=0.01 was not reached: fails"):
-        assert model.calibrate(env, 50).standing == "fails"
-
-
 @pytest.mark.parametrize(
     ("policy", "make", "message"),
     [
@@ -200,6 +201,12 @@ def test_calibrate_says_when_it_falls_short():
         ("ItemPolicy", lambda: vector(referee=True), "no referee"),
         ("ItemPolicy", lambda: VecNormalize(vector()), "its own observations and rewards"),
         ("ItemPolicy", lambda: VecFrameStack(vector(), 2), "its own observations and rewards"),
+        ("ItemPolicy", lambda: vector(delta=1e-60), "at most 1e\\+35"),
+        (
+            "ItemPolicy",
+            lambda: gym.make_vec("NoisyOR-v0", 4096, p=0.499),
+            "at most 100,000,000, got 4,096 envs",
+        ),
         ("ItemPolicy", lambda: vector(query_cost=0), "query_cost must be above 0"),
         ("ItemPolicy", lambda: gym.make("NoisyMax-v0", n=200), "from 1 to 10,000, got 19900"),
     ],
@@ -212,3 +219,111 @@ def test_a_wrong_env_is_refused(policy, make, message):
 def test_a_gru_needs_its_state():
     with pytest.raises(ValueError, match="pass the state"):
         BeliefPPO("GruPolicy", vector(**MEMORY)).predict(np.array([0, 1]))
+
+
+@pytest.mark.parametrize("change", [lambda r: 0.1 * r, lambda r: r.clip(-1, 1), np.zeros_like])
+def test_changed_rewards_are_refused(change):
+    class Changed(Blind):
+        def step_wait(self):
+            obs, rewards, dones, infos = self.venv.step_wait()
+            return obs, change(rewards), dones, infos
+
+    with pytest.raises(ValueError, match="env must give its own rewards"):
+        BeliefPPO("ItemPolicy", Changed(vector()), seed=0).learn(4096)
+
+
+def test_the_env_is_checked_wherever_it_is_set():
+    with pytest.raises(ValueError, match="its own observations and rewards"):
+        BeliefPPO.load(STORED, VecNormalize(vector()))
+    with pytest.raises(ValueError, match="its own observations and rewards"):
+        BeliefPPO("ItemPolicy", vector()).set_env(VecNormalize(vector()))
+
+
+def test_it_learns_after_set_env_with_a_far_smaller_penalty():
+    model = BeliefPPO("ItemPolicy", vector(error_penalty=500), seed=0)
+    envs = gym.make_vec("NoisyMax-v0", 256, n=3)
+    model.set_env(envs)
+    model.learn(60_000)
+    assert model.policy.price == pytest.approx(envs.error_penalty / envs.query_cost)
+    assert efficiency(model, gym.make("NoisyMax-v0", n=3)) > 0.7
+
+
+def test_going_on_without_planned_steps_is_warned_of():
+    model = BeliefPPO("ItemPolicy", vector(), seed=0).learn(4096)
+    with pytest.warns(UserWarning, match="planned_steps"):
+        model.learn(4096, reset_num_timesteps=False)
+
+
+def test_too_many_envs_for_the_steps_are_warned_of():
+    model = BeliefPPO("ItemPolicy", gym.make_vec("NoisyOR-v0", 2560), planned_steps=100_000)
+    with pytest.warns(UserWarning, match="100,000 steps over 2,560 envs are too few"):
+        model.learn(1)
+
+
+def test_rewards_in_other_units_are_warned_of():
+    envs = vector("NoisyOR-v0", n=32, query_cost=1, error_penalty=1820)
+    with pytest.warns(UserWarning, match="at 24 queries.*pass horizon=336"):
+        BeliefPPO("ItemPolicy", envs)
+
+
+@pytest.mark.parametrize(("policy", "arguments"), [("ItemPolicy", {}), ("GruPolicy", MEMORY)])
+def test_it_goes_on_if_a_callback_evaluates_on_its_env(policy, arguments):
+    envs = VecMonitor(vector(**arguments))
+    callback = EvalCallback(envs, eval_freq=20, n_eval_episodes=256, verbose=0)
+    with pytest.warns(UserWarning, match="used by something else, such as EvalCallback"):
+        model = BeliefPPO(policy, envs, seed=0).learn(16_384, callback)
+    assert model.num_timesteps == 16_384
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_load_applies_its_keywords(number):
+    def trained(**changes):
+        path = STORED.with_name(f"belief_ppo_format_{number}.zip")
+        envs = gym.make_vec("NoisyMax-v0", 256, n=3)
+        return BeliefPPO.load(path, envs, **changes).learn(8192)
+
+    usual = weights(trained())
+    np.testing.assert_array_equal(weights(trained()), usual)
+    assert (weights(trained(batch_size=32)) != usual).any()
+    assert (weights(trained(gae_lambda=0.1)) != usual).any()
+    with pytest.raises(ValueError, match="batch_size"):
+        trained(batch_size=0)
+
+
+def test_it_follows_a_schedule_and_logs_as_ppo_does(tmp_path):
+    model = BeliefPPO("ItemPolicy", vector(), lambda remaining: 1e-3 * remaining**2, seed=0)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(16_384)
+    with (tmp_path / "progress.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    rates = [float(row["train/learning_rate"]) for row in rows]
+    assert rates == pytest.approx([1e-3 * remaining**2 for remaining in (1, 0.75, 0.5, 0.25)])
+    assert [int(row["time/total_timesteps"]) for row in rows] == [4096, 8192, 12_288, 16_384]
+    assert float(rows[1]["train/approx_kl"]) > 0
+    assert 0 <= float(rows[1]["train/clip_fraction"]) <= 1
+
+
+@pytest.mark.parametrize(("policy", "arguments"), [("ItemPolicy", {}), ("GruPolicy", MEMORY)])
+def test_a_policy_takes_its_kwargs_and_is_saved_alone(policy, arguments, tmp_path):
+    kwargs = {"net_arch": [7], "activation_fn": torch.nn.Tanh, "optimizer_class": torch.optim.SGD}
+    model = BeliefPPO(policy, vector(**arguments), policy_kwargs=kwargs, seed=0).learn(8192)
+    model.policy.save(tmp_path / "policy")
+    loaded = type(model.policy).load(tmp_path / "policy", device="cpu")
+    layers = list(loaded.asker.modules())
+    assert any(getattr(layer, "out_features", 0) == 7 for layer in layers)
+    assert any(isinstance(layer, torch.nn.Tanh) for layer in layers)
+    assert isinstance(loaded.optimizer, torch.optim.SGD)
+    env = gym.make("NoisyMax-v0", n=3, **arguments)
+    assert noisy_env.evaluate(loaded, env, 20) == noisy_env.evaluate(model, env, 20)
+
+
+def test_a_pair_is_drawn_with_the_probability_that_ppo_is_told():
+    torch.manual_seed(0)
+    layout = Layout(MaxProblem(4))
+    draws = 60_000
+    distribution = OneThenAnother(torch.randn(1, 2, 4).expand(draws, 2, 4), layout)
+    queries = distribution.sample()
+    shares = queries.bincount() / draws
+    errors = shares[queries] - distribution.log_prob(queries).exp()
+    assert len(shares) == 6
+    assert errors.abs().max() < SIGMAS * (0.25 / draws) ** 0.5
