@@ -4,9 +4,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from noisy_cli.jobs.belief_training import train_belief_ppo
 from noisy_cli.jobs.cells import Cell, drop_slow_policies
 from noisy_cli.jobs.ranking import score_and_rank
-from noisy_cli.jobs.sources import PolicySource
+from noisy_cli.jobs.sources import BELIEF_PPO, PolicySource
 from noisy_cli.results.rows import Row, measured_error
 from noisy_cli.tables.scoreboard import print_scoreboard
 from noisy_cli.terminal import parsing
@@ -45,10 +46,13 @@ def train(
     general: bool = False,
     force: bool = False,
     argument: parsing.Arguments = (),
+    learner: Annotated[
+        str | None, parsing.option("belief-ppo", "the shipped agents' recipe")
+    ] = None,
 ) -> None:
     """Train a PPO agent to an error of delta, then score it.
 
-    Example: noisy-env train NoisyMax-v0 --n 8 --p 0.1 --out runs/max8
+    Example: noisy-env train max --n 64 --delta 1e-6 --learner belief-ppo --out runs/max
 
     Args:
         out: A new or empty folder for the agent, its checkpoint and its logs.
@@ -59,12 +63,32 @@ def train(
         start: ppo or an agent's folder, to train on from.
         force: Train past the size limits.
         general: With --referee, train over many n, p and delta, as ppo-any was.
+        learner: belief-ppo trains at a small size, and is then moved and calibrated.
     """
     settings = make_settings(env, n, p, delta, argument=argument, referee=referee)
     if episodes is not None:
         checks.whole_number("episodes", episodes, 1)
 
+    if learner is not None:
+        checks.one_of("learner", learner, [BELIEF_PPO])
+        if start is not None or referee or general:
+            raise ValueError(f"--learner {learner} takes no --start, --referee or --general")
+
     try:
+        if learner == BELIEF_PPO:
+            seed = train_belief_ppo(
+                settings,
+                Path(out),
+                steps=steps,
+                seed=seed,
+                resume=resume,
+                overwrite=overwrite,
+                force=force,
+            )
+            rows = _score(settings, out, episodes, seed)
+            _report(rows, out, advice="Train it again with --overwrite and more --steps.")
+            return
+
         with _live_progress(settings) as progress:
             run = agents.train(
                 NoisyEnv(**settings.arguments()),
@@ -78,7 +102,9 @@ def train(
                 force=force,
                 progress=progress,
             )
-        _report(run, settings, out, episodes)
+        rows = _score(settings, out, episodes, run.seed)
+        _draw(run, rows, out)
+        _report(rows, out, advice="Train on with --resume and more --steps.")
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; run it again with --resume to go on") from None
 
@@ -106,41 +132,47 @@ def _live_progress(settings: Settings) -> Iterator[Callable[["TrainingRun", int]
         yield show
 
 
-def _report(run: "TrainingRun", settings: Settings, out: str, episodes: int | None) -> None:
-    """Score the trained agent beside the baselines, draw its curve, and print the outcome."""
-    from noisy_env.agents.recipe.training.runs import LEARNING_CURVE
-
-    from noisy_cli.pictures.learning_curve import draw_learning_curve
-
+def _score(settings: Settings, out: str, episodes: int | None, seed: int) -> list[Row]:
+    """Score the trained agent beside the baselines."""
     agent = PolicySource.at(out)
     if episodes is None:
-        episodes = _default_episodes(run, settings, agent)
-    agent_cell = Cell(settings, agent, episodes, run.seed)
-    baseline_cells = _baseline_cells(run, settings, min(episodes, _BASELINE_EPISODES))
-    rows = score_and_rank([agent_cell, *baseline_cells], jobs=1)
-
-    agent_row = next(row for row in rows if row["policy"] == agent.name)
-    baseline_rows = [row for row in rows if row["policy"] != agent.name]
-    draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)
-    print_scoreboard(rows)
-    console().print(_outcome(agent_row))
+        episodes = _default_episodes(settings, agent, seed)
+    agent_cell = Cell(settings, agent, episodes, seed)
+    baseline_cells = _baseline_cells(settings, min(episodes, _BASELINE_EPISODES), seed)
+    return score_and_rank([agent_cell, *baseline_cells], jobs=1)
 
 
-def _default_episodes(run: "TrainingRun", settings: Settings, agent: PolicySource) -> int:
-    episodes = Cell.plan(settings, agent, episodes=None, seed=run.seed, force=True).episodes
-    if episodes > _MAX_EPISODES or run.referee:
+def _default_episodes(settings: Settings, agent: PolicySource, seed: int) -> int:
+    episodes = Cell.plan(settings, agent, episodes=None, seed=seed, force=True).episodes
+    if episodes > _MAX_EPISODES or settings.referee:
         return min(episodes, _EPISODES_FOR_AN_ESTIMATE)
     return episodes
 
 
-def _baseline_cells(run: "TrainingRun", settings: Settings, episodes: int) -> list[Cell]:
-    names = baselines.names(run.task, referee=run.referee)
+def _baseline_cells(settings: Settings, episodes: int, seed: int) -> list[Cell]:
+    names = baselines.names(settings.problem.task, referee=settings.referee)
     pairs = [(settings, PolicySource(name)) for name in names]
     quick_pairs, _ = drop_slow_policies(pairs, episodes)
-    return [Cell(settings, source, episodes, run.seed) for _, source in quick_pairs]
+    return [Cell(settings, source, episodes, seed) for _, source in quick_pairs]
 
 
-def _outcome(row: Row) -> str:
+def _draw(run: "TrainingRun", rows: list[Row], out: str) -> None:
+    from noisy_env.agents.recipe.training.runs import LEARNING_CURVE
+
+    from noisy_cli.pictures.learning_curve import draw_learning_curve
+
+    baseline_rows = [row for row in rows if row["policy"] != PolicySource.at(out).name]
+    draw_learning_curve(run, baseline_rows, Path(out) / LEARNING_CURVE)
+
+
+def _report(rows: list[Row], out: str, advice: str) -> None:
+    """Print the scoreboard, and the agent's outcome, with the advice if it fails."""
+    print_scoreboard(rows)
+    agent_row = next(row for row in rows if row["policy"] == PolicySource.at(out).name)
+    console().print(_outcome(agent_row, advice))
+
+
+def _outcome(row: Row, advice: str) -> str:
     """Say whether the agent meets delta, and at what cost."""
     if row["ratio"] is None:
         cost = f"{row['queries']:.1f} queries"
@@ -157,6 +189,6 @@ def _outcome(row: Row) -> str:
         "meets": f"The agent meets {measured}",
         "likely meets": f"The agent likely meets {measured}",
         "undecided": f"The agent is not shown to meet {measured}",
-        "fails": f"The agent misses {measured} Train on with --resume and more --steps.",
+        "fails": f"The agent misses {measured} {advice}",
     }
     return sentences[row["standing"]]

@@ -21,6 +21,7 @@ from noisy_env.envs.settings import Settings
 from noisy_env.scoring import plan_evaluation
 from noisy_env.scoring.workload import Workload
 
+BELIEF_PPO = "belief-ppo"
 # Above this many counts, copying a tally at each step costs more than the step itself.
 _MAX_TALLY_SIZE = 10_000
 # The observation type that a zip's model was trained on, by its space. Any other is a tally.
@@ -74,8 +75,10 @@ class PolicySource:
                 env = self._make_env(settings, obs_type_if_unused, render_mode)
                 return baselines.make(self.name, env), env
             case "agent":
-                only_asks = description_of(self._agent, settings).get("referee")
-                obs_type = obs_type_if_unused if only_asks else "tally"
+                description = description_of(self._agent, settings)
+                obs_type = description.get("obs_type", "tally")
+                if description.get("referee"):
+                    obs_type = obs_type_if_unused
                 env = self._make_env(settings, obs_type, render_mode)
                 return agents.load(self._agent, env), env
             case "zip":
@@ -169,6 +172,11 @@ def policy_name(typed: str | None, settings: Settings) -> str:
         return normalized
     if typed and (Path(typed).exists() or ":" in typed):
         return typed
+    if normalized == BELIEF_PPO:
+        raise ValueError(
+            f"no trained {BELIEF_PPO} ships; make one with `noisy-env train {task} --learner "
+            f"{BELIEF_PPO} --out FOLDER`, and then pass --policy FOLDER"
+        )
     if len(Path(typed).parts) > 1 or normalized.endswith(".zip"):
         raise ValueError(f"policy {typed!r} looks like a path, but nothing is there")
 

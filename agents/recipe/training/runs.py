@@ -120,10 +120,7 @@ def open_run(
 
     `asked` has the fields of the run that the user gave. The folder is locked until the block ends.
     """
-    if resume and overwrite:
-        raise ValueError("resume and overwrite exclude each other; choose one")
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"out must be a folder, but {folder} is a file")
+    check_folder(folder, resume, overwrite)
     if resume and not (folder / CHECKPOINT).exists():
         remedy = "pass --overwrite instead" if _has_content(folder) else "start without --resume"
         raise ValueError(f"{folder} has no {CHECKPOINT} to resume; {remedy}")
@@ -133,7 +130,7 @@ def open_run(
         if resume:
             yield _stored_run(folder, asked)
         else:
-            _prepare_folder(folder, overwrite)
+            prepare_folder(folder, overwrite)
             defaults: dict[str, Any] = {"steps": default_steps, "seed": 0}
             yield TrainingRun(**(defaults | asked)), None
 
@@ -160,7 +157,15 @@ def _has_content(folder: Path) -> bool:
     return any(name != FOLDER_LOCK and not name.endswith(PARTIAL_SUFFIX) for name in names)
 
 
-def _prepare_folder(folder: Path, overwrite: bool) -> None:
+def check_folder(folder: Path, resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise ValueError("resume and overwrite exclude each other; choose one")
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"out must be a folder, but {folder} is a file")
+
+
+def prepare_folder(folder: Path, overwrite: bool) -> None:
+    """Remove an earlier run's files if asked to, and else refuse a folder that is not empty."""
     if overwrite:
         names = [storage.DESCRIPTION, storage.WEIGHTS, CHECKPOINT, LEARNING_CURVE]
         our_files = [folder / name for name in names]
@@ -168,7 +173,8 @@ def _prepare_folder(folder: Path, overwrite: bool) -> None:
         for path in our_files:
             path.unlink(missing_ok=True)
     elif _has_content(folder):
-        resuming = "--resume to go on with its run, " if (folder / CHECKPOINT).exists() else ""
+        has_run = (folder / CHECKPOINT).exists() or storage.holds_an_export(folder)
+        resuming = "--resume to go on with its run, " if has_run else ""
         raise ValueError(
             f"{folder} is not empty; pass {resuming}--overwrite to train there afresh, or choose "
             "another folder"
