@@ -1,9 +1,12 @@
-"""The tables of docs/belief-ppo.md. Name parts as arguments to do only those."""
+"""The tables of docs/belief-ppo.md that any_size.py does not make.
+
+Name parts as arguments to do only those.
+"""
 
 import runpy
 import sys
-import time
-from collections.abc import Callable, Iterable
+import tempfile
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -15,16 +18,16 @@ import noisy_env
 from agents import BeliefPPO
 from agents.learners import belief_ppo, stock
 from agents.learners.belief_ppo import algorithm, stopping
-from benchmarks import pages
+from benchmarks import pages, tuning
 from noisy_env._internal import checks
 from noisy_env.problems import PROBLEMS
-from noisy_env.suite import TASKS
 
 PAGE = "docs/belief-ppo.md"
-_STEPS, _SCORING_SEED = 500_000, 1000
+_STEPS = 500_000
+_SCORING_SEED = 1000
 # For each part: the module that has it, and the constants that turn it off.
 _ABLATIONS: dict[str, tuple[Any, dict[str, float]]] = {
-    "Nothing": (algorithm, {"FORMAT": algorithm.FORMAT}),
+    "Nothing": (algorithm, {"WARM_UP": algorithm.WARM_UP}),
     "Belief: all fitting": (algorithm, {"BELIEF_UPDATES": 0, "WARM_UP_BELIEF_UPDATES": 0}),
     "Belief: the warm-up": (algorithm, {"WARM_UP": 0}),
     "Stopping: the replay": (stopping, {"EPISODES_PER_FIT": np.inf}),
@@ -34,36 +37,25 @@ _ABLATIONS: dict[str, tuple[Any, dict[str, float]]] = {
 }
 
 
-def trained(env_id: str, seed: int = 0, steps: int = _STEPS, **arguments: Any) -> BeliefPPO:
+def trained(env_id: str, steps: int = _STEPS, **arguments: Any) -> BeliefPPO:
     envs: Any = gym.make_vec(env_id, 256, **arguments)
-    (model,) = belief_ppo.learn(envs, seed, [steps])
+    (model,) = belief_ppo.learn(envs, seed=0, steps=[steps])
     return model
 
 
 def ablation() -> None:
     def efficiency(task: str, episodes: int) -> str:
-        env, model = gym.make(task), trained(task)
+        model = trained(task)
+        env = gym.make(task)
         score = noisy_env.evaluate(model, env, episodes, _SCORING_SEED, deterministic=False)
         return f"{score.efficiency:.2f}"
 
-    rows, tasks = [], {"NoisyMax-Medium-v0": 2000, "NoisySearch-Medium-v0": 400}
+    tasks = {"NoisyMax-Medium-v0": 2000, "NoisySearch-Medium-v0": 400}
+    rows = []
     for name, (module, constants) in _ABLATIONS.items():
         with patch.multiple(module, **constants):  # type: ignore[call-overload]
             rows.append([name, *(efficiency(*pair) for pair in tasks.items())])
     pages.publish(PAGE, "ablation", pages.table(["Left out", "MAX Medium", "Search Medium"], rows))
-
-
-def calibration() -> None:
-    rows = []
-    for env_id in ("NoisyOR-v0", "NoisyMax-v0"):
-        for seed in range(2):
-            env, model = gym.make(env_id), trained(env_id, seed)
-            model.calibrate(env)
-            score = noisy_env.evaluate(model, env, seed=_SCORING_SEED + seed)
-            figures = f"{score.certified_error:.4f}", score.standing, f"{score.ratio:.3f}"
-            rows.append([f"`{env_id}`", seed, *figures])
-    headings = ["Env", "Seed", "Error at most", "Verdict", "Ratio"]
-    pages.publish(PAGE, "calibration", pages.table(headings, rows))
 
 
 def other_noise() -> None:
@@ -98,31 +90,28 @@ def threshold() -> None:
 
 
 def speed() -> None:
-    """The two learners take turns, so that a slow spell hits both alike."""
+    with tempfile.TemporaryDirectory() as folder:
+        time_the_suite(Path(folder))
 
-    def seconds(learn: Callable[..., Iterable[object]], task: str) -> float:
-        start = time.perf_counter()
-        list(learn(gym.make_vec(task, 256), 0, [_STEPS // 4]))
-        return time.perf_counter() - start
 
-    ours, peer = np.sum(
-        [[seconds(f, task) for f in (belief_ppo.learn, stock.ppo)] for task in TASKS], 0
-    )
-    start, model = time.perf_counter(), trained("NoisyMax-v0")
-    quick = time.perf_counter() - start
-    score = noisy_env.evaluate(model, gym.make("NoisyMax-v0"), seed=_SCORING_SEED)
+def time_the_suite(folder: Path) -> None:
+    """One seed of the twelve tasks with their scoring, for BeliefPPO and then for stock PPO."""
+    ours = noisy_env.benchmark(belief_ppo.learn, folder / "ours", seeds=1, name="belief-ppo")
+    peer = noisy_env.benchmark(stock.ppo, folder / "peer", seeds=1, options=tuning.chosen("ppo"))
+    our_seconds = sum(run.seconds for run in ours.runs)
+    peer_seconds = sum(run.seconds for run in peer.runs)
     text = (
-        f"Training on all twelve tasks, for {_STEPS // 4:,} steps each, takes {ours:.0f} s: "
-        f"{ours / peer:.2f} times as long as stock PPO.\nOn `NoisyMax-v0`, {_STEPS:,} steps take "
-        f"{quick:.0f} s and reach an efficiency of {score.efficiency:.2f}.\n"
-        f"Measured on one of {pages.machine()}."
+        f"One seed of the suite's twelve tasks, with their scoring, takes {our_seconds / 60:.0f} "
+        f"minutes of one core, which is {our_seconds / peer_seconds:.2f} times as long as stock "
+        f"PPO's.\nThe two were timed in turn, with a run on each of {pages.machine()}."
     )
     pages.publish(PAGE, "speed", text)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (ablation, calibration, other_noise, threshold, speed)}
-    for name in [checks.one_of("part", name, parts) for name in sys.argv[1:]] or parts:
+    parts = {part.__name__: part for part in (ablation, other_noise, threshold, speed)}
+    names = [checks.one_of("part", name, parts) for name in sys.argv[1:]]
+    for name in names or parts:
         parts[name]()
 
 

@@ -18,7 +18,7 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs"
 FEWER = {
     "evaluate": "--n 5 --episodes 50 --jobs 1",
     "sweep": "--episodes 50 --jobs 1",
-    "train": "--n 5 --steps 1 --episodes 50",
+    "train": "--n 5 --delta 0.1 --steps 1 --episodes 50",
     "benchmark": "--steps 8192 --seeds 1 --tasks NoisyMax-Easy-v0 --jobs 1",
 }
 
