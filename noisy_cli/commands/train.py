@@ -52,7 +52,7 @@ def train(
 ) -> None:
     """Train a PPO agent to an error of delta, then score it.
 
-    Example: noisy-env train max --n 64 --delta 1e-6 --learner belief-ppo --out runs/max
+    Example: noisy-env train max --n 64 --learner belief-ppo --out runs/max
 
     Args:
         out: A new or empty folder for the agent, its checkpoint and its logs.
