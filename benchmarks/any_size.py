@@ -58,7 +58,8 @@ REPEATED = [
     Cell("or", 200, 1e-6),
     Cell("search", 64, 1e-6),
 ]
-LATER_SEEDS = (1, 2)
+# Seed 2 was used in designing the network.
+LATER_SEEDS = (1, 3)
 NOISIER = [
     Cell("or", 32, 1e-6, p=0.25),
     Cell("max", 32, 1e-6, p=0.25),

@@ -54,15 +54,18 @@ class Defeats:
 
 
 class Gate(nn.Module):
-    """Lets a share of an amount through, by the evidence for it and by the amount itself."""
+    """Lets a share of an amount through, by how the evidence compares with the amount's log.
+
+    So it can learn that a large following takes more evidence to inherit than a small one.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.weights = nn.Parameter(torch.zeros(3))
+        self.weights = nn.Parameter(torch.zeros(2))
 
     def forward(self, amounts: Tensor, evidence: Tensor) -> Tensor:
-        bias, per_evidence, per_log_amount = self.weights
-        logits = bias + per_evidence * evidence + per_log_amount * amounts.log()
+        bias, gain = self.weights
+        logits = bias + gain * (evidence - amounts.log())
         return amounts * logits.sigmoid()
 
 

@@ -44,7 +44,7 @@ class ItemBelief(TallyBelief):
             self.num_features = self(no_tallies, torch.zeros(1, 0)).features.shape[1]
 
     def log_probs(self, tallies: Tensor) -> Tensor:
-        scores, _ = self._scores(tallies)
+        scores = self._scores(tallies)
         if self.pool is None:
             return scores.log_softmax(1)
         log_probs, _ = self.pool(scores)
@@ -55,11 +55,12 @@ class ItemBelief(TallyBelief):
 
         The first is an item's share of the scores' softmax. The last is the log of the doubt, which
         is for the critic alone. All others are relative and clipped, so that they read the same at
-        any n and delta.
+        any n and delta. None says whether an item has been compared: with that, an asker can learn
+        to pair off new items, which is as good at a small n and worse at a large one.
         """
-        scores, counts = self._scores(obs[:, TALLIES:])
+        scores = self._scores(obs[:, TALLIES:])
         log_shares = scores.log_softmax(1)
-        features = [4 * _exp(log_shares), *_gaps_to_the_top(scores), *counts]
+        features = [4 * _exp(log_shares), *_gaps_to_the_top(scores)]
         if self.layout.ordered:
             features += _balances(log_shares)
 
@@ -75,13 +76,9 @@ class ItemBelief(TallyBelief):
             memory=memory,
         )
 
-    def _scores(self, tallies: Tensor) -> tuple[Tensor, list[Tensor]]:
-        """Each item's score and, for pairs, how many rivals it has beaten and lost to, up to 2.
-
-        Each has the shape (batch, n).
-        """
+    def _scores(self, tallies: Tensor) -> Tensor:
+        """Each item's score, shape (batch, n)."""
         own_slope, later_slope = _SLOPE_GAIN * self.slopes
-        counts = []
         if self.followings is None:
             amounts = torch.zeros(len(tallies), self.layout.n)
             amounts[:, self.layout.items[0]] = tallies
@@ -92,14 +89,11 @@ class ItemBelief(TallyBelief):
             defeats = Defeats(tallies, own_slope, self.layout)
             amounts = defeats.sum_by(defeats.losers, defeats.evidence)
             scores = self.followings(defeats) - amounts
-            halves = torch.full_like(defeats.evidence, 0.5)
-            for items in (defeats.winners, defeats.losers):
-                counts.append(defeats.sum_by(items, halves).clamp_max(1))
 
         if self.layout.ordered:
             # What is learned of one item bears on all the items after it.
             scores = scores + later_slope * (amounts.cumsum(1) - amounts)
-        return scores, counts
+        return scores
 
 
 class RankPool(nn.Module):
