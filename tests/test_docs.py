@@ -78,7 +78,7 @@ def shows(output, printed):
 
 
 def test_a_wrong_output_is_seen():
-    output = "BeliefPPO meets delta in 21.6 queries.\nNo policy can with under 18.9.\n"
+    output = "BeliefPPO meets delta in 21.6 queries.\nNo policy meets delta in under 18.9.\n"
     assert shows(output, output.replace("21.6", "22.0"))
     assert not shows(output, output.replace("21.6", "26.0"))
     assert not shows(output, output.replace("18.9", "19.0"))
