@@ -4,11 +4,10 @@ import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any
 
 from noisy_env._internal import checks, extras
 from noisy_env.envs.settings import AnyEnv, Settings, settings_of
-from noisy_env.policies.base import BasePolicy
 from noisy_env.policies.refereed import refereed
 from noisy_env.problems import PROBLEMS
 
@@ -19,14 +18,6 @@ from . import catalogue, storage
 from .storage import Weights
 
 Name = str | os.PathLike[str]
-
-
-@overload
-def load(name: Literal["ppo", "ppo-any"], env: AnyEnv) -> BasePolicy: ...
-
-
-@overload
-def load(name: Name, env: AnyEnv) -> Any: ...
 
 
 def load(name: Name, env: AnyEnv) -> Any:
