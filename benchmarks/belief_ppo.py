@@ -1,6 +1,6 @@
 """The tables of docs/belief-ppo.md that any_size.py does not make.
 
-Name parts as arguments to do only those.
+Name parts as arguments to do only those. The part `speed` only prints its figures.
 """
 
 import runpy
@@ -105,7 +105,7 @@ def time_the_suite(folder: Path) -> None:
         f"minutes of one core, which is {our_seconds / peer_seconds:.2f} times as long as stock "
         f"PPO's.\nThe two were timed in turn, with a run on each of {pages.machine()}."
     )
-    pages.publish(PAGE, "speed", text)
+    print(text)
 
 
 def main() -> None:
