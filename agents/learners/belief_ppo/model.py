@@ -91,8 +91,8 @@ class BeliefModel(BaseAlgorithm, ABC):
         """Copy the model, for another n, delta or budget of the same problem.
 
         At another n or delta, the copy answers once its own doubt is under delta. Its error can be
-        some times more or less than that doubt, so `calibrate` it next. Until then, its scores say
-        that it was not calibrated.
+        far from that doubt, so `calibrate` it next. Until then, its scores say that it was not
+        calibrated.
 
         Args:
             env: The env that the copy will play. Another p gives a warning, since the model has

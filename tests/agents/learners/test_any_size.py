@@ -40,7 +40,8 @@ def was_noted(score):
 def test_a_stored_agent_plays_near_the_bound_at_other_sizes(n, delta):
     env = max_env(n=n, delta=delta)
     score = noisy_env.evaluate(agents.load(EXPORT, env), env, 300)
-    assert delta / 100 < score.estimate < 3 * delta
+    # A slope that is a quarter too small would raise delta to the power 4/3.
+    assert delta ** (4 / 3) < score.estimate < 3 * delta
     assert score.queries < 1.15 * noisy_env.bounds.lower_bound("max", n, 0.1, score.estimate)
     assert was_noted(score)
 
@@ -164,7 +165,7 @@ def test_the_estimate_of_its_error_agrees_with_plain_counting():
     env = max_env(n=6, delta=1e-3)
     agent = agents.load(EXPORT, env)
     estimated = noisy_env.evaluate(agent, env, 500, seed=1)
-    counted = noisy_env.evaluate(agent, env, 200_000, seed=2, importance_sampling=False)
+    counted = noisy_env.evaluate(agent, env, 400_000, seed=2, importance_sampling=False)
     spread = math.hypot(estimated.estimate_se, math.sqrt(counted.error / counted.episodes))
     assert estimated.estimate_reliable
     assert abs(estimated.estimate - counted.error) < 4 * spread < counted.error / 2

@@ -243,9 +243,9 @@ def test_it_learns_after_set_env_with_a_far_smaller_penalty():
     model = BeliefPPO("ItemPolicy", vector(error_penalty=500), seed=0)
     envs = gym.make_vec("NoisyMax-v0", 256, n=3)
     model.set_env(envs)
-    model.learn(60_000)
+    model.learn(100_000)
     assert model.policy.price == pytest.approx(envs.error_penalty / envs.query_cost)
-    assert efficiency(model, gym.make("NoisyMax-v0", n=3)) > 0.7
+    assert efficiency(model, gym.make("NoisyMax-v0", n=3)) > 0.8
 
 
 def test_going_on_without_planned_steps_is_warned_of():
