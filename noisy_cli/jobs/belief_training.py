@@ -88,9 +88,7 @@ def _untrained_model(env: NoisyEnv, seed: int) -> "BeliefPPO":
             model = model_on(small)
             model.for_env(env)
             return model
-    model = model_on(env.settings)
-    model.for_env(env)
-    return model
+    return model_on(env.settings)
 
 
 def _small_settings(settings: Settings) -> list[Settings]:

@@ -13,7 +13,7 @@ MEANINGS: dict[Standing, str] = {
     "fails": "the sample puts the error above delta, with 95% confidence",
 }
 # "likely meets" takes an estimate this many standard errors under delta.
-_LIKELY_SIGMAS = 3
+LIKELY_SIGMAS = 3
 
 
 def standing_of(
@@ -43,7 +43,7 @@ def standing_of(
         return "meets"
     if estimate is not None:
         mean, standard_error = estimate
-        if mean + _LIKELY_SIGMAS * standard_error <= delta:
+        if mean + LIKELY_SIGMAS * standard_error <= delta:
             return "likely meets"
     return "undecided"
 

@@ -16,6 +16,7 @@ from noisy_env._internal.progress import progress_bar
 from noisy_env.envs.settings import AnyEnv, settings_of
 from noisy_env.policies.models import Model
 from noisy_env.scoring import episodes_to_certify, plan_evaluation
+from noisy_env.scoring.verdicts import LIKELY_SIGMAS
 
 from .policies import BeliefPolicy
 
@@ -28,16 +29,16 @@ _MOST_EPISODES = 100_000
 # scorer then adds as many tilted episodes as the estimate needs.
 _EPISODES_FOR_AN_ESTIMATE = 500
 # A user's own score will differ by chance, so the error must be this many standard errors under
-# what its verdict needs. "likely meets" itself needs three more.
+# what its verdict needs.
 _SPARE_SIGMAS = 2.5
-_LIKELY_SIGMAS = 3
 # A trial is close enough if its caution wastes at most this share of the queries. They grow as
 # ln(1/error), so that is a load of at least delta to this power.
 _WASTE = 0.02
 # The error moves in steps, so the search also ends once the factor is known to within this log.
 _NARROW = 0.1
 # Those steps, and chance, can make the slope between two trials anything at all.
-_SLOPES = (0.5, 2)
+_LEAST_SLOPE = 0.5
+_MOST_SLOPE = 2
 # With this share of delta, the load stands in for an error of which nothing was seen.
 _UNSEEN_LOAD = 0.01
 
@@ -119,8 +120,8 @@ class _Scorer:
         score = self._score(log_factor, label, estimates=True)
         error = score.estimate or score.error
         if score.estimate_reliable:
-            error += (_LIKELY_SIGMAS + _SPARE_SIGMAS) * (score.estimate_se or 0)
-        load = error / self.delta or _UNSEEN_LOAD
+            error += (LIKELY_SIGMAS + _SPARE_SIGMAS) * (score.estimate_se or 0)
+        load = error / self.delta if error > 0 else _UNSEEN_LOAD
         return _Trial(log_factor, score, load, is_sure=bool(score.estimate_reliable))
 
     def last_score(self, log_factor: float) -> Score:
@@ -172,7 +173,8 @@ def _is_stuck(trials: list[_Trial]) -> bool:
     """Whether the last three trials show that more would not help."""
     if len(trials) < 3:
         return False
-    first, _, latest = recent = trials[-3:]
+    recent = trials[-3:]
+    first, _, latest = recent
     if all(not trial.is_sure and 0.2 < trial.load < 5 for trial in recent):
         return True  # It is about right, and cannot be shown to be.
     was_lowered_far = first.log_factor - latest.log_factor > math.log(100)
@@ -184,7 +186,8 @@ def _next_log_factor(trials: list[_Trial], aim: float) -> float:
     slope = 1.0
     if len(trials) > 1 and latest.log_factor != trials[-2].log_factor:
         rise = math.log(latest.load / trials[-2].load)
-        slope = float(np.clip(rise / (latest.log_factor - trials[-2].log_factor), *_SLOPES))
+        run = latest.log_factor - trials[-2].log_factor
+        slope = float(np.clip(rise / run, _LEAST_SLOPE, _MOST_SLOPE))
     secant = latest.log_factor + math.log(aim / latest.load) / slope
 
     low, high = _bracket(trials)

@@ -66,13 +66,15 @@ def _settings_in(env: Any) -> Settings:
 
 def default_horizon(settings: Settings) -> int:
     """The most queries in a training episode. Under the default rewards, a typical one costs 1."""
-    typical_queries = 1 / settings.query_cost
-    return max(_LEAST_HORIZON, math.ceil(typical_queries / TYPICAL_SHARE))
+    return _horizon_for(typical_queries=1 / settings.query_cost)
 
 
 def ample_horizon(settings: Settings) -> int:
     """What `default_horizon` is under the default rewards. This reads p and delta."""
-    typical_queries = settings.scale.queries(settings.p)
+    return _horizon_for(typical_queries=settings.scale.queries(settings.p))
+
+
+def _horizon_for(typical_queries: float) -> int:
     return max(_LEAST_HORIZON, math.ceil(typical_queries / TYPICAL_SHARE))
 
 
